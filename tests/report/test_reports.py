@@ -10,7 +10,9 @@ from rich.console import Console
 
 import tolspec
 from tests.specs import EXAMPLES, ROOT, example, spec
-from tolspec.report.formats import render
+from tolspec.report.equivalence import Comparer
+from tolspec.report.files import changes
+from tolspec.report.formats import figure_folder, render
 from tolspec.report.terminal import summary
 from tolspec.spec.schema import schema_text
 
@@ -49,9 +51,9 @@ def on_screen(result):
 def test_each_example_passes_and_its_committed_report_is_current(name):
     result = example(name)
     assert result.passed
-    for path, content in render(result, name, ["md", "html"]).items():
-        committed = (ROOT / "reports" / path).read_bytes().replace(b"\r\n", b"\n")
-        assert committed == content, "refresh with: tolspec run specs"
+    fresh = render(result, name, ["md", "html"])
+    outdated = changes(ROOT / "reports", fresh, figure_folder(name), Comparer())
+    assert not outdated, "refresh with: tolspec run specs"
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from tolspec.batch.discovery import Search, search
+from tolspec.batch.folder import ReportFolder
 from tolspec.batch.job import Job, Outcome
 from tolspec.batch.runner import outcomes
-from tolspec.batch.shelf import Shelf
 from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS
 from tolspec.cli.progress import Bar
 from tolspec.cli.speech import annotate, no_specs, say, say_mistakes, show, skipped_note
@@ -53,17 +53,17 @@ def carry_out(request: Request) -> int:
         annotates=github.is_active(),
         is_batch=found.is_batch,
     )
-    shelf = Shelf(request.output, found.specs, job, checks=bool(request.refresh))
-    standings, last = _run_all(request, found, job, shelf)
+    folder = ReportFolder(request.output, found.specs, job, checks=bool(request.refresh))
+    standings, last = _run_all(request, found, job, folder)
 
     verdicts = list(_strict_verdict(standings) if request.strict else ())
     if request.as_json:
         for line in [*([skipped_note(found.skipped)] if found.skipped else []), *verdicts]:
             say(line, sys.stderr)
     else:
-        written = _sum_up(request, found, shelf, standings, last)
-        if request.refresh and shelf.outdated:
-            verdicts += _outdated(shelf.outdated, request.refresh)
+        written = _sum_up(request, found, folder, standings, last)
+        if request.refresh and folder.outdated:
+            verdicts += _outdated(folder.outdated, request.refresh)
         elif written:
             say(printable(f"{'Up to date:' if request.refresh else 'Wrote'} {written}"))
         _conclude(verdicts, standings, last)
@@ -71,7 +71,7 @@ def carry_out(request: Request) -> int:
 
 
 def _run_all(
-    request: Request, found: Search, job: Job, shelf: Shelf
+    request: Request, found: Search, job: Job, folder: ReportFolder
 ) -> tuple[list[Standing], Outcome]:
     """A row for each spec, and the last outcome: all there is of a spec that runs alone."""
     standings, jobs = [], request.jobs or available_cores()
@@ -79,7 +79,7 @@ def _run_all(
         if is_several := len(found.specs) > 1:
             bar.begin(f"Running {len(found.specs):,} specs", len(found.specs))
         with closing(outcomes(found.specs, job, jobs, request.scheduler, bar.watching)) as coming:
-            for outcome in map(shelf.put, coming):
+            for outcome in map(folder.put, coming):
                 standings.append(outcome.standing)
                 is_seen = outcome.mistakes or (outcome.json_line and sys.stdout.isatty())
                 with bar.aside() if is_seen else nullcontext():
@@ -98,7 +98,11 @@ def _announce(outcome: Outcome, job: Job) -> None:
 
 
 def _sum_up(
-    request: Request, found: Search, shelf: Shelf, standings: Sequence[Standing], last: Outcome
+    request: Request,
+    found: Search,
+    folder: ReportFolder,
+    standings: Sequence[Standing],
+    last: Outcome,
 ) -> str:
     """Shows the summary, and returns words for the files that the run stands for."""
     if not found.is_batch:
@@ -110,7 +114,7 @@ def _sum_up(
         return listing([str(request.output / name) for name in last.files if "/" not in name])
     from tolspec.cli.run_summary import batch_summary
 
-    indexes = shelf.put_index(standings)
+    indexes = folder.put_index(standings)
     show(batch_summary(standings))
     if found.skipped:
         say(skipped_note(found.skipped))

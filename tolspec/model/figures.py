@@ -22,7 +22,8 @@ def signed(value: float, digits: int = 4) -> str:
 
 
 def fixed(value: float, decimals: int) -> str:
-    return f"{value:z.{decimals}f}".replace("-", MINUS)
+    """Rounded twice, so that a machine's last bit cannot decide which way 0.0125 goes."""
+    return f"{round(float(value), decimals + 6):z.{decimals}f}".replace("-", MINUS)
 
 
 def decimals_of(value: float, most: int = 9) -> int:
@@ -32,7 +33,7 @@ def decimals_of(value: float, most: int = 9) -> int:
 
 def decimals_to_show(spread: float, digits: int = 3) -> int:
     """The decimals at which a spread, and so the values around it, can be read."""
-    return max(0, digits - 1 - math.floor(math.log10(spread))) if spread > 0 else digits
+    return max(0, digits - 1 - math.floor(math.log10(spread) + 1e-9)) if spread > 0 else digits
 
 
 def amount(value: float, unit: str, digits: int = 4) -> str:

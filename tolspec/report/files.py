@@ -9,22 +9,37 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from tolspec.report.equivalence import Comparer, is_same_text
+
 Change = Literal["missing", "stale", "left over"]
 
 _DRAFT = ".tolspec-{}.part"
 _ABANDONED_AFTER = 60  # seconds; a draft in use lives for milliseconds
 
 
-def changes(folder: Path, files: Mapping[str, bytes], figures: str = "") -> dict[Path, Change]:
-    """How the disk differs from these files. An SVG in `figures` that is not one is left over."""
-    wanted = {folder / name: content for name, content in files.items()}
-    found: dict[Path, Change] = {}
-    for path, content in wanted.items():
-        if not path.is_file():
-            found[path] = "missing"
-        elif not _holds(path, content):
-            found[path] = "stale"
+def changes(
+    folder: Path, files: Mapping[str, bytes], figures: str = "", comparer: Comparer | None = None
+) -> dict[Path, Change]:
+    """How the disk differs from these files: in any byte, or in what a comparer tells apart.
+
+    An SVG in the folder `figures` that is none of the files is left over.
+    """
+    present = {
+        name: _start_of(folder / name, 2 * len(content) + 1000)
+        for name, content in files.items()
+        if (folder / name).is_file()
+    }
+    if comparer:
+        stale = comparer.stale(files, present)
+    else:
+        stale = [name for name in present if not is_same_text(files[name], present[name])]
+    found: dict[Path, Change] = {
+        folder / name: "stale" if name in present else "missing"
+        for name in files
+        if name in stale or name not in present
+    }
     if figures and (folder / figures).is_dir():
+        wanted = {folder / name for name in files}
         for path in sorted((folder / figures).iterdir()):
             if path.suffix == ".svg" and path not in wanted and path.is_file():
                 found[path] = "left over"
@@ -80,9 +95,7 @@ def _write_unnamed(path: Path, content: bytes) -> bool:
     return True
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    """Git on Windows may check text out with CRLF."""
-    if path.stat().st_size > 2 * len(content):
-        return False
-    present, is_text = path.read_bytes(), b"\0" not in content
-    return present == content or (is_text and present.replace(b"\r\n", b"\n") == content)
+def _start_of(path: Path, most: int) -> bytes:
+    """Whatever else lies where a report belongs may be huge."""
+    with path.open("rb") as file:
+        return file.read(most)

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 from tolspec.pipeline.result import Result
 from tolspec.report.blocks import Figure
+from tolspec.report.equivalence import sealed
 from tolspec.report.html import render_html
 from tolspec.report.markdown import render_markdown
 from tolspec.report.templating import svg
@@ -19,14 +20,14 @@ def render(result: Result, stem: str, formats: Collection[str]) -> dict[str, byt
     """By path, relative to the report's folder. A figure comes before the page that shows it."""
     texts: dict[str, str] = {}
     if "md" in formats or "html" in formats:
-        document = view(result)
+        document, inputs = view(result), result.assembly.digest
         if "md" in formats:
             folder = figure_folder(stem)
             for figure in (block for block in document.blocks if isinstance(block, Figure)):
                 texts[f"{folder}/{figure.name}.svg"] = svg(figure, standalone=True)
-            texts[f"{stem}.md"] = render_markdown(document, folder)
+            texts[f"{stem}.md"] = sealed(render_markdown(document, folder), inputs, texts.values())
         if "html" in formats:
-            texts[f"{stem}.html"] = render_html(document)
+            texts[f"{stem}.html"] = sealed(render_html(document), inputs)
     if "json" in formats:
         texts[f"{stem}.json"] = json.dumps(result.to_dict(), indent=2, ensure_ascii=False) + "\n"
     files = {name: text.encode(errors="replace") for name, text in texts.items()}

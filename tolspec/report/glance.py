@@ -131,7 +131,7 @@ def banner(result: Result) -> Banner:
         of_all = f" ({len(failing)} of {len(judged)} requirements)" * (len(judged) > 1)
         text = f"{listing(failing, 5)} {verb} not hold{of_all}."
     elif len(judged) > 1:
-        tightest = min(judged, key=lambda finding: finding.headroom or 0)
+        tightest = min(judged, key=lambda finding: round(finding.headroom or 0, 6))
         every = "Both" if len(judged) == 2 else f"All {len(judged)}"
         text = f"{every} requirements hold. The tightest is {tightest.requirement.name}."
     elif judged:

@@ -56,7 +56,7 @@ def bad_standing(name: str, mistakes: Sequence[str]) -> Standing:
 
 
 def ranked(standings: Iterable[Standing]) -> list[Standing]:
-    return sorted(standings, key=lambda s: (_STATES.index(s.state), round(s.headroom, 9), s.name))
+    return sorted(standings, key=lambda s: (_STATES.index(s.state), s.headroom, s.name))
 
 
 def overall(standings: Sequence[Standing]) -> Banner:
@@ -83,8 +83,9 @@ def index(standings: Sequence[Standing], suffix: str = "", most: int | None = No
 
 
 def _urgency(finding: Finding) -> tuple[bool, float]:
+    """Rounded, so that equally tight requirements keep their order on every machine."""
     headroom = finding.headroom
-    return finding.verdict.passed, math.inf if headroom is None else headroom
+    return finding.verdict.passed, math.inf if headroom is None else round(headroom, 6)
 
 
 def _row(spec: Standing, suffix: str) -> Row:

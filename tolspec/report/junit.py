@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tolspec.analysis.estimate import Verdict
 from tolspec.pipeline.result import Result
+from tolspec.report.equivalence import sealed
 from tolspec.report.glance import account, banner
 from tolspec.spec.diagnostics import printable
 
@@ -23,11 +24,11 @@ def render_junit(name: str, result: Result, *, strict: bool) -> bytes:
     cases = list(_cases(result))
     if strict and warnings:
         cases.append(_Case("no warnings (--strict)", "failure", "\n".join(warnings)))
-    return _suite(name, cases, "\n".join(warnings))
+    return sealed(_suite(name, cases, "\n".join(warnings)), result.assembly.digest).encode()
 
 
 def render_junit_error(name: str, mistakes: Sequence[str]) -> bytes:
-    return _suite(name, [_Case("the spec can be computed", "error", "\n".join(mistakes))])
+    return _suite(name, [_Case("the spec can be computed", "error", "\n".join(mistakes))]).encode()
 
 
 def _cases(result: Result) -> Iterator[_Case]:
@@ -42,7 +43,7 @@ def _cases(result: Result) -> Iterator[_Case]:
         yield _Case("an allocation is feasible", "failure", banner(result).text)
 
 
-def _suite(name: str, cases: Sequence[_Case], warnings: str = "") -> bytes:
+def _suite(name: str, cases: Sequence[_Case], warnings: str = "") -> str:
     """GitLab tells tests apart by classname and name, and shows the text of a failure."""
     counts = {key: str(sum(case.tag == tag for case in cases)) for key, tag in _COUNTS.items()}
     totals = {"name": printable(name), "tests": str(len(cases)), **counts}
@@ -56,7 +57,7 @@ def _suite(name: str, cases: Sequence[_Case], warnings: str = "") -> bytes:
     if warnings:
         SubElement(suite, "system-err").text = _safe(warnings)
     indent(root)
-    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n'.encode()
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n'
 
 
 def _safe(text: str) -> str:

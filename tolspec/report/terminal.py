@@ -41,7 +41,7 @@ def _requirements(result: Result) -> Table:
     findings = list(result.requirements.values())
     most = _MOST_ROWS if result.passed else _MOST_ROWS_BESIDE_ADVICE
     if len(findings) > most:
-        findings.sort(key=lambda each: 2 if each.headroom is None else each.headroom)
+        findings.sort(key=lambda each: 2 if each.headroom is None else round(each.headroom, 6))
         failing = sum(not each.verdict.passed for each in findings[most:])
         table.caption = f"and {len(findings) - most:,} more, {failing or 'none'} of them failing"
         table.caption_justify = "left"

@@ -24,7 +24,7 @@ def contributor_chart(rows: Sequence[Shares], legend: tuple[str, str]) -> Canvas
         y = _ROW * (index + 0.5) + 2
         canvas.text("text", 4, y, shortened(row.label, left - 14))
         for offset, style, value in zip((-6, 6), _STYLES, row.values, strict=True):
-            if value:
+            if round(value, 12):
                 canvas.box(style, x(0), y + offset - 5, x(value), y + offset + 5)
                 canvas.text("small", x(max(value, 0)) + 5, y + offset, f"{fixed(100 * value, 1)}%")
     canvas.line("axis", (x(0), 2), (x(0), _ROW * len(rows) + 2))

@@ -9,6 +9,7 @@ from tolspec.model.figures import fixed
 
 WIDTH = 720
 CHARACTER = 6.6  # pixels, a little over the mean at the charts' font size
+_HAIR = 1e-6  # keeps a machine's last bit from choosing the ticks
 
 Point = tuple[float, float]
 
@@ -74,14 +75,14 @@ class Axis(NamedTuple):
     def ticks(self, spacing: float = 80) -> list[tuple[float, str]]:
         """Round values with their text, about `spacing` pixels apart or as their text needs."""
         while True:
-            rough = (self.high - self.low) * spacing / abs(self.end - self.start)
+            rough = (self.high - self.low) * spacing / abs(self.end - self.start) * (1 - _HAIR)
             exponent = math.floor(math.log10(rough))
             step = next(
                 m * 10.0**exponent for m in (1, 2, 5, 10) if m * 10.0**exponent >= 0.7 * rough
             )
             decimals = max(0, -math.floor(math.log10(step) + 1e-9))
-            steps = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-            ticks = [(self(n * step), fixed(n * step, decimals)) for n in steps]
+            first, last = math.ceil(self.low / step - _HAIR), math.floor(self.high / step + _HAIR)
+            ticks = [(self(n * step), fixed(n * step, decimals)) for n in range(first, last + 1)]
             widest = max((text_width(text) for _, text in ticks), default=0)
             if self.end < self.start or len(ticks) < 3 or widest + 10 < ticks[1][0] - ticks[0][0]:
                 return ticks

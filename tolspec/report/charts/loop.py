@@ -23,7 +23,8 @@ def loop_chart(legs: Sequence[Leg], closing: Leg) -> Canvas:
     everything = [*legs, closing]
     left = min(230, max(text_width(leg.label[:60]) for leg in everything) + 8) + 16
     right = WIDTH - min(190, max(text_width(leg.value[:60]) for leg in everything) + 8) - 16
-    stops = [float(f"{x:.12g}") for x in accumulate((leg.length for leg in legs), initial=0.0)]
+    longest = max((abs(leg.length) for leg in legs), default=0) or 1
+    stops = [round(x, 11) for x in accumulate((leg.length / longest for leg in legs), initial=0.0)]
     place = _spread_out(stops, left, right)
     spans = [*pairwise(stops), (stops[0], stops[-1])]
     bottom = row * (len(legs) + 0.5) + 4

@@ -9,6 +9,7 @@ from pathlib import Path
 from tolspec.batch.discovery import FoundSpec
 from tolspec.batch.job import Job, Outcome
 from tolspec.batch.names import INDEX
+from tolspec.report.equivalence import Comparer
 from tolspec.report.files import Change, changes, remove_abandoned_drafts, write_whole
 from tolspec.report.index import Standing, index
 from tolspec.spec.diagnostics import InputError
@@ -22,9 +23,10 @@ class WouldOverwriteInputError(InputError):
         super().__init__(message, "choose another folder for the reports with -o")
 
 
-class Shelf:
+class ReportFolder:
     def __init__(self, folder: Path, specs: Sequence[FoundSpec], job: Job, *, checks: bool) -> None:
-        self._folder, self._specs, self._job, self._checks = folder, specs, job, checks
+        self._folder, self._specs, self._job = folder, specs, job
+        self._comparer = Comparer() if checks else None
         self._swept: set[str] = set()
         self.outdated: dict[str, Change] = {}  # only when it checks
 
@@ -55,11 +57,11 @@ class Shelf:
         return [self._folder / name for name in files]
 
     def _update(self, files: Mapping[str, bytes], figures: str, inputs: Sequence[Path]) -> None:
-        due = changes(self._folder, files, figures)
+        due = changes(self._folder, files, figures, self._comparer)
         for path, change in due.items():
             if change != "missing" and self._is_input(path, inputs):
                 raise WouldOverwriteInputError(path)
-        if self._checks:
+        if self._comparer:
             self.outdated.update((str(path), change) for path, change in due.items())
             return
         contents = {self._folder / name: content for name, content in files.items()}
