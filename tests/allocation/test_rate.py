@@ -184,8 +184,12 @@ def test_the_design_carries_the_process_and_its_inspection():
     parts = {"A": machined(), "tiny": machined(a=5, b=0.01, e=0, f=1e-5)}
     allocation = allocate(spec_of(parts, inspect="optimal", scrap=5))
     (inspected, free), design = allocation.details.parts, allocation.design.dimensions
-    assert (design["A"].screened, design["tiny"].screened, free.cut) == (True, False, None)
-    assert design["A"].process_sigma == inspected.sigma
+    assert (design["A"].process.screened, design["tiny"].process.screened, free.cut) == (
+        True,
+        False,
+        None,
+    )
+    assert design["A"].process.sigma == inspected.sigma
     assert allocation.tolerances == {"A": inspected.cut * inspected.sigma, "tiny": 3 * free.sigma}
     assert 0 <= allocation.tolerances["A"] - design["A"].half_width < 0.001
     assert ["inspect" in text for text in allocation.instructions.values()] == [True, False]

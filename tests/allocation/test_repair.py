@@ -47,8 +47,8 @@ def test_three_shapes_of_repaired_parts(shape, cost):
     found = solved(example(shape), EXAMPLE_GAP)
     assert found.details.cost == pytest.approx(cost, abs=2e-6)
     for part in found.design.variables:
-        u = part.half_width / part.process_sigma
-        assert part.sigma**2 == pytest.approx(part.process_sigma**2 * kept(u, shape))
+        u = part.half_width / part.process.sigma
+        assert part.sigma**2 == pytest.approx(part.process.sigma**2 * kept(u, shape))
     assert found.design.stacks["gap"].sigma <= 0.1 / -ndtri(0.00135)
 
 
@@ -98,7 +98,7 @@ def test_a_part_with_one_process_is_inspected_just_enough():
     u = found.tolerances["a"] / 0.1
     assert kept(u, "uniform") == pytest.approx(0.81)
     assert found.details.cost == pytest.approx(4 * 2 * 2 * ndtr(-u))
-    assert found.design.dimensions["a"].process_sigma == 0.1
+    assert found.design.dimensions["a"].process.sigma == 0.1
 
 
 def test_says_which_bounds_bind_and_rounds_within_them():
@@ -113,7 +113,7 @@ def test_says_which_bounds_bind_and_rounds_within_them():
     assert found.details.reject_rates["cheap"] == pytest.approx(0.2)
     assert [notice.code for notice in found.notices] == ["bound-binds"] * 3
     assert all(
-        -ndtri(0.1) - 1e-9 <= d.half_width / d.process_sigma <= 6 for d in found.design.variables
+        -ndtri(0.1) - 1e-9 <= d.half_width / d.process.sigma <= 6 for d in found.design.variables
     )
     assert found.design.stacks["gap"].sigma <= 0.1 / 3
 

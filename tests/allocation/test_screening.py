@@ -244,7 +244,7 @@ def test_a_sum_that_drifts_after_the_test_needs_more_than_the_zero_risk_limit():
 
         def excess(b):
             design = compiled(spec_of(parts, requirement | {"screen": b})).with_dimensions(
-                part.with_grade(part.grades[0])
+                part.with_grade(part.cost.grades[0])
                 for part in compiled(spec_of(parts, requirement)).variables
             )
             return risk_used(design, "sum") - 1
@@ -323,7 +323,7 @@ def test_limits_that_leave_out_the_nominal_are_an_obstacle(risk, tails):
     assert obstacle.requirement == "sum"
     assert "not inside its limits" in obstacle.message
     assert allocation.details.to_dict()["cost"] is None
-    assert [part.grade for part in allocation.design.variables] == ["g0", "g0"]
+    assert [part.cost.chosen for part in allocation.design.variables] == ["g0", "g0"]
 
 
 def test_says_when_the_frontier_may_miss_the_optimum():

@@ -34,7 +34,7 @@ def by_brute_force(assembly):
     def cost(choice):
         return sum(d.count * grade.cost for d, grade in choice)
 
-    choices = itertools.product(*([(d, g) for g in d.grades] for d in assembly.variables))
+    choices = itertools.product(*([(d, g) for g in d.cost.grades] for d in assembly.variables))
     return next((cost(choice) for choice in sorted(choices, key=cost) if passes(choice)), None)
 
 

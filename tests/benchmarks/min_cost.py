@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 from tolspec.allocation import min_cost
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
-from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.dimension import Cost, Dimension, Kind, Limits
 from tolspec.model.requirement import Requirement, Risk
 from tolspec.numerics.executor import Serial
 from tolspec.numerics.solvers.cost_curves import CostCurves
@@ -95,7 +95,11 @@ def allocate(problem):
     costs = zip(problem.b.tolist(), problem.k.tolist(), strict=True)
     dimensions = {
         f"d{i}": Dimension(
-            f"d{i}", Kind.VARIABLE, 0.0, "mm", cost=ToleranceCost("power", 0, b, k, LEAST, MOST)
+            f"d{i}",
+            Kind.VARIABLE,
+            "mm",
+            Limits(0.0),
+            cost=Cost(ToleranceCost("power", 0, b, k, LEAST, MOST)),
         )
         for i, (b, k) in enumerate(costs)
     }

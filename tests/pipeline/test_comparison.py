@@ -5,7 +5,7 @@ import pytest
 
 from tolspec.model.assembly import AllocationOptions, DrawingOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
-from tolspec.model.dimension import Kind, Marking
+from tolspec.model.dimension import Cost, Kind, Marking, Origin, Process
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -113,7 +113,7 @@ OTHER_VALUES = {
     "kind": Kind.FIXED,
     "shape": Shape("uniform"),
     "repaired": "parabolic",
-    "cost": RateCost(1.0, 1.0, 1.0, 1.0),
+    "model": RateCost(1.0, 1.0, 1.0, 1.0),
     "grades": (GRADE,),
     "study": study([1.0, 2.0, 4.0, 3.0, 2.5], None),
     "marking": Marking(prefix="R"),
@@ -154,15 +154,21 @@ def test_no_field_changes_unnoticed():
         return base.with_dimensions([replace(part, **values)])
 
     # The name is the key, and the file that holds a dimension is no part of it.
-    check(part, lambda d: base.with_dimensions([d]), but=("name", "included", "decimals"))
-    variable = replace(part, kind=Kind.VARIABLE)
-    check(variable, lambda d: base.with_dimensions([d]), but=("name", "included", "plus", "minus"))
-    check(Marking(), lambda marking: with_part(marking=marking))
-    check(Shape("triangular"), lambda shape: with_part(shape=shape), but=("beta",))
-    check(Shape("beta"), lambda shape: with_part(shape=shape), but=("peak",))
-    check(GRADE, lambda grade: with_part(grades=(grade,)), cost=2.0)
-    for cost in (ToleranceCost("power", 1, 1, 1), RepairCost(1, 1, 1), OTHER_VALUES["cost"]):
-        check(cost, lambda each: with_part(cost=each), beta=2.0)
+    groups = ("limits", "process", "cost", "origin")
+    check(part, lambda d: base.with_dimensions([d]), but=("name", *groups))
+    check(part.limits, lambda each: with_part(limits=each), but=("decimals",))
+    check(
+        part.limits, lambda each: with_part(kind=Kind.VARIABLE, limits=each), but=("plus", "minus")
+    )
+    check(part.process, lambda each: with_part(process=each))
+    check(part.cost, lambda each: with_part(cost=each))
+    check(part.origin, lambda each: with_part(origin=each), but=("included", "keys"))
+    check(Marking(), lambda each: with_part(origin=Origin(each)))
+    check(Shape("triangular"), lambda each: with_part(process=Process(shape=each)), but=("beta",))
+    check(Shape("beta"), lambda each: with_part(process=Process(shape=each)), but=("peak",))
+    check(GRADE, lambda grade: with_part(cost=Cost(grades=(grade,))), cost=2.0)
+    for cost in (ToleranceCost("power", 1, 1, 1), RepairCost(1, 1, 1), OTHER_VALUES["model"]):
+        check(cost, lambda each: with_part(cost=Cost(each)), beta=2.0)
 
     # A formula and its compiled response change only together, with the sensitivities.
     check(gap, base.with_requirement, but=("name", "formula", "response"))

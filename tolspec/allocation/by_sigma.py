@@ -58,17 +58,17 @@ class SigmaDetails:
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
     for dimension in assembly.variables:
-        if dimension.process_sigma is None:
+        if dimension.process.sigma is None:
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'"{dimension.name}" has no sigma to allocate from',
                 'give it a "process" or a "sigma", or allocate by cost',
             )
 
 
 def sigma_of(dimension: Dimension) -> float:
-    assert dimension.process_sigma is not None
-    return dimension.process_sigma
+    assert dimension.process.sigma is not None
+    return dimension.process.sigma
 
 
 def at_the_goal(assembly: Assembly) -> dict[str, float]:

@@ -28,9 +28,9 @@ class Cap:
 def decimals_for(dimension: Dimension, tolerance: float) -> int:
     """The spec's decimals, or more where they would leave nothing of the tolerance."""
     first_digit = -math.floor(math.log10(tolerance * (1 + _NOISE)))
-    if dimension.decimals is None:
+    if dimension.limits.decimals is None:
         return first_digit + _SIGNIFICANT_DIGITS - 1
-    return max(dimension.decimals, first_digit)
+    return max(dimension.limits.decimals, first_digit)
 
 
 def round_up(assembly: Assembly, tolerances: Mapping[str, float]) -> dict[str, float]:

@@ -24,7 +24,9 @@ def share_z(method: str, assembly: Assembly, budgeting: Budgeting, *, inflated: 
     budgets = by_sigma.budgets_of(assembly, budgeting)
     if obstacles := list(by_sigma.without_room(assembly, budgets)):
         return by_sigma.infeasible(method, assembly, budgeting, obstacles)
-    sigmas = {d.name: sigma_of(d) * (d.inflation if inflated else 1) for d in assembly.variables}
+    sigmas = {
+        d.name: sigma_of(d) * (d.process.inflation if inflated else 1) for d in assembly.variables
+    }
     shared: dict[str, float] = {}
     caps: list[Cap] = []
     for stacks in by_sigma.in_turn(assembly, budgets):

@@ -42,7 +42,7 @@ class Selection:
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
-    yield from cost_needs.missing_costs(assembly, _METHOD, lambda d: bool(d.grades), _EXAMPLE)
+    yield from cost_needs.missing_costs(assembly, _METHOD, lambda d: bool(d.cost.grades), _EXAMPLE)
     yield from cost_needs.unbudgetable(assembly, _METHOD)
 
 
@@ -54,7 +54,9 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation:
         return Allocation(_METHOD, nearest, Selection(proven=proven), obstacles=tuple(obstacles))
 
     chosen = menu.design(choice)
-    grades = {d.name: d.grades[index] for d, index in zip(assembly.variables, choice, strict=True)}
+    grades = {
+        d.name: d.cost.grades[index] for d, index in zip(assembly.variables, choice, strict=True)
+    }
     costs = {d.name: d.count * grades[d.name].cost for d in chosen.variables}
     details = Selection(
         cost=math.fsum(costs.values()),

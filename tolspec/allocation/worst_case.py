@@ -26,7 +26,7 @@ _HALVINGS = 30
 def budget(stack: Stack, goal: float) -> Budget:
     """Van Wyk, eqs. 11.1 and 11.2. Variable dimensions have no reach yet."""
     needed = goal * math.fsum(t.weight * sigma_of(t.dimension) for t in stack.variable_terms)
-    rooms = stack.room(stack.middle - stack.reach, stack.middle + stack.reach)
+    rooms = stack.room(*stack.worst_ends)
     if accepted := stack.requirement.accepted:  # a limit that the screen guards has room enough
         guards = stack.room(*(stack.requirement.series * end for end in accepted))
         pairs = zip(rooms, guards, strict=True)

@@ -42,7 +42,9 @@ def true_range(stack: Stack, *, prove: bool = True, stretch: float = 1.0) -> Wor
     series, accepted = stack.requirement.series, stack.requirement.accepted
     if stack.is_linear and not accepted:
         reach = stack.reach + (stretch - 1) * (stack.reach - stack.fixed_reach)
-        return WorstCase(stack.middle - reach, stack.middle + reach, reach)
+        down, up = stack.bonus_overlap(stretch)
+        low, high = stack.middle - reach + down, stack.middle + reach - up
+        return WorstCase(low, high, reach - (down + up) / 2)
     unit = (
         true_range(stack.unit, stretch=stretch)
         if stack.is_linear
@@ -82,7 +84,7 @@ def _over_the_box(stack: Stack, prove: bool, stretch: float) -> WorstCase:
 def _resize(stack: Stack) -> float | None:
     if not stack.requirement.has_limits:
         return None
-    if stack.is_linear and stack.requirement.screen is None:
+    if stack.is_linear and stack.requirement.screen is None and not any(stack.bonus_overlap()):
         room = min(stack.room(stack.middle, stack.middle)) - stack.fixed_reach
         adjustable = stack.reach - stack.fixed_reach
         return max(room, 0.0) / adjustable if adjustable > 0 and room >= -stack.slack else None

@@ -103,7 +103,7 @@ def _without_idle_variables(assembly: Assembly) -> Assembly:
     kept = {
         name: d
         for name, d in assembly.dimensions.items()
-        if name in assembly.used or not (d.included and d.kind is Kind.VARIABLE)
+        if name in assembly.used or not (d.origin.included and d.kind is Kind.VARIABLE)
     }
     linked = correlations_among(kept, assembly.correlations)
     return replace(assembly, dimensions=kept, correlations=linked)

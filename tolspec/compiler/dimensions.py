@@ -14,8 +14,9 @@ from tolspec.compiler.processes import (
 )
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import LIMIT_KEYS, Size, read_general_tolerance, read_size
+from tolspec.model import dimension as dimension_model
 from tolspec.model.costs import RepairCost
-from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.dimension import Cost, Dimension, Kind, Limits, Origin
 from tolspec.model.shape import Shape
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
@@ -84,28 +85,34 @@ def _as_drawn(entry: Entry, size: Size, process: Process, spec: Spec) -> Dimensi
     decimals = spec.root.get("decimals")
     usual_shape = Shape("uniform" if "shift" in node else "normal")
     kind = Kind.SET if size.deviations else Kind.VARIABLE
-    return Dimension(
-        name=entry.key.text,
-        kind=Kind.FIXED if size.deviations and node.section("fixed").value else kind,
-        nominal=size.nominal,
-        unit=unit,
-        plus=plus,
-        minus=minus,
-        process_sigma=process.sigma,
+    made = dimension_model.Process(
+        label=process.label,
+        sigma=process.sigma,
         cp=cp.number if cp else None,
         inflation=read_inflation(node, process.inflation),
         shape=read_shape(node) or process.shape or usual_shape,
         screened=node.section("screened").value is True,
-        count=int(node.number_or("count", 1)),
-        cte=cte.number if cte else None,
-        process=process.label,
-        decimals=int(decimals.number) if decimals else _DECIMALS.get(unit),
+    )
+    origin = Origin(
         marking=size.marking,
+        cte=cte.number if cte else None,
         label=node.words("label"),
         part=node.words("part"),
         note=node.words("note"),
         included=entry.included,
+        keys=frozenset(node.entries),
         place=entry.key.place,
+    )
+    return Dimension(
+        name=entry.key.text,
+        kind=Kind.FIXED if size.deviations and node.section("fixed").value else kind,
+        unit=unit,
+        limits=Limits(
+            size.nominal, plus, minus, int(decimals.number) if decimals else _DECIMALS.get(unit)
+        ),
+        count=int(node.number_or("count", 1)),
+        process=made,
+        origin=origin,
     )
 
 
@@ -114,66 +121,67 @@ def _with(key: str, dimension: Dimension, entry: Entry, scale: Scale, spec: Spec
     match key:
         case "data":
             study = read_study(node, entry, scale, spec)
-            return replace(
-                dimension, study=study, process_mean=study.mean, process_sigma=study.sigma
-            )
+            return dimension.with_process(study=study, mean=study.mean, sigma=study.sigma)
         case "sigma":
-            return replace(dimension, process_sigma=scale.spread(node))
+            return dimension.with_process(sigma=scale.spread(node))
         case "mean":
-            return replace(dimension, process_mean=scale.size(node))
+            return dimension.with_process(mean=scale.size(node))
         case "mode":
             return _with_mode(dimension, scale.size(node))
         case "grades":
-            return replace(dimension, grades=read_grades(node, scale, dimension.shape, spec))
+            grades = read_grades(node, scale, dimension.process.shape, spec)
+            return replace(dimension, cost=Cost(grades=grades))
     return _with_cost(dimension, node, scale)
 
 
 def _with_cost(dimension: Dimension, node: Node, scale: Scale) -> Dimension:
-    sigma = scale.spread(node["sigma"]) if "sigma" in node else dimension.process_sigma
-    return replace(dimension, cost=read_cost(node, scale), process_sigma=sigma)
+    sigma = scale.spread(node["sigma"]) if "sigma" in node else dimension.process.sigma
+    return replace(dimension, cost=Cost(read_cost(node, scale))).with_process(sigma=sigma)
 
 
 def _with_mode(dimension: Dimension, mode: float) -> Dimension:
-    if dimension.shape.name != "triangular":
+    if dimension.process.shape.name != "triangular":
         raise InputError('only a triangle has a "mode"', 'add "distribution: triangular"')
-    if dimension.process_mean is not None:
+    if dimension.process.mean is not None:
         raise InputError('the "mode" already fixes the mean', 'remove "mean" or "mode"')
     width = 2 * dimension.half_width
     peak = (mode - dimension.lower) / width if width else -1
     if not -1e-9 <= peak <= 1 + 1e-9:
         limits = f"{dimension.lower:g} to {dimension.upper:g}"
         raise InputError(f"the mode must lie within the limits, {limits}", "give it as a size")
-    return replace(dimension, shape=replace(dimension.shape, peak=min(max(peak, 0.0), 1.0)))
+    return dimension.with_process(
+        shape=replace(dimension.process.shape, peak=min(max(peak, 0.0), 1.0))
+    )
 
 
 def _settled(dimension: Dimension, node: Node) -> Dimension:
     """Check what only makes sense, or does not, once all keys are read."""
-    if dimension.cte and units.is_angle(dimension.unit):
+    if dimension.origin.cte and units.is_angle(dimension.unit):
         raise InputError("an angle does not grow with temperature", 'remove its "cte"')
     if dimension.kind is not Kind.VARIABLE:
         is_constant = not (
             dimension.half_width or "shift" in node or "mmc" in node or "lmc" in node
         )
-        constant = replace(dimension, process_sigma=None, process_mean=None)
+        constant = dimension.with_process(sigma=None, mean=None)
         return constant if is_constant else dimension
     if node.section("fixed").value:
         raise InputError("a fixed dimension needs its tolerance", "add the supplier's tolerance")
-    if dimension.shape.is_lopsided:
+    if dimension.process.shape.is_lopsided:
         raise InputError(
-            f"a lopsided {dimension.shape.name} distribution lies over the dimension's limits, "
-            "and this one has none yet",
+            f"a lopsided {dimension.process.shape.name} distribution lies over the dimension's "
+            "limits, and this one has none yet",
             "give it a tolerance, or use a symmetric distribution",
         )
-    cost = dimension.cost
-    if isinstance(cost, RepairCost) and cost.beta is None and dimension.process_sigma is None:
+    cost = dimension.cost.model
+    if isinstance(cost, RepairCost) and cost.beta is None and dimension.process.sigma is None:
         fix = 'give the cost a "beta", or the dimension the "sigma" of its only process'
         raise InputError("this repair cost does not say how the part is made", fix)
     return dimension
 
 
 def _check_distribution(dimension: Dimension) -> None:
-    mean = dimension.middle if dimension.process_mean is None else dimension.process_mean
-    if dimension.shape.name == "lognormal" and mean <= 0:
+    mean = dimension.middle if dimension.process.mean is None else dimension.process.mean
+    if dimension.process.shape.name == "lognormal" and mean <= 0:
         fix = 'give it a "mean" above 0, or use rayleigh for a size that starts at 0'
         raise InputError("a lognormal dimension needs a mean above 0", fix)
     try:

@@ -1,7 +1,6 @@
 """Lowers bonus tolerance and fastener float, which depend on other dimensions, to plain limits."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from tolspec.compiler.names import named_dimension
 from tolspec.model.dimension import Dimension, Kind
@@ -39,7 +38,11 @@ def _feature(name: Node, dimensions: Mapping[str, Dimension], spec: Spec) -> Dim
     if feature.kind is Kind.VARIABLE:
         message = f'"{feature.name}" has no tolerance to take its size range from'
         spec.mistakes.reject(name, message, "give it one; it cannot be allocated as well")
-    elif feature.marking.geometric or feature.marking.is_float or not units.is_length(feature.unit):
+    elif (
+        feature.origin.marking.geometric
+        or feature.origin.marking.is_float
+        or not units.is_length(feature.unit)
+    ):
         message = f'"{feature.name}" is not a feature of size'
         spec.mistakes.reject(name, message, "name the diameter or width of the hole or pin")
     return None if name.rejected else feature
@@ -47,12 +50,11 @@ def _feature(name: Node, dimensions: Mapping[str, Dimension], spec: Spec) -> Dim
 
 def _with_bonus(dimension: Dimension, modifier: str, feature: Dimension) -> Dimension:
     """The zone grows by up to the feature's whole size range, which is ± half of it."""
-    if not dimension.marking.geometric:
+    if not dimension.origin.marking.geometric:
         fix = 'write the zone in place of a tolerance, as in "position: 0.2"'
         raise InputError(f'"{modifier}" adds bonus to a geometric tolerance, and here is none', fix)
-    marking = replace(dimension.marking, modifier=modifier, features=(feature.name,))
     widened = dimension.with_tolerance(dimension.half_width + feature.half_width)
-    return replace(widened, marking=marking)
+    return widened.with_marking(modifier=modifier, features=(feature.name,))
 
 
 def _with_float(dimension: Dimension, hole: Dimension, fastener: Dimension) -> Dimension:
@@ -63,5 +65,5 @@ def _with_float(dimension: Dimension, hole: Dimension, fastener: Dimension) -> D
             f"and the hole at most {amount(hole.upper, hole.unit, 6)}",
             "check that the hole and the fastener are not swapped",
         )
-    marking = replace(dimension.marking, features=(hole.name, fastener.name))
-    return replace(dimension.with_tolerance(max(clearance, 0.0) / 2), marking=marking)
+    floating = dimension.with_tolerance(max(clearance, 0.0) / 2)
+    return floating.with_marking(features=(hole.name, fastener.name))

@@ -22,10 +22,10 @@ def lint(assembly: Assembly, spec: Spec) -> tuple[Notice, ...]:
 
 
 def _on_dimension(dimension: Dimension, is_used: bool, spec: Spec) -> Iterator[Notice]:
-    name, place, node = dimension.name, dimension.place, spec.dimensions[dimension.name].node
+    name, place, node = dimension.name, dimension.origin.place, spec.dimensions[dimension.name].node
     if not is_used:
         yield Notice("unused-dimension", f"{name} is in no requirement's loop or response", place)
-    for code, message in dimension.study.concerns if dimension.study else ():
+    for code, message in dimension.process.study.concerns if dimension.process.study else ():
         yield Notice(code, f"{name}: {message}", place)
     for candidates, why in _ignored_keys(dimension):
         if keys := [f'"{key}"' for key in candidates if key in node]:
@@ -37,7 +37,7 @@ def _ignored_keys(dimension: Dimension) -> Iterator[tuple[tuple[str, ...], str]]
         yield _PROCESS_KEYS, "is fixed, and always taken at its worst"
     elif dimension.kind is Kind.SET and not dimension.half_width:
         yield ("process", "sigma", "mean"), "has a tolerance of 0, and is a constant"
-    elif dimension.process_sigma is not None and not dimension.cost:
+    elif dimension.process.sigma is not None and not dimension.cost.model:
         yield ("cp", "cpk"), "has a sigma of its own"
     if dimension.kind is not Kind.VARIABLE:
         yield ("cost", "grades"), "keeps its tolerance"
@@ -58,7 +58,7 @@ def _on_stack(stack: Stack) -> Iterator[Notice]:
     parts = [term.dimension for term in stack.terms]
     if requirement.temperature is not None:
         sized = [d for d in parts if d.nominal and units.is_length(d.unit)]
-        if rigid := [d.name for d in sized if d.cte is None]:
+        if rigid := [d.name for d in sized if d.origin.cte is None]:
             message = f'{name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
             yield Notice("no-cte", message, place)
     twice = [t.name for t in stack.terms if t.sensitivity < 0 and t.dimension.nominal < 0]

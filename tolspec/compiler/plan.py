@@ -95,16 +95,16 @@ def _adopt(assembly: Assembly) -> tuple[str | None, str]:
         if requirement.is_binding and requirement.risk.kind == "zero":
             return "worst-case", f"{requirement.name} allows no risk"
     used = (d for name, d in assembly.dimensions.items() if name in assembly.used)
-    if drifting := [d.name for d in used if d.inflation != 1]:
+    if drifting := [d.name for d in used if d.process.inflation != 1]:
         return "dynamic-rss", f"drift is given for {listing(drifting)}"
     return "rss", "no requirement calls for the worst case, and no drift is given"
 
 
 def _methods_for(dimension: Dimension) -> tuple[str, ...]:
     """The cost methods that can read what this dimension gives, the usual one first."""
-    if dimension.grades:
+    if dimension.cost.grades:
         return "select", "screening"
-    return (_METHOD_OF_COST[type(dimension.cost)],) if dimension.cost else ()
+    return (_METHOD_OF_COST[type(dimension.cost.model)],) if dimension.cost.model else ()
 
 
 def _allocation_steps(

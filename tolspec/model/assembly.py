@@ -71,12 +71,14 @@ class Assembly:
     def used(self) -> frozenset[str]:
         """The dimensions in a requirement, and those that give them bonus or float."""
         direct = {name for each in self.requirements.values() for name in each.sensitivities}
-        return frozenset(direct.union(*(self.dimensions[n].marking.features for n in direct)))
+        return frozenset(
+            direct.union(*(self.dimensions[n].origin.marking.features for n in direct))
+        )
 
     @property
     def relevant(self) -> list[Dimension]:
         """All dimensions but those of a parts file that only other specs use."""
-        return [d for d in self.dimensions.values() if d.name in self.used or not d.included]
+        return [d for d in self.dimensions.values() if d.name in self.used or not d.origin.included]
 
     @cached_property
     def judged_by(self) -> Mapping[str, Collection[str]]:

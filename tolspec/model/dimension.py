@@ -1,9 +1,9 @@
-"""A dimension: its limits on the drawing, and how the parts really vary."""
+"""A dimension: its limits, the process that makes it, what that costs, and where it comes from."""
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from tolspec.model.costs import CostModel, Grade
 from tolspec.model.distributions import Constant, Distribution, Repaired, Truncated
@@ -23,12 +23,45 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True)
+class Limits:
+    nominal: float
+    plus: float = 0.0  # signed deviations from the nominal
+    minus: float = 0.0
+    decimals: int | None = None  # of an allocated tolerance; None for four significant digits
+
+
+@dataclass(frozen=True)
+class Process:
+    """How the parts are made and inspected."""
+
+    label: str = ""
+    sigma: float | None = None  # both before screening; None when the limits imply them
+    mean: float | None = None
+    cp: float | None = None
+    inflation: float = 1.0
+    shape: Shape = field(default_factory=Shape)
+    screened: bool = False
+    repaired: Literal["uniform", "parabolic"] | None = None  # how reworked rejects come back
+    study: "Study | None" = None
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A curve, or a choice of grades."""
+
+    model: CostModel | None = None
+    grades: tuple[Grade, ...] = ()
+    chosen: str = ""  # the grade that the allocation took
+
+
+@dataclass(frozen=True)
 class Marking:
     """How the drawing states a dimension, where its limits alone do not tell."""
 
     prefix: str = ""  # Ø or R
     fit: str = ""  # an ISO 286 class
     general: str = ""  # the general tolerance that covers it
+    feature: str = ""  # hole or pin, for a feature of size that is known to be one
     geometric: str = ""  # position, profile, ...
     zone: float = 0.0  # the geometric zone's width, without bonus
     modifier: str = ""  # mmc or lmc
@@ -37,66 +70,66 @@ class Marking:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What the spec says of a dimension beyond its figures, for reports and messages."""
+
+    marking: Marking = field(default_factory=Marking)
+    cte: float | None = None
+    label: str = ""
+    part: str = ""
+    note: str = ""
+    included: bool = False
+    keys: frozenset[str] = field(default=frozenset(), compare=False)  # those that the user wrote
+    place: Place = field(default=Place(""), compare=False)
+
+
+@dataclass(frozen=True)
 class Dimension:
     """One part's size. A variable dimension has no width until `with_tolerance` gives it one."""
 
     name: str
     kind: Kind
-    nominal: float
     unit: str
-    plus: float = 0.0  # signed deviations of the limits from the nominal
-    minus: float = 0.0
-    process_sigma: float | None = None  # both before screening; None when the limits imply them
-    process_mean: float | None = None
-    cp: float | None = None
-    inflation: float = 1.0
-    shape: Shape = field(default_factory=Shape)
-    screened: bool = False
-    repaired: Literal["uniform", "parabolic"] | None = None  # how reworked rejects come back
+    limits: Limits
     count: int = 1
-    cte: float | None = None
-    process: str = ""
-    cost: CostModel | None = None
-    grades: tuple[Grade, ...] = ()
-    grade: str = ""  # the one chosen
-    study: "Study | None" = None
-    decimals: int | None = None  # of an allocated tolerance; None for four significant digits
-    marking: Marking = field(default_factory=Marking)
-    label: str = ""
-    part: str = ""
-    note: str = ""
-    included: bool = False
-    place: Place = field(default=Place(""), compare=False)
+    process: Process = Process()
+    cost: Cost = Cost()
+    origin: Origin = Origin()
+
+    @property
+    def nominal(self) -> float:
+        return self.limits.nominal
 
     @property
     def lower(self) -> float:
-        return self.nominal + self.minus
+        return self.limits.nominal + self.limits.minus
 
     @property
     def upper(self) -> float:
-        return self.nominal + self.plus
+        return self.limits.nominal + self.limits.plus
 
     @property
     def middle(self) -> float:
-        return self.nominal + (self.plus + self.minus) / 2
+        return self.limits.nominal + (self.limits.plus + self.limits.minus) / 2
 
     @property
     def half_width(self) -> float:
-        return (self.plus - self.minus) / 2
+        return (self.limits.plus - self.limits.minus) / 2
 
     @property
     def is_normal(self) -> bool:
-        return self.shape.name == "normal" and not (self.screened or self.repaired)
+        process = self.process
+        return process.shape.name == "normal" and not (process.screened or process.repaired)
 
     @cached_property
     def as_made(self) -> Distribution:
         """One part as it leaves the machine, before any screening or repair."""
         if self.kind is Kind.FIXED:
             return Constant(self.middle)
-        sigma = self.process_sigma
-        if sigma is None and self.cp is not None:
-            sigma = self.half_width / (3 * self.cp)
-        return self.shape.distribution(self.middle, self.half_width, self.process_mean, sigma)
+        process, sigma = self.process, self.process.sigma
+        if sigma is None and process.cp is not None:
+            sigma = self.half_width / (3 * process.cp)
+        return process.shape.distribution(self.middle, self.half_width, process.mean, sigma)
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -104,9 +137,9 @@ class Dimension:
         made = self.as_made
         if not made.sigma or not self.half_width:
             return made
-        if self.repaired:
-            return Repaired(made.mean, made.sigma, self.half_width, self.repaired)
-        return Truncated(made, self.lower, self.upper) if self.screened else made
+        if self.process.repaired:
+            return Repaired(made.mean, made.sigma, self.half_width, self.process.repaired)
+        return Truncated(made, self.lower, self.upper) if self.process.screened else made
 
     @property
     def mean(self) -> float:
@@ -125,20 +158,29 @@ class Dimension:
 
     def growth(self, temperature: float | None) -> float:
         """What every size is multiplied by at this temperature."""
-        if temperature is None or self.cte is None:
+        if temperature is None or self.origin.cte is None:
             return 1.0
-        return 1 + self.cte * (temperature - DRAWING_TEMPERATURE)
+        return 1 + self.origin.cte * (temperature - DRAWING_TEMPERATURE)
 
     def with_tolerance(self, tolerance: float) -> "Dimension":
-        return replace(self, plus=tolerance, minus=-tolerance)
+        limits = Limits(self.limits.nominal, tolerance, -tolerance, self.limits.decimals)
+        return replace(self, limits=limits)
+
+    def with_limits(self, **changes: Any) -> "Dimension":
+        return replace(self, limits=replace(self.limits, **changes))
+
+    def with_process(self, **changes: Any) -> "Dimension":
+        return replace(self, process=replace(self.process, **changes))
+
+    def with_marking(self, **changes: Any) -> "Dimension":
+        marking = replace(self.origin.marking, **changes)
+        return replace(self, origin=replace(self.origin, marking=marking))
 
     def with_grade(self, grade: Grade) -> "Dimension":
-        return replace(
-            self,
-            grade=grade.name,
-            plus=grade.offset + grade.tolerance,
-            minus=grade.offset - grade.tolerance,
-            process_sigma=grade.sigma,
-            shape=grade.shape,
-            marking=replace(self.marking, fit=grade.fit, general=grade.general),
+        plus, minus = grade.offset + grade.tolerance, grade.offset - grade.tolerance
+        return (
+            replace(self, cost=replace(self.cost, chosen=grade.name))
+            .with_limits(plus=plus, minus=minus)
+            .with_process(sigma=grade.sigma, shape=grade.shape)
+            .with_marking(fit=grade.fit, general=grade.general)
         )

@@ -122,6 +122,12 @@ class Stack:
         return math.fsum(term.reach for term in self.terms_of(Kind.FIXED))
 
     @cached_property
+    def worst_ends(self) -> tuple[float, float]:
+        """The lowest and highest result, with every dimension anywhere inside its limits."""
+        down, up = self.bonus_overlap()
+        return self.middle - self.reach + down, self.middle + self.reach - up
+
+    @cached_property
     def mean(self) -> float:
         """With the fixed dimensions at their middle."""
         return self._mean_at(0)
@@ -175,11 +181,39 @@ class Stack:
         """To the nearer limit; None without limits."""
         return min(self.room(low, high), default=None)
 
+    def bonus_overlap(self, stretch: float = 1.0) -> tuple[float, float]:
+        """How much of Σ|a·t| no real part can reach, downwards and upwards.
+
+        A zone has its full bonus at one limit of its feature's size and none at the other, so
+        where both are in the stack the worst case takes each limit with the bonus that it has.
+        `stretch` multiplies the tolerances that are not fixed.
+        """
+
+        def stretched(term: Term, half_width: float) -> float:
+            return term.weight * half_width * (1 if term.dimension.kind is Kind.FIXED else stretch)
+
+        down = up = 0.0
+        for size, zones in self._sizes_with_bonus:
+            swing = stretched(size, size.dimension.half_width)
+            lean = math.copysign(swing, size.sensitivity)
+            at_largest = at_smallest = 0.0
+            for zone in zones:
+                marking = zone.dimension.origin.marking
+                bonus = stretched(zone, zone.dimension.half_width - marking.zone / 2)
+                if (size.dimension.origin.marking.feature == "hole") == (marking.modifier == "mmc"):
+                    at_largest += bonus
+                else:
+                    at_smallest += bonus
+            apart = swing + at_largest + at_smallest
+            down += apart - max(at_largest - lean, at_smallest + lean)
+            up += apart - max(at_largest + lean, at_smallest - lean)
+        return down, up
+
     def variance_shares(self, *, inflated: bool = False) -> dict[str, float]:
         """Each term's part of the unscreened variance, with half of each covariance."""
         spread = {
             term.name: math.copysign(math.sqrt(term.variance), term.sensitivity)
-            * (term.dimension.inflation if inflated else 1)
+            * (term.dimension.process.inflation if inflated else 1)
             for term in self.terms
         }
         shares = {name: value**2 for name, value in spread.items()}
@@ -188,6 +222,18 @@ class Stack:
             shares[first] += covariance
             shares[second] += covariance
         return shares
+
+    @cached_property
+    def _sizes_with_bonus(self) -> list[tuple[Term, list[Term]]]:
+        """Each hole or pin, with the zones that take their bonus from it, part for part."""
+        sizes = {t.name: t for t in self.terms if t.dimension.origin.marking.feature}
+        zones: dict[str, list[Term]] = {}
+        for term in self.terms if sizes else ():
+            marking = term.dimension.origin.marking
+            size = sizes.get(marking.features[0]) if marking.modifier else None
+            if size and size.count == term.count:
+                zones.setdefault(size.name, []).append(term)
+        return [(sizes[name], each) for name, each in zones.items()]
 
     def _result(self, sizes: Iterable[float]) -> float:
         parts = (t.count * t.sensitivity * size for t, size in zip(self.terms, sizes, strict=True))

@@ -10,7 +10,7 @@ _MODIFIERS = {"mmc": " at MMC", "lmc": " at LMC", "": ""}  # many fonts lack the
 
 def callout_text(dimension: Dimension, *, statistical: bool, arithmetic: float | None) -> str:
     """A statistical size, one beside its arithmetic limits, or a geometric tolerance."""
-    if dimension.marking.is_float:
+    if dimension.origin.marking.is_float:
         return f"float ±{_digits(dimension, dimension.half_width)[0]} (not on the drawing)"
     count = f"{dimension.count}X " * (dimension.count > 1)
     text = count + _stated(dimension, None) + f" {ST}" * statistical
@@ -18,7 +18,7 @@ def callout_text(dimension: Dimension, *, statistical: bool, arithmetic: float |
 
 
 def _stated(dimension: Dimension, tightened_to: float | None) -> str:
-    marking = dimension.marking
+    marking = dimension.origin.marking
     if marking.geometric:
         zone = marking.zone - 2 * (dimension.half_width - (tightened_to or dimension.half_width))
         frame = f"{marking.geometric.upper()} {marking.prefix}{_digits(dimension, zone)[0]}"
@@ -29,7 +29,7 @@ def _stated(dimension: Dimension, tightened_to: float | None) -> str:
     if marking.fit:
         nominal = _digits(dimension, dimension.nominal)[0]
         return f"{marking.prefix}{nominal} {marking.fit} ({_deviations(dimension)})"
-    text = _size(dimension, dimension.nominal, dimension.plus, dimension.minus)
+    text = _size(dimension, dimension.nominal, dimension.limits.plus, dimension.limits.minus)
     return f"{text} ({marking.general})" if marking.general else text
 
 
@@ -43,15 +43,15 @@ def _size(dimension: Dimension, nominal: float, plus: float, minus: float) -> st
         tolerance = f" ±{upper}"
     else:
         tolerance = f" {_signed(upper, plus, dimension)}/{_signed(lower, minus, dimension)}"
-    text = f"{dimension.marking.prefix}{size}{tolerance}"
+    text = f"{dimension.origin.marking.prefix}{size}{tolerance}"
     if dimension.unit in ("in", "mm", "um") or (dimension.unit == "deg" and not tolerance):
         return text
     return with_unit(text, dimension.unit)
 
 
 def _deviations(dimension: Dimension) -> str:
-    _, upper, lower = _digits(dimension, 0.0, dimension.plus, dimension.minus)
-    plus, minus = dimension.plus, dimension.minus
+    _, upper, lower = _digits(dimension, 0.0, dimension.limits.plus, dimension.limits.minus)
+    plus, minus = dimension.limits.plus, dimension.limits.minus
     return f"{_signed(upper, plus, dimension)}/{_signed(lower, minus, dimension)}"
 
 
@@ -61,7 +61,7 @@ def _signed(text: str, value: float, dimension: Dimension) -> str:
         return f"+{text}" if value > 0 else text
     if dimension.unit != "in":
         return "0"
-    return f"+{text}" if dimension.minus < 0 else f"−{text}"
+    return f"+{text}" if dimension.limits.minus < 0 else f"−{text}"
 
 
 def _digits(dimension: Dimension, size: float, *deviations: float) -> list[str]:
@@ -71,6 +71,6 @@ def _digits(dimension: Dimension, size: float, *deviations: float) -> list[str]:
     decimals = max((decimals_of(each, most) for each in deviations), default=0)
     if dimension.unit != "in":
         return [fixed(size, decimals_of(size, most)), *(fixed(d, decimals) for d in deviations)]
-    decimals = max(decimals, decimals_of(size, most), dimension.decimals or 0)
+    decimals = max(decimals, decimals_of(size, most), dimension.limits.decimals or 0)
     texts = (fixed(each, decimals) for each in (size, *deviations))
     return [t.replace("0.", ".", 1) if t.startswith(("0.", "−0.")) else t for t in texts]

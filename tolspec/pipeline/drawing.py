@@ -9,7 +9,7 @@ from tolspec.allocation import worst_case
 from tolspec.allocation.outcome import Allocation
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly, Notice
-from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.figures import amount, listing, number
 from tolspec.model.stack import correlations_among
 from tolspec.numerics.executor import Serial
@@ -47,7 +47,7 @@ def draw(
         text = callout_text(dimension, statistical=name in relied_on_by, arithmetic=tighter)
         if instruction := instructions.get(name):
             text += f"; {instruction}"
-        elif dimension.screened:
+        elif dimension.process.screened:
             text += "; inspect 100%"
         reason = _reason(dimension, relied_on_by.get(name, []))
         return Callout(text, name in relied_on_by, reason, limit)
@@ -61,7 +61,7 @@ def draw(
         message = (
             "no arithmetic limits can meet the worst case, so the note demands process control"
         )
-        notices.append(Notice("no-arithmetic-limits", message, marked[0].place))
+        notices.append(Notice("no-arithmetic-limits", message, marked[0].origin.place))
     callouts = {name: callout(dimension) for name, dimension in design.dimensions.items()}
     return Drawing(callouts, tuple(notes)), notices
 
@@ -79,7 +79,7 @@ def _arithmetic_limits(
     design: Assembly, marked: list[Dimension], findings: Mapping[str, Finding]
 ) -> dict[str, float]:
     """Worst-case allocation over the marked dimensions, never wider than their own tolerances."""
-    free = {d.name: d for d in marked if not d.marking.features}
+    free = {d.name: d for d in marked if not d.origin.marking.features}
     dimensions = {name: _for_arithmetic(d, name in free) for name, d in design.dimensions.items()}
     requirements = {n: r for n, r in design.requirements.items() if findings[n].rests_on_statistics}
     problem = replace(design, dimensions=dimensions, requirements=requirements)
@@ -93,15 +93,17 @@ def _arithmetic_limits(
 def _for_arithmetic(dimension: Dimension, is_free: bool) -> Dimension:
     if not is_free:
         return replace(dimension, kind=Kind.FIXED)
-    bare = Dimension(dimension.name, Kind.VARIABLE, dimension.middle, dimension.unit)
-    sigma, count = dimension.as_made.sigma, dimension.count
-    return replace(bare, process_sigma=sigma, count=count, decimals=dimension.decimals)
+    limits = Limits(dimension.middle, decimals=dimension.limits.decimals)
+    process = Process(sigma=dimension.as_made.sigma)
+    return Dimension(
+        dimension.name, Kind.VARIABLE, dimension.unit, limits, dimension.count, process
+    )
 
 
 def _statistical_notes(
     design: Assembly, marked: list[Dimension], has_arithmetic: bool
 ) -> Iterator[str]:
-    drawn = [dimension for dimension in marked if not dimension.marking.is_float]
+    drawn = [dimension for dimension in marked if not dimension.origin.marking.is_float]
     if not drawn:
         return
     yield design.drawing.note or f"{_NOTE}{_OR_ARITHMETIC * has_arithmetic}."
@@ -121,9 +123,9 @@ def _assumption(dimension: Dimension) -> str:
     centre = "centred"
     if abs(made.mean - dimension.middle) > 1e-3 * made.sigma:
         centre = f"mean {amount(made.mean, dimension.unit, 7)}"
-    shape = f", {dimension.shape.name}" * (dimension.shape.name != "normal")
+    shape = f", {dimension.process.shape.name}" * (dimension.process.shape.name != "normal")
     index = f"Cpk ≥ {math.ceil(cpk * 100 - 0.1) / 100:.2f}"  # rounded to the safe side
-    if dimension.process_sigma is None and dimension.is_normal:
+    if dimension.process.sigma is None and dimension.is_normal:
         return f"{index}, {centre}"
     return f"σ ≤ {amount(made.sigma, dimension.unit, 3)} ({index}), {centre}{shape}"
 

@@ -27,13 +27,13 @@ def on_allocation(allocation: Allocation, findings: dict[str, Finding]) -> Itera
     finer = [
         name
         for name, tolerance in allocation.drawing.items()
-        if (d := design.dimensions[name]).decimals is not None
-        and not d.grade
-        and decimals_of(tolerance, 15) > d.decimals
+        if (d := design.dimensions[name]).limits.decimals is not None
+        and not d.cost.chosen
+        and decimals_of(tolerance, 15) > d.limits.decimals
     ]
     if finer:
         message = f'{listing(finer)} would round to nothing, so more "decimals" are shown'
-        yield Notice("decimals", message, design.dimensions[finer[0]].place)
+        yield Notice("decimals", message, design.dimensions[finer[0]].origin.place)
     for name in short_requirements(allocation):
         assert isinstance(allocation.details, SigmaDetails)
         finding, budget = findings[name], allocation.details.requirements[name]
@@ -96,16 +96,19 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
 def on_parts(design: Assembly) -> Iterator[Notice]:
     """The worst case takes every part to be within its limits; say where the process is not."""
     for dimension in design.dimensions.values():
-        is_stated = dimension.process_mean is not None or dimension.process_sigma is not None
-        is_sorted = dimension.screened or dimension.repaired or dimension.kind is Kind.FIXED
+        is_stated = dimension.process.mean is not None or dimension.process.sigma is not None
+        is_sorted = (
+            dimension.process.screened or dimension.process.repaired or dimension.kind is Kind.FIXED
+        )
         cpk = dimension.assumed_cpk
         if not is_stated or is_sorted or dimension.name not in design.used or cpk is None:
             continue
         made, limits = dimension.as_made, np.array([dimension.lower, dimension.upper])
         if cpk < _CAPABLE and (outside := made.cdf(limits)[0] + made.sf(limits)[1]) > _MOST_OUTSIDE:
+            index = "Ppk" if dimension.process.study else "Cpk"
             message = (
                 f"the process of {dimension.name} does not hold its limits "
-                f"({'Ppk' if dimension.study else 'Cpk'} {fixed(cpk, 2)}): {percent(outside, 2)} "
+                f"({index} {fixed(cpk, 2)}): {percent(outside, 2)} "
                 "of its parts fall outside them, and the worst case assumes that none is used"
             )
-            yield Notice("capability", message, dimension.place)
+            yield Notice("capability", message, dimension.origin.place)

@@ -48,12 +48,12 @@ def serialise(result: "Result") -> dict[str, Any]:
 def _dimension(dimension: Dimension, is_allocated: bool) -> dict[str, object]:
     has_limits = is_allocated or dimension.kind is not Kind.VARIABLE
     capability = None
-    if dimension.study and has_limits:
-        indices = vars(dimension.study.capability(dimension.lower, dimension.upper))
+    if dimension.process.study and has_limits:
+        indices = vars(dimension.process.study.capability(dimension.lower, dimension.upper))
         capability = {name: index.value for name, index in indices.items()} | {
             "confidence": {name: [index.low, index.high] for name, index in indices.items()},
-            "count": dimension.study.count,
-            "sigma_within": dimension.study.sigma_within,
+            "count": dimension.process.study.count,
+            "sigma_within": dimension.process.study.sigma_within,
         }
     return {
         "kind": dimension.kind.value,

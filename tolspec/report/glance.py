@@ -110,14 +110,16 @@ def worst_range(finding: Finding, ruler: Ruler) -> str:
 
 
 def tolerance_text(dimension: Dimension) -> str:
-    plus, minus = dimension.plus, dimension.minus
+    plus, minus = dimension.limits.plus, dimension.limits.minus
     if abs(plus + minus) <= 1e-6 * abs(plus):
         return f"±{number(plus, 6)}" if plus else "0"
     return f"{signed(plus, 6)}/{signed(minus, 6)}"
 
 
 def titled(dimension: Dimension) -> str:
-    return f"{dimension.name}: {dimension.label}" if dimension.label else dimension.name
+    return (
+        f"{dimension.name}: {dimension.origin.label}" if dimension.origin.label else dimension.name
+    )
 
 
 def banner(result: Result) -> Banner:

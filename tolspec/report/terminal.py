@@ -62,7 +62,7 @@ def _remarks(result: Result) -> Iterator[RenderableType]:
         callouts, dimensions = result.drawing.callouts, result.assembly.dimensions
         tolerances = [
             f"{name} {tolerance_text(dimensions[name])}"
-            + f" ({dimensions[name].grade})" * bool(dimensions[name].grade)
+            + f" ({dimensions[name].cost.chosen})" * bool(dimensions[name].cost.chosen)
             + " ⟨ST⟩" * callouts[name].statistical
             for name in allocation.drawing
         ]

@@ -182,7 +182,7 @@ class Problem(Generic[S]):
         if all(term.dimension.half_width for term in stack.variable_terms if term.sensitivity):
             return self.judge.meets(stack)
         if stack.is_linear and not stack.requirement.risk.is_statistical:
-            return min(stack.room(stack.middle, stack.middle)) - stack.reach > stack.slack
+            return min(stack.room(*stack.worst_ends)) > stack.slack
         on_a_limit = stack.is_linear and min(stack.margins) <= stack.slack
         return not on_a_limit and self.judge.excess(stack) < -1e-8
 
@@ -264,5 +264,7 @@ def _no_fit(stack: Stack) -> SpecError:
     flat = [term.dimension for term in stack.variable_terms if not term.sensitivity]
     if flat and not stack.is_linear:
         message += f': at the nominal sizes "{flat[0].name}" has no first-order effect on it'
-        return SpecError(Diagnostic(flat[0].place, message, "give it a tolerance of its own"))
+        return SpecError(
+            Diagnostic(flat[0].origin.place, message, "give it a tolerance of its own")
+        )
     return SpecError(Diagnostic(stack.requirement.place, message, fix))

@@ -23,7 +23,7 @@ def missing_costs(
     for dimension in assembly.variables:
         if not is_priced(dimension):
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'"{dimension.name}" has no tolerance, and no cost of the kind that {method} uses',
                 f"give it a tolerance, or something like `{example}`",
             )
@@ -39,7 +39,7 @@ def correlated_variables(
     for dimension in assembly.variables:
         if dimension.name in linked:
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'"{dimension.name}" is correlated with another dimension, and {method} can only '
                 "allocate to dimensions that vary independently",
                 "give it a tolerance, or remove the correlation",
@@ -88,7 +88,7 @@ def unconstrained(
             else "it feeds no requirement that has a limit and a risk to meet"
         )
         yield Diagnostic(
-            dimension.place, f'nothing limits the tolerance of "{name}": {reason}', fix
+            dimension.origin.place, f'nothing limits the tolerance of "{name}": {reason}', fix
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from tolspec.allocation.costing.normal_budget import log_ratio, normal_rate
@@ -131,8 +131,8 @@ def stretched(stack: Stack, factor: float) -> Stack:
 
 def widened(dimension: Dimension, factor: float) -> Dimension:
     """With its tolerance and its process sigma multiplied."""
-    sigma = dimension.process_sigma and dimension.process_sigma * factor
-    return replace(dimension, process_sigma=sigma).with_tolerance(dimension.half_width * factor)
+    sigma = dimension.process.sigma and dimension.process.sigma * factor
+    return dimension.with_process(sigma=sigma).with_tolerance(dimension.half_width * factor)
 
 
 def _slope(stack: Stack) -> float:
@@ -142,11 +142,11 @@ def _slope(stack: Stack) -> float:
 
 
 def _mean_moves(dimension: Dimension) -> bool:
-    if dimension.process_mean is None:
-        return dimension.shape.is_lopsided or (
-            dimension.screened and dimension.shape.name == "lognormal"
+    if dimension.process.mean is None:
+        return dimension.process.shape.is_lopsided or (
+            dimension.process.screened and dimension.process.shape.name == "lognormal"
         )
-    return dimension.screened
+    return dimension.process.screened
 
 
 def _worst_case_outcome(stack: Stack) -> str:

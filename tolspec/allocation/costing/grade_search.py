@@ -42,11 +42,11 @@ class Menu:
 
     @cached_property
     def options(self) -> list[list[Dimension]]:
-        return [[d.with_grade(grade) for grade in d.grades] for d in self.assembly.variables]
+        return [[d.with_grade(grade) for grade in d.cost.grades] for d in self.assembly.variables]
 
     @cached_property
     def costs(self) -> list[list[float]]:
-        return [[d.count * grade.cost for grade in d.grades] for d in self.assembly.variables]
+        return [[d.count * grade.cost for grade in d.cost.grades] for d in self.assembly.variables]
 
     @cached_property
     def groups(self) -> Mapping[str, int]:
@@ -229,12 +229,20 @@ class _Search:
         by_sigma = _is_ordered([failed])
 
         def no_better(option: Dimension, tried: Dimension) -> bool:
-            as_wide = option.plus >= tried.plus and option.minus <= tried.minus
+            as_wide = (
+                option.limits.plus >= tried.limits.plus
+                and option.limits.minus <= tried.limits.minus
+            )
             if not statistical:
                 return as_wide
-            if not by_sigma or (option.shape, option.middle) != (tried.shape, tried.middle):
-                return option.grade == tried.grade
-            return option.as_made.sigma >= tried.as_made.sigma and (as_wide or not tried.screened)
+            if not by_sigma or (option.process.shape, option.middle) != (
+                tried.process.shape,
+                tried.middle,
+            ):
+                return option.cost.chosen == tried.cost.chosen
+            return option.as_made.sigma >= tried.as_made.sigma and (
+                as_wide or not tried.process.screened
+            )
 
         groups = {self._menu.groups[term.name]: term.dimension for term in failed.variable_terms}
         uses = {
@@ -263,7 +271,7 @@ def _necessary(menu: Menu, stack: Stack) -> list[Limit]:
     terms = tuple(
         term
         if isinstance(term.dimension.distribution, Normal)
-        else replace(term, dimension=replace(term.dimension, process_sigma=0.0))
+        else replace(term, dimension=term.dimension.with_process(sigma=0.0))
         for term in stack.terms
     )
     return [menu.limit(budget(replace(stack, terms=terms)), only_normal=True)]

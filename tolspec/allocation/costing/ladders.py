@@ -38,7 +38,9 @@ def rounding_notices(design: Assembly, cost: float, as_drawn: float) -> Iterator
             f"rounding the tolerances for the drawing raises the cost from {number(cost)} to "
             f"{number(as_drawn)}; more `decimals` would save most of that"
         )
-        yield Notice("rounding", message, min(design.variables, key=lambda d: d.half_width).place)
+        yield Notice(
+            "rounding", message, min(design.variables, key=lambda d: d.half_width).origin.place
+        )
 
 
 def _climb(

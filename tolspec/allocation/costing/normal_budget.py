@@ -45,7 +45,7 @@ def budget(stack: Stack) -> Budget:
     moving = [term for term in stack.variable_terms if term.sensitivity]
     given = without_variation(stack)
     if not stack.requirement.risk.is_statistical:
-        room = min(given.room(given.middle, given.middle)) - given.reach
+        room = min(given.room(*given.worst_ends))
         return Budget(stack.name, {term.name: term.weight for term in moving}, 1, room)
     variance = largest_sigma(given.margins, stack.requirement.risk) ** 2 - given.sigma**2
     return Budget(stack.name, {term.name: term.square_weight for term in moving}, 2, variance)
@@ -112,5 +112,5 @@ def _drifted(margins: Sequence[float], sigma: float, risk: Risk) -> list[tuple[f
 
 
 def _centre(dimension: Dimension, risk: Risk) -> float:
-    stated = dimension.process_mean if risk.is_statistical else None
+    stated = dimension.process.mean if risk.is_statistical else None
     return dimension.middle if stated is None else stated

@@ -121,7 +121,7 @@ def at_worst_case(stack: Stack) -> Stack:
 
 def _reach(stack: Stack, names: Collection[str]) -> float:
     """The tolerance at which these dimensions take the result to a limit, all others perfect."""
-    centred = [replace(term.dimension, nominal=term.dimension.middle) for term in stack.terms]
+    centred = [term.dimension.with_limits(nominal=term.dimension.middle) for term in stack.terms]
 
     def stack_at(tolerance: float) -> Stack:
         parts = (d.with_tolerance(tolerance * (d.name in names)) for d in centred)

@@ -20,7 +20,9 @@ _ROUNDING = 1e-7
 
 
 def is_uneven(stack: Stack) -> bool:
-    return any(grade.offset for term in stack.variable_terms for grade in term.dimension.grades)
+    return any(
+        grade.offset for term in stack.variable_terms for grade in term.dimension.cost.grades
+    )
 
 
 def with_fresh_tangents(design: Assembly) -> Assembly:
@@ -83,7 +85,7 @@ def _bounds(stack: Stack) -> Iterator[tuple[float, float | None, float]]:
     requirement, risk = stack.requirement, stack.requirement.risk
     sides = [side for side, at in ((-1, requirement.min), (1, requirement.max)) if at is not None]
     if not risk.is_statistical:
-        rooms = stack.room(stack.middle - stack.reach, stack.middle + stack.reach)
+        rooms = stack.room(*stack.worst_ends)
         yield from ((side, None, room) for side, room in zip(sides, rooms, strict=True))
         return
     margins, z = stack.margins, 1 / largest_sigma([1.0], risk)

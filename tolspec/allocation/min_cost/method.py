@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from tolspec.allocation.costing import cost_needs
@@ -59,7 +59,7 @@ class MinCost:
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
     def is_priced(dimension: Dimension) -> bool:
-        return isinstance(dimension.cost, ToleranceCost)
+        return isinstance(dimension.cost.model, ToleranceCost)
 
     yield from cost_needs.missing_costs(assembly, _METHOD, is_priced, "cost: {model: power, b: 2}")
     yield from cost_needs.unbudgetable(assembly, _METHOD)
@@ -69,9 +69,9 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
         "give its cost a `max`, or give it a tolerance",
     )
     for dimension in filter(is_priced, assembly.variables):
-        if dimension.screened and dimension.process_mean not in (None, dimension.middle):
+        if dimension.process.screened and dimension.process.mean not in (None, dimension.middle):
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'"{dimension.name}" is screened off its mean, so its sigma does not follow its '
                 "tolerance",
                 "remove `mean` or `screened`, or give it a tolerance",
@@ -80,7 +80,7 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
 
 def allocate(assembly: Assembly, executor: Executor) -> Allocation:
     assembly = assembly.with_dimensions(
-        replace(d, process_sigma=None) for d in assembly.variables if d.process_sigma is not None
+        d.with_process(sigma=None) for d in assembly.variables if d.process.sigma is not None
     )
     problem = problem_of(assembly, Judge(executor, assembly.allocation.tails))
     if obstacles := problem.obstacles("with the tightest tolerances allowed"):
@@ -135,4 +135,4 @@ def _extrapolations(design: Assembly) -> Iterator[Notice]:
                 f"cost is quoted only from ±{number(min(quoted))} to ±{number(max(quoted))}; "
                 "add a point there, or give the cost a `min` and a `max`"
             )
-            yield Notice("cost-extrapolated", message, dimension.place)
+            yield Notice("cost-extrapolated", message, dimension.origin.place)

@@ -14,7 +14,7 @@ from tolspec.allocation.costing.normal_budget import Budget
 from tolspec.allocation.rounding import drawing_values
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
-from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.shape import Shape
 from tolspec.numerics.solvers.cost_curves import CostCurves
 from tolspec.numerics.solvers.separable import minimise
@@ -59,8 +59,8 @@ def costs_of(assembly: Assembly, tolerances: Mapping[str, float]) -> dict[str, f
 
 
 def curve_of(dimension: Dimension) -> ToleranceCost:
-    assert isinstance(dimension.cost, ToleranceCost)
-    return dimension.cost
+    assert isinstance(dimension.cost.model, ToleranceCost)
+    return dimension.cost.model
 
 
 def _solve(assembly: Assembly, budgets: Sequence[Budget]) -> Solution:
@@ -95,19 +95,21 @@ def _ladder(part: Dimension) -> Iterator[Rung]:
 
 def _variance_ratio(part: Dimension) -> float:
     """σ² over t²."""
-    shape = Shape() if part.shape.name == "lognormal" else part.shape
-    return _unit_variance(shape, part.cp, part.screened)
+    shape = Shape() if part.process.shape.name == "lognormal" else part.process.shape
+    return _unit_variance(shape, part.process.cp, part.process.screened)
 
 
 @lru_cache
 def _unit_variance(shape: Shape, cp: float | None, screened: bool) -> float:
-    unit = Dimension("", Kind.VARIABLE, 0.0, "", cp=cp, shape=shape, screened=screened)
+    unit = Dimension(
+        "", Kind.VARIABLE, "", Limits(0.0), process=Process(cp=cp, shape=shape, screened=screened)
+    )
     return unit.with_tolerance(1.0).sigma ** 2
 
 
 def _needs_a_min(dimension: Dimension) -> Diagnostic:
     return Diagnostic(
-        dimension.place,
+        dimension.origin.place,
         f'the cheapest design gives "{dimension.name}" a tolerance of zero: by its cost curve, '
         "a perfect part is cheaper than tightening the others",
         "give its cost a `min`: the tightest tolerance that can really be held",

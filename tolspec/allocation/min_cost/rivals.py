@@ -87,6 +87,8 @@ def _worst_case(problem: Problem[Solution]) -> Iterator[Sequence[Budget]]:
 def _is_bounded(stack: Stack) -> bool:
     parts = (term.dimension for term in stack.terms)
     return stack.requirement.risk.is_statistical and all(
-        d.kind is Kind.FIXED or d.screened or d.shape.name in ("uniform", "triangular", "beta")
+        d.kind is Kind.FIXED
+        or d.process.screened
+        or d.process.shape.name in ("uniform", "triangular", "beta")
         for d in parts
     )

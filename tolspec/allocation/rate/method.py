@@ -202,7 +202,7 @@ def _notes(details: RateDetails, design: Assembly) -> Iterator[str]:
     rejects = ", ".join(
         f"{figures.percent(2 * tail(part.half_width / part.as_made.sigma))} of {part.name}"
         for part in design.variables
-        if part.screened
+        if part.process.screened
     )
     if rejects:
         yield f"Scrap every inspected part that is outside its limits. Expect to scrap {rejects}."

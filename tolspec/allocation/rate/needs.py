@@ -31,7 +31,7 @@ def leading_stacks(assembly: Assembly) -> list[Stack]:
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
     options, stacks = assembly.allocation, yield_stacks(assembly)
     yield from cost_needs.missing_costs(
-        assembly, "rate", lambda dimension: isinstance(dimension.cost, RateCost), _EXAMPLE
+        assembly, "rate", lambda dimension: isinstance(dimension.cost.model, RateCost), _EXAMPLE
     )
     yield from cost_needs.lax_risks(assembly)
     if not isinstance(options.inspect, str) and options.inspect < NARROWEST_CUT:
@@ -53,8 +53,8 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
         yield from _unweighed(assembly, max(stacks, key=lambda stack: len(stack.variable_terms)))
     yield from cost_needs.correlated_variables(assembly, "rate", stacks)
     for dimension in assembly.variables:
-        if isinstance(dimension.cost, RateCost):
-            yield from _unfit_cost(dimension, dimension.cost)
+        if isinstance(dimension.cost.model, RateCost):
+            yield from _unfit_cost(dimension, dimension.cost.model)
             yield from _unfit_process(dimension, is_inspected=options.inspect != "none")
 
 
@@ -78,7 +78,7 @@ def _unweighed(assembly: Assembly, stack: Stack) -> Iterator[Diagnostic]:
     for dimension in assembly.variables:
         if not stack.requirement.sensitivities.get(dimension.name):
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'rate weighs every machining rate against one yield, and "{dimension.name}" has '
                 f'no first-order effect on "{stack.name}"',
                 'give it a tolerance instead of a cost, or use "min-cost"',
@@ -88,20 +88,20 @@ def _unweighed(assembly: Assembly, stack: Stack) -> Iterator[Diagnostic]:
 def _unfit_cost(dimension: Dimension, cost: RateCost) -> Iterator[Diagnostic]:
     if cost.a + cost.scrap < 0:
         yield Diagnostic(
-            dimension.place,
+            dimension.origin.place,
             f'a scrapped "{dimension.name}" would bring in more than it can cost to make',
             'raise its "scrap", so that "a" and "scrap" add up to 0 or more',
         )
 
 
 def _unfit_process(dimension: Dimension, *, is_inspected: bool) -> Iterator[Diagnostic]:
-    name, place, shape = dimension.name, dimension.place, dimension.shape.name
+    name, place, shape = dimension.name, dimension.origin.place, dimension.process.shape.name
     if is_inspected and shape != "normal":
         message = f'"{name}" has a {shape} distribution, and rate inspects only normal ones'
         yield Diagnostic(place, message, 'remove "distribution"')
-    if is_inspected and dimension.process_mean not in (None, dimension.middle):
+    if is_inspected and dimension.process.mean not in (None, dimension.middle):
         message = f'"{name}" has a mean off its nominal, and rate inspects only centred processes'
         yield Diagnostic(place, message, 'make the mean its nominal, or write "inspect: none"')
-    if dimension.screened and not is_inspected:
+    if dimension.process.screened and not is_inspected:
         message = f'"{name}" is screened, but rate inspects no part unless its options say so'
         yield Diagnostic(place, message, 'remove "screened", or give the allocation "inspect: 3"')

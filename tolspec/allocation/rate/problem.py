@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -36,7 +36,7 @@ class Problem:
         setting = self.search.at(price)
         sigmas = self.search.line.parts.sigmas(setting.rates).tolist()
         return self.assembly.with_dimensions(
-            replace(part, process_sigma=sigma, screened=math.isfinite(u)).with_tolerance(
+            part.with_process(sigma=sigma, screened=math.isfinite(u)).with_tolerance(
                 sigma * (u if math.isfinite(u) else _UNINSPECTED_SIGMAS)
             )
             for part, sigma, u in zip(
@@ -47,7 +47,9 @@ class Problem:
     def drawn(self, price: float) -> Assembly:
         """An inspected tolerance is rounded down, which can only lower the risk; any other, up."""
         design = self.design(price)
-        inspected = {part.name: part.half_width for part in design.variables if part.screened}
+        inspected = {
+            part.name: part.half_width for part in design.variables if part.process.screened
+        }
         drawing = round_up(design, tolerances_of(design)) | round_down(design, inspected)
         return design.with_tolerances(drawing)
 
@@ -159,7 +161,7 @@ def leading_problem(assembly: Assembly, judge: Judge) -> Problem:
 
 def line_of(assembly: Assembly, stack: Stack) -> Line:
     options, parts = assembly.allocation, assembly.variables
-    costs = [part.cost for part in parts if isinstance(part.cost, RateCost)]
+    costs = [part.cost.model for part in parts if isinstance(part.cost.model, RateCost)]
     a, b, e, f, scrap = np.array([(c.a, c.b, c.e, c.f, c.scrap) for c in costs], float).T
     weight_of = {term.name: term.square_weight for term in stack.terms}
     weights = np.array([weight_of[part.name] for part in parts], float)

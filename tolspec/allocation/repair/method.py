@@ -67,7 +67,7 @@ class Repair:
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
     def is_priced(dimension: Dimension) -> bool:
-        return isinstance(dimension.cost, RepairCost)
+        return isinstance(dimension.cost.model, RepairCost)
 
     yield from cost_needs.missing_costs(assembly, _METHOD, is_priced, _EXAMPLE)
     yield from cost_needs.unbudgetable(assembly, _METHOD)
@@ -141,11 +141,11 @@ def _details(found: Corrected[Solution], drawn: Assembly, judge: Judge) -> Repai
 
 
 def _flaws(dimension: Dimension) -> Iterator[Diagnostic]:
-    name, place = dimension.name, dimension.place
-    if dimension.shape.name != "normal":
-        message = f'"{name}" is {dimension.shape.name}, but repair assumes a normal process'
+    name, place = dimension.name, dimension.origin.place
+    if dimension.process.shape.name != "normal":
+        message = f'"{name}" is {dimension.process.shape.name}, but repair assumes a normal process'
         yield Diagnostic(place, message, "remove its `distribution`, or give it a tolerance")
-    if dimension.process_mean not in (None, dimension.middle):
+    if dimension.process.mean not in (None, dimension.middle):
         message = f'the mean of "{name}" is off its nominal, but repair assumes a centred process'
         yield Diagnostic(place, message, "make the nominal equal the mean, or give it a tolerance")
 
@@ -162,4 +162,4 @@ def _binds(design: Assembly, name: str, bound: Bound) -> Notice:
         if bound == "max_repair_rate"
         else f'the limits of "{name}" rest on their bound of six sigma: rework does not pay for it'
     )
-    return Notice("bound-binds", message, design.dimensions[name].place)
+    return Notice("bound-binds", message, design.dimensions[name].origin.place)

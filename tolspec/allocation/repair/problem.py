@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -35,7 +35,7 @@ def problem_of(
     assembly: Assembly, judge: Judge, leverage: Mapping[str, float]
 ) -> Problem[Solution]:
     """`leverage`: how many times more a part's rework does for the tails than for the variance."""
-    sigmas = ((d, 0.0 if model_of(d).beta else d.process_sigma or 0.0) for d in assembly.variables)
+    sigmas = ((d, 0.0 if model_of(d).beta else d.process.sigma or 0.0) for d in assembly.variables)
     finest = assembly.with_dimensions(made(d, s, s * tightest_limit(assembly)) for d, s in sigmas)
     return Problem(finest, partial(_solve, assembly, leverage), judge)
 
@@ -50,7 +50,7 @@ def roundings(found: Corrected[Solution]) -> Iterator[Assembly]:
 def made(dimension: Dimension, sigma: float, tolerance: float) -> Dimension:
     shape = model_of(dimension).repaired
     repaired = None if shape == "normal" else shape
-    made = replace(dimension, process_sigma=sigma, screened=not repaired, repaired=repaired)
+    made = dimension.with_process(sigma=sigma, screened=not repaired, repaired=repaired)
     return made.with_tolerance(tolerance)
 
 
@@ -70,8 +70,8 @@ def tightest_limit(assembly: Assembly) -> float:
 
 
 def model_of(dimension: Dimension) -> RepairCost:
-    assert isinstance(dimension.cost, RepairCost)
-    return dimension.cost
+    assert isinstance(dimension.cost.model, RepairCost)
+    return dimension.cost.model
 
 
 def _solve(
@@ -79,7 +79,7 @@ def _solve(
 ) -> Solution:
     def traits(dimension: Dimension) -> tuple[float, ...]:
         model, count, low = model_of(dimension), dimension.count, tightest_limit(assembly)
-        beta, variance = count * (model.beta or 0.0), (dimension.process_sigma or 0.0) ** 2
+        beta, variance = count * (model.beta or 0.0), (dimension.process.sigma or 0.0) ** 2
         reworked = _MEAN_SQUARES[model.repaired]
         repair = count * model.repair / leverage.get(dimension.name, 1.0)
         return beta, model.alpha, variance, repair, reworked, low, WIDEST

@@ -48,15 +48,17 @@ class Catalogue:
         self.screened = [stack.requirement for stack in binding_stacks(assembly)]  # by temperature
         self.zero_risk_limit = min(map(zero_risk_limit, self.screened))
         parts = assembly.variables
-        self.options = [[_drawn(assembly, part, grade) for grade in part.grades] for part in parts]
-        steady = (replace(part, process_sigma=0.0, process_mean=None) for part in parts)
+        self.options = [
+            [_drawn(assembly, part, grade) for grade in part.cost.grades] for part in parts
+        ]
+        steady = (part.with_process(sigma=0.0, mean=None) for part in parts)
         self._rest = assembly.with_dimensions(steady).stacks[requirement.name].unit
 
         self._variances, self._offsets, self._costs, self._losses = [], [], [], []
         for part, options in zip(parts, self.options, strict=True):
             a, n = requirement.sensitivities.get(part.name, 0.0), part.count
-            salvages = np.array([self._salvage(grade) for grade in part.grades])
-            costs = n * np.array([grade.cost for grade in part.grades], float)
+            salvages = np.array([self._salvage(grade) for grade in part.cost.grades])
+            costs = n * np.array([grade.cost for grade in part.cost.grades], float)
             self._variances.append(n * np.array([(a * each.sigma) ** 2 for each in options]))
             self._offsets.append(n * np.array([a * (each.mean - part.middle) for each in options]))
             self._costs.append(costs)
@@ -74,11 +76,13 @@ class Catalogue:
 
     @property
     def mixes_shapes(self) -> bool:
-        return any(len({option.shape for option in options}) > 1 for options in self.options)
+        return any(
+            len({option.process.shape for option in options}) > 1 for options in self.options
+        )
 
     @property
     def mixes_salvages(self) -> bool:
-        grades = [grade for part in self.assembly.variables for grade in part.grades]
+        grades = [grade for part in self.assembly.variables for grade in part.cost.grades]
         return len(set(map(self._salvage, grades))) > 1
 
     def range_of_units(self) -> NormalUnits:

@@ -97,11 +97,11 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation:
         "screening",
         design,
         details,
-        tolerances={part.name: part.grades[pick].tolerance for part, pick in picks},
+        tolerances={part.name: part.cost.grades[pick].tolerance for part, pick in picks},
         drawing=drawing,
         notices=tuple(messages.notices(details, design, is_complete=is_complete)),
         instructions={
-            part.name: f"grade {part.grade}" + "; inspect 100%" * part.screened
+            part.name: f"grade {part.cost.chosen}" + "; inspect 100%" * part.process.screened
             for part in design.variables
         },
         notes=tuple(messages.notes(stack.requirement, details)),
@@ -170,7 +170,7 @@ def _with_a_sound_winner(contest: Contest, ranking: Ranking) -> tuple[Ranking, f
 
 def _grades(contest: Contest, row: int) -> dict[str, str]:
     parts = contest.catalogue.parts_of(contest.designs.picks[row])
-    return {part.name: part.grade for part in parts}
+    return {part.name: part.cost.chosen for part in parts}
 
 
 def _point(contest: Contest, ranking: Ranking, row: int) -> FrontierPoint:

@@ -12,7 +12,9 @@ _EXAMPLE = "grades: [{name: fine, sigma: 0.01, cost: 5}, {name: coarse, sigma: 0
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
-    yield from cost_needs.missing_costs(assembly, "screening", lambda d: bool(d.grades), _EXAMPLE)
+    yield from cost_needs.missing_costs(
+        assembly, "screening", lambda d: bool(d.cost.grades), _EXAMPLE
+    )
     yield from cost_needs.correlated_variables(assembly, "screening")
     yield from cost_needs.lax_risks(assembly)
     yield from _unequal_grades(assembly)
@@ -47,7 +49,7 @@ def _unfit(stack: Stack) -> Iterator[Diagnostic]:
     for term in stack.variable_terms:
         if not term.sensitivity and not stack.is_linear:
             yield Diagnostic(
-                term.dimension.place,
+                term.dimension.origin.place,
                 f'at the nominal sizes "{term.name}" has no first-order effect on "{stack.name}", '
                 "so screening cannot weigh its grades",
                 "give it a tolerance instead of grades",
@@ -56,9 +58,9 @@ def _unfit(stack: Stack) -> Iterator[Diagnostic]:
 
 def _unequal_grades(assembly: Assembly) -> Iterator[Diagnostic]:
     for dimension in assembly.variables:
-        if grade := next((grade for grade in dimension.grades if grade.offset), None):
+        if grade := next((grade for grade in dimension.cost.grades if grade.offset), None):
             yield Diagnostic(
-                dimension.place,
+                dimension.origin.place,
                 f'the grade "{grade.name}" of "{dimension.name}" lies off the nominal, and '
                 "screening rejects units at equal distances either side of theirs",
                 'put the nominal midway and give ± tolerances, or write "allocation: select"',

@@ -113,7 +113,9 @@ class Adviser:
 def _as_if_unscreened(stack: Stack) -> Stack:
     """An allocated limit moves with the margin, so no remedy may count on where it cuts."""
     parts = (term.dimension for term in stack.terms_of(Kind.VARIABLE))
-    return stack.with_dimensions(replace(part, screened=False) for part in parts if part.screened)
+    return stack.with_dimensions(
+        part.with_process(screened=False) for part in parts if part.process.screened
+    )
 
 
 def _accept_a_risk(finding: Finding) -> Iterator[str]:

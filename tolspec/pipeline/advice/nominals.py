@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension, Kind
@@ -27,8 +27,8 @@ class _Move:
 
     def applied(self, stack: Stack, steps: int) -> Stack:
         part, change = self.dimension, steps * self.step
-        mean = None if part.process_mean is None else part.process_mean + change
-        moved = replace(part, nominal=part.nominal + change, process_mean=mean)
+        mean = None if part.process.mean is None else part.process.mean + change
+        moved = part.with_limits(nominal=part.nominal + change).with_process(mean=mean)
         return stack.with_dimensions([moved])
 
     def described(self, steps: int) -> str:
@@ -79,15 +79,17 @@ def _moves(goal: Goal, assembly: Assembly) -> Iterator[_Move]:
         reach = abs(farthest)
         if farthest * part.nominal < 0:  # no part may vanish
             reach = min(reach, abs(part.nominal) / 2)
-        step = 10.0 ** -max(part.decimals or 0, decimals_to_show(spread_of(goal) / term.weight, 2))
+        step = 10.0 ** -max(
+            part.limits.decimals or 0, decimals_to_show(spread_of(goal) / term.weight, 2)
+        )
         steps = round(reach / step)
         yield _Move(part, math.copysign(step, farthest), steps, sharers[term.name])
 
 
 def _is_movable(dimension: Dimension) -> bool:
-    marking = dimension.marking
+    marking = dimension.origin.marking
     is_standard = bool(marking.fit or marking.geometric or marking.is_float)
-    return dimension.kind is not Kind.FIXED and not is_standard and not dimension.study
+    return dimension.kind is not Kind.FIXED and not is_standard and not dimension.process.study
 
 
 def _sharers(stack: Stack, assembly: Assembly) -> dict[str, list[str]]:

@@ -40,7 +40,7 @@ def tighter_parts(goal: Goal) -> Iterator[str]:
     own = [term for term in terms if term.dimension.kind is not Kind.FIXED]
     if own:
         widest = max(own, key=lambda term: term.variance if is_statistical else term.reach)
-        by_sigma = is_statistical and widest.dimension.process_sigma is not None
+        by_sigma = is_statistical and widest.dimension.process.sigma is not None
         yield from _refined(goal, widest, by_sigma=by_sigma)
     if len(own) > 1 and all(term.dimension.kind is Kind.SET for term in own):
         yield from _all_tightened(goal, own)
@@ -50,14 +50,17 @@ def tighter_parts(goal: Goal) -> Iterator[str]:
 
 
 def _can_tighten(dimension: Dimension) -> bool:
-    return dimension.half_width > 0 and not dimension.marking.features
+    return dimension.half_width > 0 and not dimension.origin.marking.features
 
 
 def _narrowed(dimension: Dimension, factor: float) -> Dimension:
     """Its limits drawn towards their middle, and its process with them."""
-    offset, half = (dimension.plus + dimension.minus) / 2, factor * dimension.half_width
-    sigma = dimension.process_sigma and factor * dimension.process_sigma
-    return replace(dimension, plus=offset + half, minus=offset - half, process_sigma=sigma)
+    offset, half = (
+        (dimension.limits.plus + dimension.limits.minus) / 2,
+        factor * dimension.half_width,
+    )
+    sigma = dimension.process.sigma and factor * dimension.process.sigma
+    return dimension.with_limits(plus=offset + half, minus=offset - half).with_process(sigma=sigma)
 
 
 def _refined(goal: Goal, term: Term, *, by_sigma: bool) -> Iterator[str]:
@@ -69,7 +72,7 @@ def _refined(goal: Goal, term: Term, *, by_sigma: bool) -> Iterator[str]:
 
     def change(stack: Stack, steps: int) -> Stack:
         size = (widest - steps) * step
-        finer = replace(part, process_sigma=size) if by_sigma else _narrowed(part, size / now)
+        finer = part.with_process(sigma=size) if by_sigma else _narrowed(part, size / now)
         return stack.with_dimensions([finer])
 
     if not (steps := goal.fewest(widest - 1, change)):
@@ -79,7 +82,11 @@ def _refined(goal: Goal, term: Term, *, by_sigma: bool) -> Iterator[str]:
     if by_sigma:
         yield f"make {part.name} by a process with σ ≤ {text}{_example_process(part, size)}"
         return
-    about = "" if part.plus == -part.minus else f" about {amount(part.middle, part.unit, 9)}"
+    about = (
+        ""
+        if part.limits.plus == -part.limits.minus
+        else f" about {amount(part.middle, part.unit, 9)}"
+    )
     yield f"{'buy' if part.kind is Kind.FIXED else 'tighten'} {part.name} to ±{text}{about}"
 
 
@@ -87,7 +94,7 @@ def _example_process(dimension: Dimension, sigma: float) -> str:
     """The coarsest machining process in the library that makes the same kind of feature."""
     if not units.is_length(dimension.unit):
         return ""
-    label = dimension.process.lower()
+    label = dimension.process.label.lower()
     if any(word in label for word in ("flat", "parallel", "perpendicular", "straight")):
         return ""
     if "location" in label:
@@ -108,7 +115,7 @@ def _all_tightened(goal: Goal, terms: list[Term]) -> Iterator[str]:
         return stack.with_dimensions(_narrowed(t.dimension, 1 - percent / 100) for t in terms)
 
     if percent := goal.fewest(95, change):
-        has_sigmas = any(term.dimension.process_sigma for term in terms)
+        has_sigmas = any(term.dimension.process.sigma for term in terms)
         what = "tolerances and sigmas" if has_sigmas else "tolerances"
         yield f"tighten the {what} of {listing([t.name for t in terms], 4)} by {percent}%"
 

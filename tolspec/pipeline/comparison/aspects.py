@@ -8,7 +8,7 @@ from dataclasses import fields
 
 from tolspec.model.assembly import AllocationOptions, Assembly
 from tolspec.model.costs import CostModel, Grade, RateCost, RepairCost, ToleranceCost
-from tolspec.model.dimension import Dimension, Kind, Marking
+from tolspec.model.dimension import Dimension, Kind, Limits, Marking
 from tolspec.model.figures import number, with_unit
 from tolspec.model.requirement import Requirement
 from tolspec.model.shape import Shape
@@ -32,33 +32,35 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
     def size(value: float | None, more: int = 0) -> str:
         return "" if value is None else with_unit(figure(value, digits + more), dimension.unit)
 
-    marking, is_variable = dimension.marking, dimension.kind is Kind.VARIABLE
+    marking, is_variable = dimension.origin.marking, dimension.kind is Kind.VARIABLE
     bounded = "tolerance with bonus" if marking.modifier else "tolerance"
     tolerance = "float" if marking.is_float else bounded
-    grades = {f"grade {each.name}": _grade(each, digits) for each in dimension.grades}
+    grades = {f"grade {each.name}": _grade(each, digits) for each in dimension.cost.grades}
     return {
         "nominal": size(dimension.nominal, 3),
         tolerance: "allocated" if is_variable else deviations(dimension, digits),
         "fixed": "yes" if dimension.kind is Kind.FIXED else "no",
         "marking": _marking(marking, digits),
         "count": str(dimension.count),
-        "process": dimension.process,
+        "process": dimension.process.label,
         "measurements": _measurements(dimension, digits),
-        "sigma": size(dimension.process_sigma),
-        "mean": size(dimension.process_mean, 3),
-        "Cp": _optional(dimension.cp, digits),
-        "inflation": figure(dimension.inflation, digits),
-        "distribution": _shape(dimension.shape, digits),
-        "screened": "yes" if dimension.screened else "no",
-        "repaired": dimension.repaired or "",
-        "expansion": _optional(dimension.cte and dimension.cte * 1e6, digits, " ppm/K"),
-        "cost": _cost(dimension.cost, digits) if dimension.cost else "",
+        "sigma": size(dimension.process.sigma),
+        "mean": size(dimension.process.mean, 3),
+        "Cp": _optional(dimension.process.cp, digits),
+        "inflation": figure(dimension.process.inflation, digits),
+        "distribution": _shape(dimension.process.shape, digits),
+        "screened": "yes" if dimension.process.screened else "no",
+        "repaired": dimension.process.repaired or "",
+        "expansion": _optional(
+            dimension.origin.cte and dimension.origin.cte * 1e6, digits, " ppm/K"
+        ),
+        "cost": _cost(dimension.cost.model, digits) if dimension.cost.model else "",
         **grades,
-        "chosen grade": dimension.grade,
-        "decimals": str(dimension.decimals) if is_variable else "",
-        "label": dimension.label,
-        "part": dimension.part,
-        "note": dimension.note,
+        "chosen grade": dimension.cost.chosen,
+        "decimals": str(dimension.limits.decimals) if is_variable else "",
+        "label": dimension.origin.label,
+        "part": dimension.origin.part,
+        "note": dimension.origin.note,
     }
 
 
@@ -122,7 +124,7 @@ def _optional(value: float | None, digits: int, unit: str = "") -> str:
 
 
 def deviations(dimension: Dimension, digits: int) -> str:
-    plus, minus = dimension.plus, dimension.minus
+    plus, minus = dimension.limits.plus, dimension.limits.minus
     if figure(plus, COMPARED) == figure(-minus, COMPARED):
         return with_unit(f"±{figure(plus, digits)}", dimension.unit)
     signed = ("+" * (each > 0) + figure(each, digits) for each in (plus, minus))
@@ -130,7 +132,7 @@ def deviations(dimension: Dimension, digits: int) -> str:
 
 
 def _marking(marking: Marking, digits: int) -> str:
-    words = [marking.prefix, marking.fit, marking.general, marking.geometric]
+    words = [marking.prefix, marking.fit, marking.general, marking.feature, marking.geometric]
     words += [
         figure(marking.zone, digits) if marking.zone else "",
         f"at {marking.modifier.upper()}" if marking.modifier else "",
@@ -141,7 +143,7 @@ def _marking(marking: Marking, digits: int) -> str:
 
 
 def _measurements(dimension: Dimension, digits: int) -> str:
-    if (study := dimension.study) is None:
+    if (study := dimension.process.study) is None:
         return ""
     concerns = "".join(f", {code.replace('-', ' ')}" for code, _ in study.concerns)
     return f"{study.count:,} values, sigma within {figure(study.sigma_within, digits)}{concerns}"
@@ -155,7 +157,7 @@ def _shape(shape: Shape, digits: int) -> str:
 
 
 def _grade(grade: Grade, digits: int) -> str:
-    limits = deviations(Dimension("", Kind.SET, 0.0, "").with_grade(grade), digits)
+    limits = deviations(Dimension("", Kind.SET, "", Limits(0.0)).with_grade(grade), digits)
     words = [
         limits if grade.tolerance_stated else f"{limits} (3σ)",
         grade.fit,

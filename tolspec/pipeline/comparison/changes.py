@@ -70,7 +70,7 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
                 users[name][requirement.name] = None
                 before, after = old.dimensions.get(name), new.dimensions.get(name)
                 if before and after and not math.isclose(before.half_width, after.half_width):
-                    for feature in assembly.dimensions[name].marking.features:
+                    for feature in assembly.dimensions[name].origin.marking.features:
                         lenders[feature][requirement.name] = None
 
     def reached(name: str, aspect: str) -> tuple[str, ...]:
@@ -82,7 +82,7 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
     used = old.used | new.used
     for name in {**new.dimensions, **old.dimensions}:
         before, after = old.dimensions.get(name), new.dimensions.get(name)
-        if name not in used and all(each.included for each in (before, after) if each):
+        if name not in used and all(each.origin.included for each in (before, after) if each):
             continue  # a parts file serves many specs, and this part is another's concern
         if before and after:
             for aspect, was, now in differences(aspects.of_dimension, before, after):

@@ -164,9 +164,13 @@ def _allocated(given: Assembly, result: Result) -> dict[str, str]:
     texts = {}
     for asked in given.variables:
         made = result.assembly.dimensions[asked.name]
-        words = [deviations(made, 7), made.grade]
-        if made.process_sigma and made.process_sigma != asked.process_sigma and not made.grade:
-            words.append(f"sigma {amount(made.process_sigma, made.unit, 3)}")
+        words = [deviations(made, 7), made.cost.chosen]
+        if (
+            made.process.sigma
+            and made.process.sigma != asked.process.sigma
+            and not made.cost.chosen
+        ):
+            words.append(f"sigma {amount(made.process.sigma, made.unit, 3)}")
         words.append(result.allocation.instructions.get(made.name, ""))
         mark = " ⟨ST⟩" * result.drawing.callouts[made.name].statistical
         texts[made.name] = ", ".join(filter(None, words)) + mark

@@ -58,8 +58,8 @@ def _tolerances(result: Result, methods: Mapping[str, SigmaDetails]) -> Table:
     processes = result.allocations[next(iter(methods))].design.variables
     rows: list[Row] = [
         [
-            Cell(d.name, "strong", d.label),
-            amount(d.process_sigma or 0, d.unit, 3),
+            Cell(d.name, "strong", d.origin.label),
+            amount(d.process.sigma or 0, d.unit, 3),
             *(cell(method, d.name) for method in methods),
         ]
         for d in processes

@@ -18,9 +18,9 @@ def drawing_section(result: Result) -> Iterator[Block]:
     rows = []
     for dimension in assembly.relevant:
         callout = drawing.callouts[dimension.name]
-        what = " · ".join(filter(None, (dimension.part, dimension.label)))
+        what = " · ".join(filter(None, (dimension.origin.part, dimension.origin.label)))
         name, text = Cell(dimension.name, "strong", what), Cell(callout.text or NOTHING, "code")
-        rows.append([name, text, Cell(callout.reason, "muted", dimension.note)])
+        rows.append([name, text, Cell(callout.reason, "muted", dimension.origin.note)])
     note = f"Lengths are in {unit_name(assembly.units)}." if assembly.units else ""
     yield Table(["Dimension", "Callout", "Why it is, or is not, marked ⟨ST⟩"], "lll", rows, note)
     if drawing.notes:

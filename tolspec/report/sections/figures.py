@@ -42,7 +42,9 @@ def _leg(term: Term, temperature: float | None) -> Leg:
     dimension = term.dimension
     times = term.count * abs(term.sensitivity) / dimension.growth(temperature)
     factor = f"{number(times, 3)} × " * (number(times, 3) != "1")
-    tolerance = f" {tolerance_text(dimension)}" * bool(dimension.half_width or dimension.plus)
+    tolerance = f" {tolerance_text(dimension)}" * bool(
+        dimension.half_width or dimension.limits.plus
+    )
     return Leg(
         titled(dimension),
         term.count * term.sensitivity * dimension.nominal,

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def measurements_section(result: Result) -> Iterator[Block]:
-    measured = [(d, d.study) for d in result.assembly.relevant if d.study]
+    measured = [(d, d.process.study) for d in result.assembly.relevant if d.process.study]
     if measured:
         yield Heading(2, "Measured data", "measured")
     for index, (dimension, study) in enumerate(measured, 1):

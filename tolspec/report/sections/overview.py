@@ -81,7 +81,7 @@ def _where_used(result: Result) -> Iterator[Block]:
         shares = [dict.fromkeys(f.contributions, 0.0) | dict(drivers(f)) for f in group]
         rows: list[Row] = [
             [
-                Cell(name, "strong", result.assembly.dimensions[name].label),
+                Cell(name, "strong", result.assembly.dimensions[name].origin.label),
                 *(_share(each.get(name), max(each.values())) for each in shares),
             ]
             for name in sorted({name for each in shares for name in each}, key=position.__getitem__)

@@ -90,7 +90,7 @@ def _stack_table(finding: Finding) -> Table:
         sensitivity = signed(term.sensitivity, 6)
         rows.append(
             [
-                Cell(term.name, "strong", dimension.label),
+                Cell(term.name, "strong", dimension.origin.label),
                 sensitivity + f" × {dimension.count}" * (dimension.count > 1),
                 amount(dimension.nominal, _odd_unit(dimension, finding), 9),
                 tolerance_text(dimension),
@@ -116,17 +116,21 @@ def _source(dimension: Dimension) -> str:
         return "fixed"
     if not dimension.sigma:
         return "constant"
-    shape = dimension.shape.name
-    stated = "stated σ" if dimension.kind is Kind.SET or not dimension.cost else "chosen σ"
-    if dimension.grade:
-        origin = f"grade {dimension.grade}"
-    elif dimension.study:
-        origin = f"{dimension.study.count} measurements"
-    elif dimension.process_sigma is not None:
-        origin = dimension.process or stated
+    shape = dimension.process.shape.name
+    stated = "stated σ" if dimension.kind is Kind.SET or not dimension.cost.model else "chosen σ"
+    if dimension.cost.chosen:
+        origin = f"grade {dimension.cost.chosen}"
+    elif dimension.process.study:
+        origin = f"{dimension.process.study.count} measurements"
+    elif dimension.process.sigma is not None:
+        origin = dimension.process.label or stated
     else:
-        origin = f"Cp {dimension.cp or 1:g}" if dimension.cp or shape == "normal" else ""
-    treatment = "repaired" if dimension.repaired else "screened" * dimension.screened
+        origin = (
+            f"Cp {dimension.process.cp or 1:g}" if dimension.process.cp or shape == "normal" else ""
+        )
+    treatment = (
+        "repaired" if dimension.process.repaired else "screened" * dimension.process.screened
+    )
     return ", ".join(filter(None, (origin, shape * (shape != "normal"), treatment)))
 
 

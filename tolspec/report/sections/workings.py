@@ -60,9 +60,9 @@ def _assumptions(result: Result) -> Iterator[str]:
         "Processes are stable, normal and centred unless a table above says otherwise. "
         "Cp 1 means that the tolerance is three sigma."
     )
-    if any(d.marking.geometric for d in parts):
+    if any(d.origin.marking.geometric for d in parts):
         yield "A geometric zone acts along the loop as ± half its width, with all of any bonus."
-    if any(d.marking.is_float for d in parts):
+    if any(d.origin.marking.is_float for d in parts):
         yield "A fastener floats by ± half the difference of the largest hole and the smallest pin."
     if any(stack.requirement.temperature is not None for stack in stacks):
         yield "Sizes hold at 20 °C. All parts share one temperature and expand linearly."
@@ -109,19 +109,18 @@ def _lowered(result: Result, finding: Finding) -> Iterator[Line]:
     """Where the figures come from that are not written on any drawing."""
     temperature, growths = finding.requirement.temperature, []
     for part in (term.dimension for term in finding.stack.terms):
-        features = [result.assembly.dimensions[name] for name in part.marking.features]
+        features = [result.assembly.dimensions[name] for name in part.origin.marking.features]
         width = f"±{amount(part.half_width, part.unit, 6)}"
-        if part.marking.modifier:
-            numbers = (
-                f"({number(part.marking.zone, 6)} + {number(2 * features[0].half_width, 6)}) / 2"
-            )
+        if part.origin.marking.modifier:
+            zone = number(part.origin.marking.zone, 6)
+            numbers = f"({zone} + {number(2 * features[0].half_width, 6)}) / 2"
             yield f"Bonus of {part.name}", "(zone + size range) / 2", f"{numbers} = {width}"
         elif features:
             numbers = f"({number(features[0].upper, 7)} − {number(features[1].lower, 7)}) / 2"
             formula = "(largest hole − smallest fastener) / 2"
             yield f"Float of {part.name}", formula, f"{numbers} = {width}"
-        if temperature is not None and part.cte:
-            warming = f"{number(1e6 * part.cte)}e−6×({number(temperature)} − 20)"
+        if temperature is not None and part.origin.cte:
+            warming = f"{number(1e6 * part.origin.cte)}e−6×({number(temperature)} − 20)"
             growths.append(f"{part.name}: 1 + {warming} = {number(part.growth(temperature), 7)}")
     if growths:
         yield "Growth", "1 + cte × (T − 20), which multiplies a", "; ".join(growths)
@@ -136,6 +135,10 @@ def _classical(finding: Finding) -> Iterator[Line]:
     yield "Middle", formula, f"{middle} = {amount(stack.middle, unit, 7)}"
     reach = _sum(_times(term.weight, term.dimension.half_width) for term in terms if term.reach)
     yield "Worst case", "Σ |a·t|", f"{reach} = ±{amount(stack.reach, unit)}"
+    if stack.is_linear and any(overlap := stack.bonus_overlap()):
+        down, up = (amount(each, unit) for each in overlap)
+        formula = "the full bonus comes with only one limit of size"
+        yield "Size and bonus together", formula, f"{down} less downwards, {up} less upwards"
     if (screen := stack.requirement.screen) is not None:
         series = stack.requirement.series
         numbers = f"{series}×{number(screen, 9)} = ±{amount(series * screen, unit)}"
@@ -164,7 +167,9 @@ def _statistical(finding: Finding) -> Iterator[Line]:
     squares = _squares(terms, (term.dimension.sigma for term in terms))
     yield "Sigma", "√Σ (a·σ)²", f"√({squares}{extra}){then} = {amount(six.sigma, unit)}"
     if dynamic.sigma != six.sigma:
-        squares = _squares(terms, (t.dimension.sigma * t.dimension.inflation for t in terms))
+        squares = _squares(
+            terms, (t.dimension.sigma * t.dimension.process.inflation for t in terms)
+        )
         inflated = f"√({squares}{extra}){then} = {amount(dynamic.sigma, unit)}"
         yield "Dynamic sigma", "√Σ (a·σ·inflation)²", inflated
     if six.z is None:
@@ -207,8 +212,8 @@ def _allocated(result: Result, finding: Finding) -> Iterator[Line]:
     pieces = []
     for term in stack.variable_terms[:_MOST_TERMS]:
         dimension, tolerance = term.dimension, allocation.tolerances[term.name]
-        sigma = (dimension.process_sigma or 0) * (
-            dimension.inflation if allocation.method == "dynamic-rss" else 1
+        sigma = (dimension.process.sigma or 0) * (
+            dimension.process.inflation if allocation.method == "dynamic-rss" else 1
         )
         product = f"{number(sigma)}×{number(tolerance / sigma)} = {number(tolerance)}"
         pieces.append(f"{term.name}: {product} → {number(allocation.drawing[term.name], 6)}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.dimension import Dimension, Kind, Limits, Origin
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack, Term
@@ -23,36 +23,40 @@ def terms(stack: Stack) -> tuple[Term, ...]:
     while name in requirement.sensitivities:
         name += "_"
     label = "Constant of the formula" if stack.is_linear else "Constant of the tangent"
-    constant = Dimension(name, Kind.SET, requirement.constant, requirement.unit, label=label)
+    constant = Dimension(
+        name, Kind.SET, requirement.unit, Limits(requirement.constant), origin=Origin(label=label)
+    )
     return (*stack.terms, Term(constant, 1.0, requirement.series))
 
 
 def inputs(term: Term) -> dict[Input, Value]:
     """None leaves a cell empty."""
-    part, shape = term.dimension, term.dimension.shape
+    part, shape = term.dimension, term.dimension.process.shape
     drawn: dict[Input, Value] = {
         Input.NAME: part.name,
-        Input.LABEL: ", ".join(filter(None, (part.part, part.label, part.grade))),
+        Input.LABEL: ", ".join(
+            filter(None, (part.origin.part, part.origin.label, part.cost.chosen))
+        ),
         Input.SENSITIVITY: term.sensitivity,
         Input.COUNT: part.count,
         Input.NOMINAL: part.nominal,
-        Input.UPPER: part.plus,
-        Input.LOWER: part.minus,
+        Input.UPPER: part.limits.plus,
+        Input.LOWER: part.limits.minus,
         Input.UNIT: part.unit,
     }
     if part.kind is Kind.FIXED:
         return drawn | {Input.FIXED: "yes"}
     if not part.half_width:
-        return drawn | {Input.MEAN: part.process_mean}
+        return drawn | {Input.MEAN: part.process.mean}
     beta = f"beta({', '.join(map(shown, shape.beta))})"
     return drawn | {
         Input.DISTRIBUTION: {"normal": None, "beta": beta}.get(shape.name, shape.name),
         Input.MODE: None if shape.peak == 0.5 else part.lower + shape.peak * 2 * part.half_width,
-        Input.CP: part.cp if part.process_sigma is None else None,
-        Input.SIGMA: part.process_sigma,
-        Input.MEAN: part.process_mean,
-        Input.SCREENED: "yes" if part.screened else None,
-        Input.INFLATION: None if part.inflation == 1 else part.inflation,
+        Input.CP: part.process.cp if part.process.sigma is None else None,
+        Input.SIGMA: part.process.sigma,
+        Input.MEAN: part.process.mean,
+        Input.SCREENED: "yes" if part.process.screened else None,
+        Input.INFLATION: None if part.process.inflation == 1 else part.process.inflation,
     }
 
 
@@ -88,9 +92,14 @@ def shortcomings(finding: Finding, result: Result) -> Iterator[str]:
             f"Partial: the rows leave out that each unit is screened to "
             f"±{number(requirement.screen, 9)}. With the screen, the worst case is {true_range}."
         )
+    if any(stack.bonus_overlap()):
+        yield (
+            "Partial: the rows take the full bonus at any size. With each size and its bonus "
+            f"taken together, the worst case is {true_range}."
+        )
     if pairs := [" with ".join(pair) for pair, rho in stack.correlations.items() if rho]:
         yield f"Partial: the rows leave out the correlation of {listing(pairs, 4)}."
-    if repaired := [part.name for part in parts if part.repaired]:
+    if repaired := [part.name for part in parts if part.process.repaired]:
         yield f"Partial: the rows leave out that rejects of {listing(repaired, 4)} are repaired."
     if not result.feasible and stack.variable_terms:
         yield "No allocation is feasible: the allocated tolerances are only the nearest miss."

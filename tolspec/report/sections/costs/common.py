@@ -26,13 +26,15 @@ def money(value: float | None) -> str:
 
 def name_cell(dimension: Dimension) -> Cell:
     count = f" × {dimension.count}" * (dimension.count > 1)
-    return Cell(dimension.name + count, "strong", dimension.label)
+    return Cell(dimension.name + count, "strong", dimension.origin.label)
 
 
 def drawn(dimension: Dimension) -> str:
-    if dimension.plus == -dimension.minus:
+    if dimension.limits.plus == -dimension.limits.minus:
         return f"±{amount(dimension.half_width, dimension.unit, 6)}"
-    return with_unit(f"{signed(dimension.plus, 6)}/{signed(dimension.minus, 6)}", dimension.unit)
+    return with_unit(
+        f"{signed(dimension.limits.plus, 6)}/{signed(dimension.limits.minus, 6)}", dimension.unit
+    )
 
 
 def dearest(design: Assembly, costs: Mapping[str, float]) -> list[Dimension]:

@@ -31,7 +31,9 @@ def min_cost_section(allocation: Allocation, details: MinCost) -> Iterator[Block
             f"{money(details.saving)} ({percent(details.saving / details.equal_cost, 2)})."
         )
     yield Paragraph(text)
-    curves = {d.name: d.cost for d in design.variables if isinstance(d.cost, ToleranceCost)}
+    curves = {
+        d.name: d.cost.model for d in design.variables if isinstance(d.cost.model, ToleranceCost)
+    }
     rows: list[Row] = [
         [
             name_cell(d),

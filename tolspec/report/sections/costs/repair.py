@@ -46,10 +46,12 @@ def repair_section(allocation: Allocation, details: Repair) -> Iterator[Block]:
     shown = dearest(design, details.costs)
     series = []
     for d in shown:
-        assert isinstance(d.cost, RepairCost)
+        assert isinstance(d.cost.model, RepairCost)
         sigma, t = details.sigmas[d.name], allocation.tolerances[d.name]
         making = (details.costs[d.name] - details.repair_costs[d.name]) / d.count
-        points = [(each, making + d.cost.repair * 2 * tail(each / sigma)) for each in around(t)]
+        points = [
+            (each, making + d.cost.model.repair * 2 * tail(each / sigma)) for each in around(t)
+        ]
         series.append(Series(d.name, points, (t, details.costs[d.name] / d.count)))
     caption = "Cost against tolerance at the chosen process: a tighter limit means more repair."
     yield cost_plot(shown, series, design, caption)
