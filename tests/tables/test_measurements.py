@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -6,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tolspec.spec.diagnostics import InputError, SpecError
-from tolspec.tables.measurements import Measurements, read_measurements
+from tolspec.tables.measurements import Measurements, Selection, read_measurements
 
 VALUES = (74.03, 74.002, 74.019, 73.992, 74.008)
 ALONE = "".join(f"{value:.3f}\n" for value in VALUES)
@@ -14,8 +15,10 @@ ROWS = "".join(f"{n},{value:.3f}\n" for n, value in enumerate(VALUES, 1))
 TABLE = "part,bore\n" + ROWS
 
 
-def read(text, **arguments):
-    return read_measurements(text.encode(), "bores.csv", **arguments)
+def read(content, column=None, **keys):
+    columns = () if column is None else tuple(column) if isinstance(column, list) else (column,)
+    data = content.encode() if isinstance(content, str) else content
+    return read_measurements(Path("bores.csv"), Selection(columns, **keys), lambda *_: data)
 
 
 @pytest.mark.parametrize(
@@ -73,9 +76,8 @@ def test_subgroups_by_size_or_by_label():
         (TABLE.replace("74.019", "01.05.2024"), "is a date"),
         (TABLE.replace("74.019", "74,019"), "3 cells"),
         (TABLE.replace(",", "\t").replace(".", ","), "is ambiguous"),
-        (TABLE.replace("\n3,", "\nMean,74\n3,"), "among the measurements"),
         (TABLE + ",74.010\n", "not numbered"),
-        (TABLE + "Moyenne,74.010\n", "not numbered"),
+        (TABLE.replace("bore\n", "bore\n,74\n"), "not numbered"),
     ],
 )
 def test_mistakes_in_the_table_have_a_place(text, expected):
@@ -109,8 +111,8 @@ def test_a_workbook_with_two_sheets_of_data_needs_one_named():
         book.add_worksheet("May").write_column("C4", ["bore", 1.5, 2.5])
         book.add_worksheet("June").write_column("C4", ["bore", *VALUES])
     with pytest.raises(InputError, match="several sheets"):
-        read_measurements(content.getvalue(), "b.xlsx", column="bore")
-    assert read_measurements(content.getvalue(), "b.xlsx", sheet="June").values == VALUES
+        read(content.getvalue(), column="bore")
+    assert read(content.getvalue(), sheet="June").values == VALUES
 
 
 _CELL = st.sampled_from(["bore", "lot", "1", "2.5", "1,250", "Mean", "mm", "", "1e999", "3 in"])

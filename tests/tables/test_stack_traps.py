@@ -7,10 +7,10 @@ import pytest
 import xlsxwriter
 import yaml
 
+from tests.tables.test_measurements import read as read_measurements
 from tests.tables.test_reading import ods
 from tests.tables.test_stack import read, refusal, spec, worst_case
 from tolspec.spec.diagnostics import SpecError
-from tolspec.tables.measurements import read_measurements
 from tolspec.tables.stack.importing import import_stack
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.spec_text import spec_text
@@ -182,7 +182,7 @@ def test_formats_give_units_directions_and_warnings(make):
 
 
 def test_measurements_take_the_unit_of_their_format():
-    assert read_measurements(formatted(), "data", column="Tol").unit == "um"
+    assert read_measurements(formatted(), column="Tol").unit == "um"
 
 
 def test_a_format_with_a_factor_is_refused():

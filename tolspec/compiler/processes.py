@@ -78,23 +78,27 @@ def read_shape(node: Node) -> Shape | None:
 
 def read_study(data: Node, entry: Entry, scale: Scale, spec: Spec) -> "Study":
     from tolspec.numerics.quality.capability import study
-    from tolspec.tables.measurements import read_measurements
-    from tolspec.tables.sheet import TABLE_LIMIT
+    from tolspec.tables.measurements import Selection, read_measurements
 
-    def heading(key: str) -> str | int | None:
-        value = data.section(key).value
-        return value if type(value) is int else data.words(key) or None
+    def each(node: Node) -> list[Node]:
+        return node.items or ([node] if node.text else [])
 
-    path = entry.folder / data["file"].text.replace("\\", "/")
-    measured = read_measurements(
-        spec.inputs.read(path, TABLE_LIMIT),
-        str(path),
-        column=heading("column"),
-        subgroup=heading("subgroup"),
+    def heading(node: Node) -> str | int:
+        return node.value if type(node.value) is int else node.text.strip()
+
+    where = data.section("where").entries
+    selection = Selection(
+        columns=tuple(map(heading, each(data.section("column")))),
+        subgroup=next(map(heading, each(data.section("subgroup"))), None),
         sheet=data.words("sheet") or None,
+        where={key: tuple(label.text for label in each(where[key])) for key in where},
+        unit=data.words("unit") or None,
     )
+    path = entry.folder / data["file"].text.replace("\\", "/")
+    measured = read_measurements(path, selection, spec.inputs.read)
     factor = units.factor(measured.unit or scale.bare, scale.unit)
     try:
-        return study([value * factor for value in measured.values], measured.subgroups)
+        found = study([value * factor for value in measured.values], measured.subgroups)
     except ValueError as error:
         raise InputError(str(error), "check the file and the column") from None
+    return replace(found, left_out=measured.left_out)

@@ -1,21 +1,61 @@
-"""A column of measurements, from a gauge's export or an inspector's sheet."""
+"""Measurements, from a gauge's export or an inspector's sheet: their column, unit and subgroups."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import islice
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from itertools import islice, repeat
+from pathlib import Path
 
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError, did_you_mean
 from tolspec.spec.notation import Quantity, parse_quantity
-from tolspec.tables.gauge_sheet import HEADER_WITHIN, header_row, without_statistics
+from tolspec.spec.text import read_bytes
+from tolspec.tables.labels import (
+    Labels,
+    is_statistic,
+    labels_beside,
+    other_rows,
+    refuse_mixed_features,
+    rows_where,
+)
 from tolspec.tables.numbers import Numbers, detect_numbers, looks_like_number
 from tolspec.tables.reading import read_sheets
-from tolspec.tables.sheet import Sheet, Value, column_letters, quoted, shown
-from tolspec.tables.words import split_unit
+from tolspec.tables.sheet import (
+    MOST_MISTAKES,
+    TABLE_LIMIT,
+    Row,
+    Sheet,
+    Value,
+    column_letters,
+    listed,
+    quoted,
+    shown,
+)
+from tolspec.tables.words import UNIT_HEADERS, UNIT_NOTE, split_unit, words
 
-_MOST_MISTAKES = 20
+Heading = str | int
+"""A column's header, or its position from 1."""
+
+_HEADER_WITHIN = 200
+_LONGEST_TITLE_BLOCK = 30
+_SETTING = re.compile(r"#.*|.*[:=]|[a-z .]*(?:tol\w*|limit|rev\w*|order|lot|no\.?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which cells of a file hold the measurements: the keys of `data`."""
+
+    columns: tuple[Heading, ...] = ()
+    """With several, each row is a subgroup."""
+    subgroup: str | int | None = None
+    """The header of a column of labels, or the size of consecutive subgroups."""
+    sheet: str | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each header, the labels of the rows to read."""
+    unit: str | None = None
+    """The header of a column of units, or the unit itself."""
 
 
 @dataclass(frozen=True)
@@ -23,86 +63,156 @@ class Measurements:
     values: tuple[float, ...]
     subgroups: tuple[str, ...] | None
     unit: str | None
+    left_out: str = ""
+    """Names the rows that were taken for no readings, unless their labels say so plainly."""
 
 
 @dataclass(frozen=True)
-class _Column:
+class _Table:
     sheet: Sheet
     header: int
     """The header's row, or 0 when there is none."""
-    index: int
+    measured: tuple[int, ...]
+    """The columns of the measurements."""
 
     @property
     def title(self) -> str:
-        return self.sheet.text(self.header, self.index) or column_letters(self.index)
+        return self.sheet.text(self.header, self.measured[0]) or column_letters(self.measured[0])
 
-    @property
-    def rows(self) -> list[int]:
-        return [n for n, row in self.sheet.rows.items() if n > self.header and self.index in row]
+    @cached_property
+    def body(self) -> list[int]:
+        return [line for line in self.sheet.rows if line > self.header]
+
+    @cached_property
+    def lines(self) -> list[int]:
+        """The rows that hold something in a column of the measurements."""
+        return [n for n in self.body if not self.sheet.rows[n].keys().isdisjoint(self.measured)]
+
+    def labels(self, name: str) -> Labels:
+        """The column with this header, or else at this position; of several, the nearest."""
+        row = self.sheet.rows.get(self.header, {})
+        headers = {n: shown(cell) for n, cell in row.items() if n not in self.measured}
+        nearest_first = sorted(headers, key=lambda n: abs(n - self.measured[0]))
+        index = max(nearest_first, key=lambda n: _likeness(headers[n], name), default=0)
+        if not (index and _likeness(headers[index], name)):
+            if not re.fullmatch("[1-9][0-9]?", name):
+                raise _no_such_column(self.sheet.file, name, list(headers.values()))
+            index = int(name)
+        return Labels.of(self.sheet, self.header, index, self.body)
 
 
 def read_measurements(
-    content: bytes,
-    name: str,
-    *,
-    column: str | int | None = None,
-    subgroup: str | int | None = None,
-    sheet: str | None = None,
+    path: Path, selection: Selection, read: Callable[[Path, int], bytes] = read_bytes
 ) -> Measurements:
-    """`column` is a header, or a position from 1; `subgroup` is a header, or a subgroup's size.
+    """The readings in the order of production, all in one unit.
 
-    Raises SpecError for a mistake in the table, and InputError for one in the arguments.
+    Raises SpecError for a mistake in the table, and InputError for one in the selection.
     """
-    source = _choose_column(read_sheets(content, name, sheet), column, subgroup)
-    rows, unit = source.rows, split_unit(source.title)[1]
-    stated = split_unit(source.sheet.text(rows[0], source.index)) if rows else ("", None)
-    if stated[1] and not stated[0]:
-        rows, unit = rows[1:], stated[1]  # A second header row that holds the unit.
-    rows = without_statistics(source.sheet, source.index, rows)
+    sheets = read_sheets(read(path, TABLE_LIMIT), str(path), selection.sheet)
+    table = _find_table(sheets, selection)
+    sheet = table.sheet
+    unit_rows = [line for line in table.lines[:_LONGEST_TITLE_BLOCK] if _holds_units(table, line)]
+    lines = [line for line in table.lines if line not in unit_rows]
+    beside = labels_beside(sheet, table.header, table.measured, lines)
+    choosing = [table.labels(header) for header in selection.where]
+    chosen = list(map(rows_where, choosing, selection.where.values(), repeat(table.body)))
+    free = [column for column in beside if all(column.index != c.index for c in choosing)]
+    others = other_rows(sheet, free, min(table.measured), lines)
+    readings = [n for n in lines if n not in others and all(n in rows for rows in chosen)]
+    if not readings:
+        within = " in the rows that `where` chooses" if chosen else ""
+        raise InputError(f'column {quoted(table.title)} of "{path}" holds no measurements{within}')
+    cells = [(line, n) for line in readings for n in table.measured if n in sheet.rows[line]]
+    unit_column = _unit_column(table, beside, readings, selection.unit)
+    quantities = _quantities(table, cells, unit_rows, unit_column, selection.unit)
+    values, unit, misfits = _in_one_unit(table, cells, quantities)
+    # Rows that `where` lists together are one feature, on the user's word.
+    features: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
+    for (line, _), value in zip(cells, values, strict=True):
+        features[tuple(rows[line] for rows in chosen)][line] = value
+    naming = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
+    for feature in features.values():
+        refuse_mixed_features(naming, feature, [n for n in table.body if n not in others])
+    if misfits:
+        raise SpecError(*misfits)
+    subgroups = _subgroups(table, [line for line, _ in cells], selection.subgroup)
+    return Measurements(values, subgroups, unit, _left_out(path, others, chosen))
+
+
+def _left_out(path: Path, others: Mapping[int, str], chosen: list[dict[int, str]]) -> str:
+    rows = [
+        f"{line} {quoted(label)}"
+        for line, label in sorted(others.items())
+        if not is_statistic(label) and all(line in each for each in chosen)
+    ]
     if not rows:
-        raise InputError(f'column {quoted(source.title)} of "{name}" holds no measurements')
-    values, unit = _values(source, rows, unit)
-    return Measurements(values, _subgroups(source, rows, subgroup), unit)
+        return ""
+    more = f" and {len(rows) - 5} more" if rows[5:] else ""
+    return (
+        f"row {', '.join(rows[:5])}{more} of {path.name} was left out, since its label is unlike "
+        "those of the readings; if it is a reading, label it like them"
+    )
 
 
-def _choose_column(
-    sheets: tuple[Sheet, ...], column: str | int | None, subgroup: str | int | None
-) -> _Column:
-    if isinstance(column, str):
-        found = [match for sheet in sheets for match in _columns_named(sheet, column)]
+# Finding the table
+
+
+def _find_table(sheets: tuple[Sheet, ...], selection: Selection) -> _Table:
+    first, *more = selection.columns or (None,)
+    table = _find_column(sheets, first, selection)
+    for heading in more:
+        other = _find_column((table.sheet,), heading, selection)
+        if other.measured[0] in table.measured:
+            raise InputError(f"`column` names {quoted(other.title)} twice", "list each one once")
+        if other.header != table.header:
+            message = f"{quoted(table.title)} and {quoted(other.title)} head different tables"
+            raise InputError(message, "list columns that stand side by side")
+        table = replace(table, measured=(*table.measured, *other.measured))
+    return table
+
+
+def _find_column(
+    sheets: tuple[Sheet, ...], heading: Heading | None, selection: Selection
+) -> _Table:
+    if isinstance(heading, str):
+        found = [match for sheet in sheets for match in _columns_named(sheet, heading)]
     else:
-        found = [
-            numeric
-            for sheet in sheets
-            for numeric in _numeric_columns(sheet)
-            if numeric.index == column or not (column is not None or _is_named(numeric, subgroup))
-        ]
+        found = [column for sheet in sheets for column in _numeric_columns(sheet)]
+        labels = [name for name in (selection.subgroup, *selection.where) if isinstance(name, str)]
+        if heading is None:
+            found = [each for each in found if not any(_likeness(each.title, n) for n in labels)]
+        else:
+            found = [each for each in found if heading in each.measured]
     file = sheets[0].file
     if len(titles := list(dict.fromkeys(match.sheet.title for match in found))) > 1:
-        listed = ", ".join(map(quoted, titles[:10]))
-        raise InputError(f'several sheets of "{file}" hold such data', f"add `sheet`: {listed}")
-    if len(found) > 1 and column is None:
-        listed = ", ".join(quoted(match.title) for match in found[:10])
-        raise InputError(f'"{file}" has several columns of numbers', f"add `column`: {listed}")
+        fix = f"add `sheet`: {listed(titles)}"
+        raise InputError(f'several sheets of "{file}" hold such data', fix)
+    found = [each for each in found if not any(_is_summary(each, of) for of in found[:20])]
+    if len(found) > 1 and heading is None:
+        fix = f"add `column`: {listed(match.title for match in found)}"
+        raise InputError(f'"{file}" has several columns of numbers', fix)
     if len(found) > 1:
-        listed = " or ".join(str(match.index) for match in found[:10])
-        raise InputError(f'"{file}" has several columns "{column}"', f"write `column`: {listed}")
+        fix = f"write `column`: {' or '.join(str(match.measured[0]) for match in found[:10])}"
+        raise InputError(f'"{file}" has several columns "{heading}"', fix)
     if found:
         return found[0]
-    headers = [numeric.title for sheet in sheets for numeric in _numeric_columns(sheet)]
-    if isinstance(column, str):
-        raise _no_such_column(file, column, headers)
-    where = "" if column is None else f" at position {column}"
+    if isinstance(heading, str):
+        headers = [numeric.title for sheet in sheets for numeric in _numeric_columns(sheet)]
+        raise _no_such_column(file, heading, headers)
+    where = "" if heading is None else f" at position {heading}"
     raise InputError(f'"{file}" has no column of numbers{where}', "name its header in `column`")
 
 
+def _is_summary(column: _Table, of: _Table) -> bool:
+    """Whether a column is a few figures beside the other, with an empty column between them."""
+    between = range(*sorted((*column.measured, *of.measured)))
+    is_apart = any(all(n not in of.sheet.rows[line] for line in of.lines) for n in between)
+    return is_apart and 3 * len(column.lines) <= len(of.lines) and len(column.lines) < 20
+
+
 def _no_such_column(file: str, name: str, headers: list[str]) -> InputError:
-    listed = f"the choices are {', '.join(map(quoted, headers[:20]))}" if headers else ""
-    return InputError(f'"{file}" has no column "{name}"', did_you_mean(name, headers) or listed)
-
-
-def _is_named(column: _Column, name: str | int | None) -> bool:
-    return isinstance(name, str) and _likeness(column.title, name) > 0
+    choices = f"the choices are {listed(headers)}" if headers else ""
+    return InputError(f'"{file}" has no column "{name}"', did_you_mean(name, headers) or choices)
 
 
 def _likeness(header: Value, name: str) -> int:
@@ -113,49 +223,159 @@ def _likeness(header: Value, name: str) -> int:
     return int(bool(wanted) and split_unit(text)[0].casefold() == wanted.casefold())
 
 
-def _columns_named(sheet: Sheet, name: str) -> list[_Column]:
+def _columns_named(sheet: Sheet, name: str) -> list[_Table]:
     """The best matches in the header row; a title above it may use the same word."""
-    usual = header_row(sheet)
-    others = reversed(list(islice(sheet.rows, HEADER_WITHIN)))
+    usual = _header_row(sheet)
+    others = reversed(list(islice(sheet.rows, _HEADER_WITHIN)))
     for line in [usual, *sorted(others, key=lambda line: abs(line - usual))]:
         scores = {n: _likeness(cell, name) for n, cell in sheet.rows.get(line, {}).items()}
         if best := max(scores.values(), default=0):
-            return [_Column(sheet, line, n) for n, score in scores.items() if score == best]
+            return [_Table(sheet, line, (n,)) for n, score in scores.items() if score == best]
     return []
 
 
-def _numeric_columns(sheet: Sheet) -> list[_Column]:
-    header = header_row(sheet)
-    body = islice((row for line, row in sheet.rows.items() if line > header), HEADER_WITHIN)
+def _numeric_columns(sheet: Sheet) -> list[_Table]:
+    header = _header_row(sheet)
+    body = islice((row for line, row in sheet.rows.items() if line > header), _HEADER_WITHIN)
     votes: Counter[int] = Counter()
     for row in body:
         votes.update({n: 3 if looks_like_number(cell) else -1 for n, cell in row.items()})
-    return [_Column(sheet, header, n) for n in sorted(votes) if votes[n] > 0]
+    return [_Table(sheet, header, (n,)) for n in sorted(votes) if votes[n] > 0]
 
 
-def _values(
-    source: _Column, rows: list[int], unit: str | None
-) -> tuple[tuple[float, ...], str | None]:
-    sheet = source.sheet
-    cells = [sheet.rows[line][source.index] for line in rows]
+def _header_row(sheet: Sheet) -> int:
+    """The last row of words before the numbers begin in earnest, or 0."""
+    top = dict(islice(sheet.rows.items(), _HEADER_WITHIN))
+    end_of_titles = _end_of_title_block(top)
+    numeric = [n for n, row in top.items() if n >= end_of_titles and _numbers_in(row)]
+    start = next((n for n in numeric if not _is_setting(top[n])), numeric[0] if numeric else 0)
+    above = [line for line in top if line < start]
+    heads = [line for line in above if _heads(top[line], _numbers_in(top[start]))]
+    return max(heads or above, default=0)
+
+
+def _numbers_in(row: Row) -> set[int]:
+    return {n for n, cell in row.items() if looks_like_number(cell)}
+
+
+def _end_of_title_block(top: dict[int, Row]) -> int:
+    """After lines such as "Machine, 12", an empty line and then words open the real table."""
+    captions: list[str] = []
+    end = 0
+    for line, row in islice(top.items(), _LONGEST_TITLE_BLOCK):
+        caption = shown(next(iter(row.values())))
+        if not _numbers_in(row):
+            is_header = line - 1 not in top and _numbers_in(top.get(line + 1, {}))
+            end = line if is_header else end
+        elif caption in captions or re.search(r"\d", caption):
+            break
+        else:
+            captions.append(caption)
+    return end
+
+
+def _is_setting(row: Row) -> bool:
+    first = shown(next(iter(row.values())))[:100]
+    return is_statistic(first) or bool(_SETTING.fullmatch(first))
+
+
+def _heads(row: Row, columns: set[int]) -> bool:
+    """Whether the row names these columns, as opposed to giving their units."""
+    return not columns & _numbers_in(row) and all(
+        n in row and _unit_alone(shown(row[n])) is None for n in columns
+    )
+
+
+# Units, values and subgroups
+
+
+def _unit_alone(text: str) -> str | None:
+    """The unit, if the cell holds nothing else."""
+    rest, unit = split_unit(text)
+    if unit and not rest:
+        return unit
+    unit = units.canonical(text)
+    return unit if len(unit) > 1 and units.is_known(unit) else None
+
+
+def _holds_units(table: _Table, line: int) -> bool:
+    return any(_unit_alone(table.sheet.text(line, n)) for n in table.measured)
+
+
+def _unit_column(
+    table: _Table, beside: list[Labels], readings: list[int], named: str | None
+) -> Mapping[int, str]:
+    """Each row's unit, from the column that `named` heads, or else from the nearest that fits."""
+    if named:
+        is_header = any(_likeness(column.title, named) for column in beside)
+        if not is_header and units.is_known(units.canonical(named)):
+            return {}
+        return table.labels(named).held(table.body)
+    last = max(table.measured)
+    for column in sorted(beside, key=lambda c: (c.index < last, abs(c.index - last))):
+        texts = {column.texts[line] for line in readings if line in column.texts}
+        found = set(map(_unit_alone, texts))
+        # "Unit" may also head the names or the numbers of the things that were measured.
+        if UNIT_HEADERS.intersection(words(column.title)):
+            is_one_word = len(texts) == 1 and not column.numbered
+            has_owner = any(c.holds_measurements and last < c.index < column.index for c in beside)
+            fits = (any(found) or is_one_word) and not (has_owner and _is_for_another(table, texts))
+        else:
+            fits = column.index == last + 1 and bool(found) and all(found)
+        if fits:
+            return column.held(table.body)
+    return {}
+
+
+def _is_for_another(table: _Table, texts: set[str]) -> bool:
+    own = split_unit(table.title)[1]
+    return own is not None and own not in map(units.canonical, texts)
+
+
+def _column_unit(table: _Table, index: int, unit_rows: list[int], named: str | None) -> str | None:
+    """From the column's header or a row of units, or else from a note above the table."""
+    sheet = table.sheet
+    stated = [split_unit(sheet.text(table.header, index))[1]]
+    stated += [_unit_alone(sheet.text(line, index)) for line in unit_rows]
+    if len(found := sorted({unit for unit in (*stated, named) if unit})) > 1:
+        message = f"the measurements are said to be in {found[0]}, and also in {found[1]}"
+        raise SpecError(sheet.mistake(table.header, index, message, "state one unit"))
+    titles = (
+        " ".join(map(shown, row.values())) for n, row in sheet.rows.items() if n < table.header
+    )
+    noted = {units.canonical(u) for text in titles for of, u in UNIT_NOTE.findall(text) if not of}
+    return found[0] if found else noted.pop() if len(noted) == 1 else None
+
+
+def _quantities(
+    table: _Table,
+    cells: Sequence[tuple[int, int]],
+    unit_rows: list[int],
+    unit_column: Mapping[int, str],
+    named: str | None,
+) -> list[Quantity]:
+    """Each reading with the unit of its cell, or else of its row, or else of its column."""
+    sheet = table.sheet
     fix = "save the file as xlsx, or with decimal points and no thousands separators"
-    numbers = detect_numbers(set(cells), sheet.delimiter, fix)
-    values: list[float] = []
+    numbers = detect_numbers({sheet.rows[line][n] for line, n in cells}, sheet.delimiter, fix)
+    given = units.canonical(named) if named and not unit_column else None
+    of_columns = {n: _column_unit(table, n, unit_rows, given) for n in table.measured}
+    quantities: list[Quantity] = []
     mistakes: list[Diagnostic] = []
-    for line, cell in zip(rows, cells, strict=True):
+    for line, n in cells:
         try:
-            sheet.check_width(line, source.header or rows[0])
-            quantity = _quantity(cell, numbers)
-            own = quantity.unit or sheet.marks.units.get((line, source.index))
-            unit = unit or (None if values else own)
-            values.append(quantity.value * units.factor(own or unit or "", unit or ""))
+            sheet.check_width(line, table.header or cells[0][0])
+            quantity = _quantity(sheet.rows[line][n], numbers)
+            of_row = units.canonical(unit_column.get(line, "").strip("[]()"))
+            unit = quantity.unit or sheet.marks.unit((line, n)) or of_row or of_columns[n]
+            quantities.append(Quantity(quantity.value, unit))
         except InputError as error:
-            mistakes.append(sheet.mistake(line, source.index, error.message, error.fix))
-        if len(mistakes) >= _MOST_MISTAKES:
+            mistakes.append(sheet.mistake(line, n, error.message, error.fix))
+        if len(mistakes) >= MOST_MISTAKES:
             break
     if mistakes:
         raise SpecError(*mistakes)
-    return tuple(values), unit
+    return quantities
 
 
 @lru_cache(maxsize=4096)  # A gauge gives the same few readings again and again.
@@ -170,25 +390,36 @@ def _quantity(cell: Value, numbers: Numbers) -> Quantity:
     return parse_quantity(text) if re.search(r"[^-+.\d]", text) else Quantity(numbers.number(cell))
 
 
+def _in_one_unit(
+    table: _Table, cells: Sequence[tuple[int, int]], quantities: list[Quantity]
+) -> tuple[tuple[float, ...], str | None, list[Diagnostic]]:
+    """The values in the unit of the first, and a mistake for each unit that does not convert."""
+    unit = quantities[0].unit
+    factors, misfits = {None: 1.0, unit: 1.0}, []
+    for cell, quantity in zip(cells, quantities, strict=True):
+        if quantity.unit not in factors:
+            try:
+                factors[quantity.unit] = units.factor(quantity.unit or "", unit or "")
+            except InputError as error:
+                factors[quantity.unit] = 1.0
+                misfits.append(table.sheet.mistake(*cell, error.message, error.fix))
+    return tuple(each.value * factors[each.unit] for each in quantities), unit, misfits
+
+
 def _subgroups(
-    source: _Column, rows: list[int], subgroup: str | int | None
+    table: _Table, lines: list[int], subgroup: str | int | None
 ) -> tuple[str, ...] | None:
-    if subgroup is None:
-        return None
+    """The label of each reading's subgroup. `lines` has the row of each reading."""
     if isinstance(subgroup, int):
         if subgroup < 1:
             raise InputError(f"a subgroup cannot hold {subgroup} parts", "give a size such as 5")
-        return tuple(str(position // subgroup + 1) for position in range(len(rows)))
-    sheet, header = source.sheet, source.sheet.rows.get(source.header, {})
-    others = {n: shown(cell) for n, cell in header.items() if n != source.index}
-    column = max(others, key=lambda n: _likeness(others[n], subgroup), default=0)
-    if not column or not _likeness(others[column], subgroup):
-        raise _no_such_column(sheet.file, subgroup, list(others.values()))
-    # A label holds until the next one, as under merged cells.
-    labels, label = {}, ""
-    for line in sheet.rows:
-        if line > source.header:
-            labels[line] = label = sheet.text(line, column) or label
-    if not labels[rows[0]]:
-        raise SpecError(sheet.mistake(rows[0], column, "this measurement has no subgroup"))
-    return tuple(labels[line] for line in rows)
+        return tuple(str(position // subgroup + 1) for position in range(len(lines)))
+    if subgroup is None:
+        numbers = {line: str(n) for n, line in enumerate(dict.fromkeys(lines), 1)}
+        return tuple(numbers[line] for line in lines) if table.measured[1:] else None
+    column = table.labels(subgroup)
+    labels = column.held(table.body)
+    if not labels[lines[0]]:
+        message = "this measurement has no subgroup"
+        raise SpecError(table.sheet.mistake(lines[0], column.index, message))
+    return tuple(labels[line] for line in lines)

@@ -2,15 +2,17 @@
 
 from bisect import bisect
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 
 from tolspec.spec.diagnostics import Diagnostic, InputError, Place
 from tolspec.spec.text import MEGABYTE
 
 TABLE_LIMIT = 200 * MEGABYTE
 MOST_CELLS = 1_200_000  # More than a worksheet's full column, and safe in 1 GB of memory.
+MOST_MISTAKES = 20
 
 Value = float | str
 """What a cell shows. Dates, errors and percentages are text, so none can pass for a number."""
@@ -34,6 +36,9 @@ class Marks:
     @cached_property
     def _merged_in_order(self) -> list[tuple[int, int, int]]:
         return sorted([(0, 0, 0), *self.merged])
+
+    def unit(self, cell: tuple[int, int]) -> str | None:
+        return self.units.get(cell)
 
     def top_of(self, row: int, column: int) -> int:
         """The row in which a merged cell starts, and has its value."""
@@ -86,7 +91,13 @@ def shown(value: Value) -> str:
 
 def quoted(value: Value) -> str:
     text = shown(value)
-    return f'"{text[:60]}{"…" * (len(text) > 60)}"'
+    return f'"{text[:60]}…"' if text[60:] else f'"{text}"'
+
+
+def listed(values: Iterable[Value]) -> str:
+    """The first few, quoted."""
+    texts = [quoted(value) for value in islice(values, 21)]
+    return ", ".join([*texts[:20], "…"] if texts[20:] else texts)
 
 
 def column_letters(column: int) -> str:

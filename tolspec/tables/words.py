@@ -17,6 +17,20 @@ _TRAILING = re.compile(
     rf"(?:^|(?:\s+in)?[\s_/,]+)({UNIT_NAMES}|deg|°)$|[\s_/,]+(in)\.?$", re.IGNORECASE
 )
 _OTHER_UNITS = re.compile(r"[pnuµμmkMG]?(?:[FHVANWsg]|Hz|Pa|Nm|[Oo]hm|Ω)|%")
+UNIT_NOTE = re.compile(
+    r"(?i)\b(?:(?:units?|einheit(?:en)?)(?:(?: are)? in)?"
+    r"|(?:dimensions|dims|values|sizes|maße|masse|angaben)(?: (?:and|und|&) \w+)?(?: are)? in"
+    r"|(tolerances?|deviations|toleranzen|abmaße|abmasse)(?: values)?(?: are)? in)"
+    rf"\W+({UNIT_NAMES}|in(?! \w))\b"
+)
+"""Finds "All sizes in mm". Its groups are the word for tolerances, if any, and the unit."""
+
+
+def any_of(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+UNIT_HEADERS = any_of("unit units uom einheit masseinheit unite unidad unita")
 
 
 def words(text: str) -> list[str]:

@@ -54,6 +54,8 @@ class Study:
     """Subgroups, or positions from 1, beyond the control limits; long charts have some by luck."""
     in_control: bool
     histogram: Histogram
+    left_out: str = ""
+    """Names the rows of the data that were taken for no readings."""
 
     def capability(self, lower: float, upper: float) -> Capability:
         cp, cpk = self._indices(lower, upper, self.sigma_within, self.freedom_within)
@@ -63,7 +65,7 @@ class Study:
     @property
     def concerns(self) -> tuple[tuple[str, str], ...]:
         """Reasons to doubt the study, each as a warning's code and message."""
-        found = []
+        found = [("not-a-reading", self.left_out)] if self.left_out else []
         if self.count < _ENOUGH_VALUES:
             least, most = _sigma_ratios(self.count - 1)
             message = (

@@ -9,7 +9,7 @@ from tolspec.tables.sheet import Row, quoted, shown
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.table import LENGTH_ROLES, SIZE_ROLES, Column, Table, has_figure
 from tolspec.tables.stack.vocabulary import role_of
-from tolspec.tables.words import UNIT_NAMES, split_unit
+from tolspec.tables.words import UNIT_NAMES, UNIT_NOTE, split_unit
 
 _DEVIATIONS = (Role.TOLERANCE, Role.BAND, Role.UPPER, Role.LOWER)
 _THOUSANDTHS = re.compile(
@@ -27,12 +27,6 @@ _OTHER_SCALE = re.compile(
 )
 _MU = re.compile(r"(?<!\w)[µμ](?!\w)")
 _SQUARE_BRACKETS = re.compile(r"\[([^\W\d]{1,6})\]")
-_NOTE = re.compile(
-    r"(?i)\b(?:(?:units?|einheit(?:en)?)(?:(?: are)? in)?"
-    r"|(?:dimensions|dims|values|sizes|maße|masse|angaben)(?: (?:and|und|&) \w+)?(?: are)? in"
-    r"|(tolerances?|deviations|toleranzen|abmaße|abmasse)(?: values)?(?: are)? in)"
-    rf"\W+({UNIT_NAMES}|in(?! \w))\b"
-)
 _OPENING = re.compile(
     r"(?i)(?:\W|\d|notes?|hinweis|anmerkung|alle?|linear|unless otherwise (?:specified|stated))*"
 )
@@ -113,7 +107,7 @@ def _holds(row: Row, columns: list[int]) -> bool:
 
 def _is_plain(note: str) -> bool:
     """True of "Note: all sizes in mm", but not of "Catalogue sizes in inches were converted"."""
-    match = _NOTE.search(note)
+    match = UNIT_NOTE.search(note)
     return bool(match and _OPENING.fullmatch(note[: match.start()]))
 
 
@@ -127,7 +121,7 @@ def _notes(table: Table, of_tolerances: bool) -> Iterator[tuple[int, str]]:
         if is_part or line == table.header:
             continue
         text = " ".join(map(shown, row.values()))
-        for subject, unit in _NOTE.findall(text):
+        for subject, unit in UNIT_NOTE.findall(text):
             if bool(subject) == of_tolerances:
                 yield line, units.canonical(unit)
         if line < table.header and len(row) == 1 and re.fullmatch(r"\D*[)\]]", text):

@@ -5,89 +5,84 @@ from functools import lru_cache
 
 from tolspec.tables.sheet import Value, shown
 from tolspec.tables.stack.options import Role
-from tolspec.tables.words import words
+from tolspec.tables.words import UNIT_HEADERS, any_of, words
 
-
-def _any_of(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-COMPUTED = _any_of(
+COMPUTED = any_of(
     "bilateral calculated computed berechnet result results ergebnis contribution contributions "
     "contrib beitrag anteil share rss variance varianz squared square sq quadrat cumulative "
     "running kumuliert weighted gewichtet effective effect worst wc"
 )
-GEOMETRIC = _any_of("geometric geometrical gd gdt bonus flatness runout formtoleranz lagetoleranz")
-SIGNED_DEVIATION = _any_of("deviation dev abmass abmasse grenzabmass abweichung es ei")
-DEVIATION = SIGNED_DEVIATION | _any_of("tolerance tolerances tol toleranz plus minus + - utol ltol")
-LIMIT = _any_of("limit limits usl lsl grenze grenzmass grenzwert size spec")
-PLUS = _any_of("+ plus positive positiv plustoleranz plustol")
-MINUS = _any_of("- minus neg negative negativ minustoleranz minustol")
+GEOMETRIC = any_of("geometric geometrical gd gdt bonus flatness runout formtoleranz lagetoleranz")
+SIGNED_DEVIATION = any_of("deviation dev abmass abmasse grenzabmass abweichung es ei")
+DEVIATION = SIGNED_DEVIATION | any_of("tolerance tolerances tol toleranz plus minus + - utol ltol")
+LIMIT = any_of("limit limits usl lsl grenze grenzmass grenzwert size spec")
+PLUS = any_of("+ plus positive positiv plustoleranz plustol")
+MINUS = any_of("- minus neg negative negativ minustoleranz minustol")
 
-_OTHER_MATTER = _any_of(
+_OTHER_MATTER = any_of(
     "type typ art source quelle temp temperature temperatur cost price kosten preis measured "
     "actual ist istmass weight gewicht date datum material supplier safety status cte"
 )
-_TOLERANCE = _any_of(
+_TOLERANCE = any_of(
     "tolerance tolerances tol tols toleranz toleranzen ± abmass abmasse grenzabmasse deviation "
     "deviations abweichung fit passung toleranzklasse tolerancia tolleranza"
 )
-_UPPER = _any_of("upper up oben ober obere oberes oberer high hi utol otol es oa")
-_LOWER = _any_of("lower low lo down unten unter untere unteres unterer ltol ei ua")
-_MAX = _any_of("max maximum maximal usl ul hoechstmass groesstmass maximalmass obergrenze ogw")
-_MIN = _any_of("min minimum minimal lsl ll mindestmass kleinstmass minimalmass untergrenze ugw")
+_UPPER = any_of("upper up oben ober obere oberes oberer high hi utol otol es oa")
+_LOWER = any_of("lower low lo down unten unter untere unteres unterer ltol ei ua")
+_MAX = any_of("max maximum maximal usl ul hoechstmass groesstmass maximalmass obergrenze ogw")
+_MIN = any_of("min minimum minimal lsl ll mindestmass kleinstmass minimalmass untergrenze ugw")
 _ABBREVIATIONS = {"o": "oben", "u": "unten", "pos": "+"}
-_NUMBERING = _any_of("id no nr # number nummer pos position index ref symbol tag zeichen kuerzel")
+_NUMBERING = any_of("id no nr # number nummer pos position index ref symbol tag zeichen kuerzel")
 # The better a word names the nominal, the earlier it stands.
 NOMINAL_RANKS = (
-    _any_of("nominal nom nominale nennmass nennwert nominalmass sollmass sollwert soll basic nenn"),
-    _any_of(
+    any_of("nominal nom nominale nennmass nennwert nominalmass sollmass sollwert soll basic nenn"),
+    any_of(
         "size value length thickness distance height width target callout wert laenge dicke "
         "abstand hoehe breite groesse zeichnungsmass"
     ),
-    _any_of("dimension dimensions dim mass masse abmessung einzelmass"),
+    any_of("dimension dimensions dim mass masse abmessung einzelmass"),
 )
 # The first role that shares a word with the header is its role.
 _ROLES = (
     (
         Role.NOTE,
-        _any_of("note notes comment comments remark remarks bemerkung kommentar anmerkung"),
+        any_of("note notes comment comments remark remarks bemerkung kommentar anmerkung"),
     ),
     (
         Role.DIRECTION,
-        _any_of(
+        any_of(
             "direction dir sign polarity sense richtung vorzeichen wirkrichtung vz zaehlrichtung"
         ),
     ),
     (
         Role.SENSITIVITY,
-        _any_of(
+        any_of(
             "sensitivity sens coefficient coeff coef multiplier factor faktor koeffizient "
             "empfindlichkeit sensitivitaet einflussfaktor linearitaetskoeffizient"
         ),
     ),
     (
         Role.COUNT,
-        _any_of(
+        any_of(
             "count qty quantity pcs pieces instances occurrences anzahl anz menge stueck "
             "stueckzahl stk stck"
         ),
     ),
-    (Role.CPK, _any_of("cpk ppk")),
-    (Role.CP, _any_of("cp pp")),
-    (Role.DISTRIBUTION, _any_of("distribution dist distr verteilung verteilungsart")),
-    (Role.SIGMA, _any_of("sigma std stdev stddev sd standardabweichung stdabw")),
-    (Role.FIXED, _any_of("fixed fest bought purchased zukaufteil kaufteil")),
-    (Role.SCREENED, _any_of("screened sorted sortiert")),
-    (Role.UNIT, _any_of("unit units uom einheit masseinheit")),
-    (Role.LABEL, _any_of("description desc label beschreibung")),
-    (Role.NAME, _any_of("name bezeichnung benennung massbezeichnung")),
+    (Role.CPK, any_of("cpk ppk")),
+    (Role.CP, any_of("cp pp")),
+    (Role.DISTRIBUTION, any_of("distribution dist distr verteilung verteilungsart")),
+    (Role.SIGMA, any_of("sigma std stdev stddev sd standardabweichung stdabw")),
+    (Role.FIXED, any_of("fixed fest bought purchased zukaufteil kaufteil")),
+    (Role.SCREENED, any_of("screened sorted sortiert")),
+    (Role.UNIT, UNIT_HEADERS),
+    (Role.LABEL, any_of("description desc label beschreibung")),
+    (Role.NAME, any_of("name bezeichnung benennung massbezeichnung")),
 )
 _HOW_MANY = re.compile(
     r"(?:no|nr|num|number|#) (?:off?|req|req d|reqd|required|used|per \w+|of (?:parts|items))|off"
 )
-_MEAN = _any_of("mean average avg mittelwert mittenmass mid middle midpoint")
-_THINGS = _any_of(
+_MEAN = any_of("mean average avg mittelwert mittenmass mid middle midpoint")
+_THINGS = any_of(
     "part parts component item feature contributor element parameter characteristic variable "
     "teil bauteil einzelteil komponente merkmal glied kettenglied"
 )
@@ -189,40 +184,40 @@ def direction_of(cell: Value) -> tuple[int, str] | None:
     return None
 
 
-YES = _any_of("yes y true x 1 ja j wahr ✓ ✔ fixed screened")
-NO = _any_of("no n false 0 nein falsch variable")
+YES = any_of("yes y true x 1 ja j wahr ✓ ✔ fixed screened")
+NO = any_of("no n false 0 nein falsch variable")
 DISTRIBUTIONS = {
-    "normal": _any_of("normal n norm gauss gaussian normalverteilung normalverteilt nv"),
-    "uniform": _any_of(
+    "normal": any_of("normal n norm gauss gaussian normalverteilung normalverteilt nv"),
+    "uniform": any_of(
         "uniform u rectangular rect flat gleich gleichverteilung gleichverteilt rechteck "
         "rechteckverteilung"
     ),
-    "triangular": _any_of("triangular triangle tri t dreieck dreiecksverteilung dreieckverteilung"),
-    "lognormal": _any_of("lognormal lognormalverteilung"),
-    "rayleigh": _any_of("rayleigh"),
+    "triangular": any_of("triangular triangle tri t dreieck dreiecksverteilung dreieckverteilung"),
+    "lognormal": any_of("lognormal lognormalverteilung"),
+    "rayleigh": any_of("rayleigh"),
 }
 
-TOTAL = _any_of(
+TOTAL = any_of(
     "total totals sum summe gesamt gesamtsumme result results ergebnis worst wc rss mrss subtotal "
     "zwischensumme statistical statistisch arithmetisch arithmetic resultant resulting "
     "schliessmass schlussmass closing requirement required anforderung gesamttoleranz "
     "allowed allowable permitted permissible acceptable desired zulaessig zulaessiges erlaubt "
     "gefordert gefordertes forderung vorgabe totale somme suma"
 )
-GAP = _any_of(
+GAP = any_of(
     "gap clearance play endplay interference spalt spaltmass luftspalt spiel axialspiel "
     "radialspiel sollspiel luft axialluft"
 )
-VARIANT = _any_of("variant variante alternative alternativ option version scenario szenario")
-OVERALL = _any_of("overall gesamtlaenge gesamthoehe gesamtmass assembly stack stackup")
-EXTENT = _any_of("length height width thickness depth laenge hoehe breite dicke") | OVERALL
+VARIANT = any_of("variant variante alternative alternativ option version scenario szenario")
+OVERALL = any_of("overall gesamtlaenge gesamthoehe gesamtmass assembly stack stackup")
+EXTENT = any_of("length height width thickness depth laenge hoehe breite dicke") | OVERALL
 STATISTIC = (
-    _any_of("mean average sigma cp cpk ppm yield target limit limits spec nominal nennmass")
-    | _any_of("specified specification goal soll sollmass sollwert ziel")
+    any_of("mean average sigma cp cpk ppm yield target limit limits spec nominal nennmass")
+    | any_of("specified specification goal soll sollmass sollwert ziel")
     | _MAX
     | _MIN
 )
-FILLER = _TOLERANCE | _any_of(
+FILLER = _TOLERANCE | any_of(
     "case of the up upper lower dimension dimensions dim value mm in inch axial end equivalent "
     "root square squares grand net calculated analysis sub standard std dev all parts - + %"
 )

@@ -1,0 +1,319 @@
+"""What the cells beside a measurement say of it: whether it is a reading, and of which feature.
+
+Limits, means and other summaries often stand in the column of the readings, and any one of them
+would spoil the sigma. Their names are endless, so they are known by contrast: a row whose label is
+unlike those of the readings is not a reading.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from math import fsum, sqrt
+
+from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
+from tolspec.tables.numbers import looks_like_number
+from tolspec.tables.sheet import Sheet, Value, column_letters, listed, quoted, shown
+from tolspec.tables.words import any_of, split_unit, words
+
+_STATISTIC = re.compile(
+    r"(?:(?:grand|overall|sample) )?(?:mean|average|avg|median|(?:sub)?totals?|sum|x ?bar"
+    r"|std ?(?:dev)?|st ?dev\w*(?: [sp])?|standard dev\w*|standardabw\w*|stabw|sigma|variance"
+    r"|varianz|skew\w*|kurtosis|[cp]pk?|[lu][sc]l|[ou][et]g|mittel(?:wert)?|durchschnitt|summe"
+    r"|gesamt|min(?:imum)?|max(?:imum)?|range|count|spannweite|anzahl|nominal|nennmass|target"
+    r"|soll\w*|sd|n|s|r|(?:(?:upper|lower|[-+±]) )?(?:spec )?(?:limit|tol|tolerance|toleranz)"
+    r"|(?:[-+±] )?[1-6] (?:s|sigma))(?: value| all| of \w+)?"
+)
+_COULD_BE_A_PERSON = ("n", "s", "r", "sd", "max", "min")
+_BLANK = re.compile(r"[-−–—?]*|n/?a", re.IGNORECASE)
+_FEATURE = any_of(
+    "feature characteristic char dimension dim parameter balloon merkmal merkmalsnummer "
+    "pruefmerkmal caracteristique cote caracteristica caratteristica"
+)
+_PERHAPS_FEATURE = any_of("id name label description element item tag axis bezeichnung")
+_NOMINAL = any_of("nominal nom nominale target soll sollwert sollmass nennmass nennwert")
+# These part the readings of one feature, however much their groups may differ.
+_CIRCUMSTANCE = any_of(
+    "lot batch charge los heat sample subgroup group stichprobe probe date datum day tag week time "
+    "zeit shift schicht machine maschine line cavity nest tool spindle operator inspector pruefer "
+    "supplier trial run status result"
+)
+_PART = any_of("part partnb piece serial sn no nr teil")
+_APART_IN_SIGMAS = 5
+
+
+def is_statistic(cell: Value) -> bool:
+    return isinstance(cell, str) and _is_statistic(cell)
+
+
+@lru_cache(maxsize=4096)
+def _is_statistic(text: str) -> bool:
+    return not text.isdigit() and bool(_STATISTIC.fullmatch(" ".join(words(split_unit(text)[0]))))
+
+
+def _has_digit(label: str) -> bool:
+    return re.search(r"\d", label) is not None
+
+
+def _pattern(label: str) -> str:
+    """The same for "SN-7" and "SN-12", but not for "Mean of lot 7"."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "a", label))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The cells of one column, beside the rows that hold a measurement."""
+
+    index: int
+    title: str
+    texts: Mapping[int, str]
+    """By row, without the empty ones."""
+
+    @classmethod
+    def of(cls, sheet: Sheet, header: int, index: int, lines: Iterable[int]) -> "Labels":
+        texts = {n: text for n in lines if (text := sheet.text(n, index))}
+        return cls(index, sheet.text(header, index), texts)
+
+    @cached_property
+    def uses(self) -> Counter[str]:
+        return Counter(self.texts.values())
+
+    @cached_property
+    def numbered(self) -> int:
+        """How many labels hold a digit, as running numbers, serial numbers and dates do."""
+        return sum(count for label, count in self.uses.items() if _has_digit(label))
+
+    @cached_property
+    def holds_measurements(self) -> bool:
+        decimals = (n for text, n in self.uses.items() if re.search(r"^\W?\d*[.,]\d+\D*$", text))
+        return 2 * sum(decimals) > len(self.texts)
+
+    @cached_property
+    def words(self) -> set[str]:
+        return set(words(self.title))
+
+    def held(self, lines: Iterable[int]) -> dict[int, str]:
+        """Each row's label, where one holds until the next, as under merged cells."""
+        labels, label = {}, ""
+        for line in lines:
+            labels[line] = label = self.texts.get(line, label)
+        return labels
+
+    def of_rows(self, lines: Sequence[int]) -> Mapping[int, str]:
+        """Labels that are never written twice running are those of blocks, and so they hold."""
+        if any(self.texts.get(n, 0) == self.texts.get(below) for n, below in pairwise(lines)):
+            return self.texts
+        return self.held(lines)
+
+    def __str__(self) -> str:
+        return f"column {quoted(self.title) if self.title else column_letters(self.index)}"
+
+
+def labels_beside(
+    sheet: Sheet, header: int, measured: Collection[int], lines: Sequence[int]
+) -> list[Labels]:
+    """The other columns of the measurements' own table, without a table that stands beside it."""
+    filled = {n for line in (header, *lines) for n in sheet.rows.get(line, ())}
+    columns = {n: Labels.of(sheet, header, n, lines) for n in sorted(filled - {*measured})}
+    blocks: list[list[int]] = []
+    for n in sorted(filled):
+        if n - 1 not in filled:
+            blocks.append([])
+        blocks[-1].append(n)
+
+    def is_short(n: int) -> bool:
+        return n in columns and 0 < 2 * len(columns[n].texts) < len(lines)
+
+    def is_ours(block: list[int]) -> bool:
+        if len(block) == 1 or any(n in measured for n in block):
+            return True
+        return not all(map(is_short, block)) and not any(
+            columns[n].holds_measurements for n in block
+        )
+
+    def is_caption(n: int) -> bool:
+        """With no empty column between, a summary shows by captions with their own figures."""
+        if not (is_short(n) and is_short(n + 1)):
+            return False
+        return 2 * sum(map(looks_like_number, columns[n + 1].texts.values())) >= len(
+            columns[n].texts
+        )
+
+    ours = (n for block in blocks if is_ours(block) for n in block if n in columns)
+    return [columns[n] for n in ours if not (is_caption(n) or is_caption(n - 1))]
+
+
+def rows_where(column: Labels, wanted: Sequence[str], lines: Sequence[int]) -> dict[int, str]:
+    """The rows that have one of these labels, each with its own."""
+    for label in wanted:
+        if _plain(label) not in map(_plain, column.uses):
+            fix = did_you_mean(label, column.uses) or f"it holds {listed(column.uses)}"
+            raise InputError(f"no measurement has {quoted(label)} in {column}", fix)
+    keys = set(map(_plain, wanted))
+    return {n: _plain(label) for n, label in column.of_rows(lines).items() if _plain(label) in keys}
+
+
+@lru_cache(maxsize=4096)
+def _plain(label: str) -> str:
+    """A spreadsheet keeps 007 and 7.0 as the number 7."""
+    text = " ".join(label.casefold().split())
+    number = re.fullmatch(r"-?[0-9]{1,12}(?:[.,][0-9]+)?", text)
+    return shown(float(text.replace(",", "."))) if number else text
+
+
+def other_rows(
+    sheet: Sheet, columns: list[Labels], first_measured: int, lines: Sequence[int]
+) -> dict[int, str]:
+    """The rows that are not readings, each with its label."""
+    columns = [column for column in columns if not column.holds_measurements]
+    on_the_left = [column for column in columns if column.index < first_measured]
+    numberings = [c for c in columns if _numbers_the_rows(c, lines)]
+    numbering = max(
+        numberings, key=lambda c: (c.index < first_measured, len(c.uses) // 2), default=None
+    )
+    others = _statistics(on_the_left if numbering else columns, lines)
+    if numbering:
+        return _unnumbered(sheet, numbering, columns, lines, others) | others
+    for column in on_the_left:
+        others = _rare_at_the_ends(column, [n for n in lines if n not in others]) | others
+    return others
+
+
+def _numbers_the_rows(column: Labels, lines: Sequence[int]) -> bool:
+    """Whether most rows have a number, between the first and the last that have one."""
+    if column.words & _FEATURE or sum(map(_has_digit, column.uses)) < 3:
+        return False
+    numbered = [at for at, n in enumerate(lines) if _has_digit(column.texts.get(n, ""))]
+    return 2 * len(numbered) > numbered[-1] - numbered[0] + 2 and 4 * len(numbered) > len(lines)
+
+
+def _statistics(columns: list[Labels], lines: Sequence[int]) -> dict[int, str]:
+    """The rows with a well-known name. "Max" or "R" among other names may be an inspector."""
+    found: dict[int, str] = {}
+    for column in columns:
+        names = {t for t, n in column.uses.items() if is_statistic(t) and 2 * n <= len(lines)}
+        if all(name.casefold() in _COULD_BE_A_PERSON for name in names):
+            is_of_people = not all(map(_has_digit, column.uses.keys() - names))
+            names = {name for name in names if not is_of_people and column.uses[name] == 1}
+        found |= {n: text for n, text in column.texts.items() if text in names}
+    return found
+
+
+def _unnumbered(
+    sheet: Sheet,
+    numbering: Labels,
+    columns: list[Labels],
+    lines: Sequence[int],
+    known: Collection[int],
+) -> dict[int, str]:
+    """Where the readings are numbered, the rows that have a name in place of such a number."""
+    patterns = {n: _pattern(text) for n, text in numbering.texts.items() if _has_digit(text)}
+    uses = Counter(patterns.values())
+    usual = {pattern for pattern, count in uses.items() if count >= min(5, len(patterns) / 2)}
+    alike = [
+        line
+        for line, pattern in patterns.items()
+        if (pattern in usual or pattern[:-1] in usual or 2 * len(uses) > len(patterns))
+        and not is_statistic(numbering.texts[line])
+    ] or [*patterns]
+    others, is_blank_among = {}, False
+    for line in lines:
+        is_among = alike[0] <= line <= alike[-1]
+        own = numbering.texts.get(line, "")
+        if not _BLANK.fullmatch(own):
+            if not (is_among and line in patterns) or any(map(is_statistic, _long_words(own))):
+                others[line] = own
+        elif name := _name_in(columns, line, is_among):
+            others[line] = name
+        elif is_among:
+            is_blank_among = True
+        elif line not in known and not is_blank_among:
+            message = "this row is not numbered like the measurements beside it"
+            fix = 'number it, or label it "Mean" or the like if it is not a measurement'
+            raise SpecError(sheet.mistake(line, numbering.index, message, fix))
+    return others
+
+
+def _long_words(label: str) -> list[str]:
+    return re.findall(r"[^\W\d_]{4,}", label)
+
+
+def _name_in(columns: list[Labels], line: int, is_among: bool) -> str:
+    """What a row without a number is called. Among the readings a mere remark does not count."""
+    cells = ((column.texts.get(line, ""), column) for column in columns)
+    names = (
+        text
+        for text, column in cells
+        if is_statistic(text) or (column.uses[text] == 1 and _long_words(text) and not is_among)
+    )
+    return next(names, "")
+
+
+def _rare_at_the_ends(column: Labels, lines: Sequence[int]) -> dict[int, str]:
+    """Where the readings share their labels or have none, the rows around them with their own."""
+    labels = {line: column.texts.get(line, "") for line in lines}
+    uses = Counter(labels.values())
+    shared = [line for line, label in labels.items() if uses[label] > 1]
+    if 2 * len(shared) <= len(lines):
+        return {}
+    above = [line for line in lines if line < shared[0] and labels[line]]
+    if column.title and not labels[shared[0]]:
+        above = above[:-1]  # It may name the lot or the feature of the rows under it.
+    below = [line for line in lines if line > shared[-1] and labels[line]]
+    return {line: labels[line] for line in (*above, *below)}
+
+
+def refuse_mixed_features(
+    columns: list[Labels], readings: Mapping[int, float], lines: Sequence[int]
+) -> None:
+    """Stop where a column shows that the readings are of several features.
+
+    It shows that by its header, by nominals that differ, or by parting the readings into groups
+    that lie far apart. `lines` are all the rows that hold a label or a reading.
+    """
+    nominals = [c for c in columns if c.words & _NOMINAL and c.numbered]
+    suspects = sorted(
+        (column for column in columns if column in nominals or not column.holds_measurements),
+        key=lambda column: column in nominals or bool(column.numbered),  # Names tell the most.
+    )
+    for column in suspects:
+        labels, groups = column.of_rows(lines), defaultdict(list)
+        for line, value in readings.items():
+            if label := labels.get(line):
+                groups[label].append(value)
+        if len(set(map(_plain, groups))) > 1 and (
+            column in nominals or _names_features(column, list(groups.values()))
+        ):
+            key = quoted(column.title) if column.title else column.index
+            first, second, *_ = map(quoted, groups)
+            raise InputError(
+                f"the measurements seem to be of several features: {column} holds {listed(groups)}",
+                f"choose one, as with `where: {{{key}: {first}}}`; or, if they are all one "
+                f"feature, list them: `where: {{{key}: [{first}, {second}]}}`",
+            )
+
+
+def _names_features(column: Labels, groups: list[list[float]]) -> bool:
+    if column.words & _FEATURE:
+        return True
+    count = sum(map(len, groups))
+    if count < 2 * len(groups) or column.words & _CIRCUMSTANCE:
+        return False
+    if column.words & _PART and column.numbered:
+        return False  # The same parts, each measured several times.
+    is_named = column.words <= _PERHAPS_FEATURE and column.title and len(groups) ** 2 <= count
+    return bool(is_named and not all(map(str.isdigit, column.uses))) or _lie_apart(groups)
+
+
+def _lie_apart(groups: list[list[float]]) -> bool:
+    count = sum(map(len, groups))
+    groups = [group for group in groups if len(group) > max(2, count / len(groups) / 4)]
+    means = [fsum(group) / len(group) for group in groups]
+    squares = fsum(
+        (x - mean) ** 2 for group, mean in zip(groups, means, strict=True) for x in group
+    )
+    within = sqrt(squares / max(1, sum(map(len, groups)) - len(groups)))
+    widest = max((high - low for low, high in pairwise(sorted(means))), default=0)
+    return widest > _APART_IN_SIGMAS * within > 1e-9 * widest
