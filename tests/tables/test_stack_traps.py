@@ -182,7 +182,7 @@ def test_formats_give_units_directions_and_warnings(make):
 
 
 def test_measurements_take_the_unit_of_their_format():
-    assert read_measurements(formatted(), column="Tol").unit == "um"
+    assert read_measurements(formatted(), "Tol", where={"Part": ("Spacer",)}).unit == "um"
 
 
 def test_a_format_with_a_factor_is_refused():
