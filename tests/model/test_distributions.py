@@ -18,6 +18,7 @@ from tolspec.model.distributions import (
     Truncated,
     Uniform,
 )
+from tolspec.numerics.errors import NothingPassesError
 
 STANDARD = Normal(0, 1)
 LOG_SIGMA = math.sqrt(math.log(1.25))
@@ -164,5 +165,5 @@ def test_a_constant_passes_a_screen_whole():
     "screen", [(STANDARD, 9, 10), (STANDARD, 1, 1), (Uniform(0, 1), 2, 3), (Constant(0), 1, 2)]
 )
 def test_refuses_a_screen_that_keeps_nothing(screen):
-    with pytest.raises(ValueError, match="practically no part"):
+    with pytest.raises(NothingPassesError, match="practically every part"):
         Truncated(*screen)

@@ -93,16 +93,19 @@ def test_the_unit_changes_nothing(rows, room):
 
 
 @pytest.mark.parametrize(
-    "parts",
+    ("parts", "why"),
     [
-        {
-            "a": {"nominal": 1e30, "tolerance": 1},
-            "b": {"limits": [1, 2], "distribution": "lognormal"},
-        },
-        {"a": {"nominal": 20, "sigma": 0.001, "mean": 1, "screened": True}},
+        (
+            {
+                "a": {"nominal": 1e30, "tolerance": 1},
+                "b": {"limits": [1, 2], "distribution": "lognormal"},
+            },
+            "too extreme",
+        ),
+        ({"a": {"nominal": 20, "sigma": 0.001, "mean": 1, "screened": True}}, "every part"),
     ],
 )
-def test_numbers_too_extreme_to_compute_with_are_refused_at_their_requirement(parts):
+def test_numbers_that_give_no_result_are_refused_at_their_requirement(parts, why):
     (found,) = refusal(spec(parts, {"tolerance": 0.1})).diagnostics
-    assert "too extreme" in found.message
+    assert why in found.message
     assert '"gap"' in found.place.source

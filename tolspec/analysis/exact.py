@@ -10,7 +10,7 @@ from tolspec.analysis.estimate import COVERAGES, Curve, Defects, Estimate, Rate,
 from tolspec.model.distributions import Constant, Normal, screened_sum
 from tolspec.model.stack import Stack, correlations_among
 from tolspec.numerics.convolution.sums import Addend, IndependentSum
-from tolspec.numerics.errors import NotConvergedError
+from tolspec.numerics.errors import NothingPassesError
 
 SUMMARY = "the real distribution of a linear stack, deep tails included"
 
@@ -86,7 +86,7 @@ class _Sums:
         unit, (low, high) = _plain_sum(self._stack.unit, side), self._accepted
         try:
             accepted = screened_sum(unit, low, high)
-        except ValueError:
+        except NothingPassesError:
             self._check_that_some_pass(low, high)
             # The fixed dimensions push units past the screen; the worst that pass lie on its edge.
             accepted = Constant(min(max(unit.mean, low), high))
@@ -96,7 +96,7 @@ class _Sums:
         unit = self._stack.unit
         total, reach = _plain_sum(unit, 0), unit.fixed_reach + unit.slack
         if total.below(low - reach) + total.above(high + reach) > 1 - 1e-9:
-            raise NotConvergedError(
+            raise NothingPassesError(
                 "its screen rejects practically every unit; the screen is about the nominal, "
                 "so check that against the middle of the limits"
             )

@@ -18,6 +18,7 @@ from tolspec.model import dimension as dimension_model
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Cost, Dimension, Kind, Limits, Origin
 from tolspec.model.shape import Shape
+from tolspec.numerics.errors import DistributionError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 from tolspec.spec.loader import Entry, Spec
@@ -186,6 +187,5 @@ def _check_distribution(dimension: Dimension) -> None:
         raise InputError("a lognormal dimension needs a mean above 0", fix)
     try:
         _ = dimension.distribution
-    except ValueError:
-        message = "screening would throw out practically every part"
-        raise InputError(message, "check the mean and sigma against the limits") from None
+    except DistributionError as error:
+        raise InputError(str(error), "check the mean and sigma against the limits") from None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from tolspec.compiler.scale import Scale
 from tolspec.model.shape import Shape
+from tolspec.numerics.errors import MeasurementError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.spec.loader import Entry, Spec
@@ -99,6 +100,6 @@ def read_study(data: Node, entry: Entry, scale: Scale, spec: Spec) -> "Study":
     factor = units.factor(measured.unit or scale.bare, scale.unit)
     try:
         found = study([value * factor for value in measured.values], measured.subgroups)
-    except ValueError as error:
+    except MeasurementError as error:
         raise InputError(str(error), "check the file and the column") from None
     return replace(found, left_out=measured.left_out)

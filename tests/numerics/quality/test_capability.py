@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from tolspec.numerics.errors import MeasurementError
 from tolspec.numerics.quality.capability import study
 from tolspec.numerics.quality.control_chart import range_constants
 
@@ -84,7 +85,7 @@ def test_histogram_bins_hold_whole_gauge_steps():
 
 @pytest.mark.parametrize(("values", "cause"), [([1.0], "two"), ([2.0] * 9, "all the same")])
 def test_data_without_a_sigma_are_refused(values, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(MeasurementError, match=cause):
         study(values, None)
 
 

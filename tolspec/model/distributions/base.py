@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.errors import DistributionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class Distribution(ABC):
 
 def require(condition: bool, need: str) -> None:
     if not condition:
-        raise ValueError(need)
+        raise DistributionError(need)
 
 
 def is_centred(value: float, low: float, high: float) -> bool:

@@ -12,6 +12,7 @@ from tolspec.model.distributions.textbook import Normal
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.convolution.quadrature import LADDER, halved, panel_edges, point_masses
 from tolspec.numerics.convolution.quantiles import QuantileTable
+from tolspec.numerics.errors import NothingPassesError
 from tolspec.numerics.normal import density, tail, tail_inverses, tails
 
 _LEAST_KEPT = 1e-12
@@ -26,7 +27,8 @@ class Truncated(Distribution):
     high: float
 
     def __post_init__(self) -> None:
-        require(self.kept > _LEAST_KEPT, "practically no part lies within the limits")
+        if not self.kept > _LEAST_KEPT:
+            raise NothingPassesError("screening would throw out practically every part")
 
     @cached_property
     def kept(self) -> float:

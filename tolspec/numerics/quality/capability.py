@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.errors import MeasurementError
 from tolspec.numerics.quality.control_chart import chart
 from tolspec.numerics.quality.normality import gauge_step, normality_p
 
@@ -112,14 +113,16 @@ def study(values: Sequence[float], subgroups: Sequence[str] | None = None) -> St
     """Study `values`, given in the order of production, each with its subgroup's label if any."""
     data = np.array(values, dtype=np.float64)
     if len(data) < 2:
-        raise ValueError("a sigma needs at least two measurements")
+        raise MeasurementError("a sigma needs at least two measurements")
     if subgroups is not None and len(subgroups) != len(data):
-        raise ValueError("every measurement needs a subgroup")
+        raise MeasurementError("every measurement needs a subgroup")
     size = float(np.abs(data).max())
     if not size < 1e100:
-        raise ValueError("a measurement is too large to be real")
+        raise MeasurementError("a measurement is too large to be real")
     if np.ptp(data) <= max(1e-12 * size, 1e-100):
-        raise ValueError("the measurements are all the same, so the gauge cannot show their sigma")
+        raise MeasurementError(
+            "the measurements are all the same, so the gauge cannot show their sigma"
+        )
     control = chart(data, subgroups)
     return Study(
         count=len(data),
