@@ -132,3 +132,12 @@ def test_a_screen_that_passes_nothing_is_refused():
     assert "rejects practically every unit" in str(
         refusal(spec(pin, {"series": 2, "screen": 0.005}))
     )
+
+
+@pytest.mark.parametrize(("least", "most"), [(-0.72, 0.72), (-0.72, 3), (-3, 0.72), (-6, 6)])
+def test_static_rss_drifts_one_way_at_a_time(least, most):
+    parts = {name: {"nominal": 0, "tolerance": 1.5} for name in "abcd"}  # σ is 1, the drift 3
+    static = gap(parts, {"min": least, "max": most, "risk": "any"})["analyses"]["static-rss"]
+    ways = [norm.cdf(least, mean) + norm.sf(most, mean) for mean in (-3, 3)]
+    assert static["z"] == pytest.approx(min(-least, most) - 3)
+    assert static["defect_rate"] == pytest.approx(max(ways), rel=1e-9)

@@ -25,7 +25,15 @@ def lacks(stack: Stack) -> Iterator[str]:
 
 
 def analyse(stack: Stack) -> StaticRss:
+    """Z = (P − 1.5·Σ|a|σ) / σ, towards the nearer limit.
+
+    The means cannot move both ways at once: what brings one limit nearer takes the other away.
+    The defect rate is that of both tails, for the way that gives more.
+    """
     shift = tails.SHIFT * math.fsum(term.weight * term.dimension.sigma for term in stack.terms)
-    margins = [margin - shift for margin in stack.margins]
-    scores = tails.scores(margins, stack.sigma, stack.slack)
-    return StaticRss(min(margins), tails.nearest(scores), tails.plain(scores))
+    ways = [
+        tails.scores(stack.room(mean + move, mean + move), stack.sigma, stack.slack)
+        for mean, move in zip(stack.worst_means, (-shift, shift), strict=True)
+    ]
+    z = tails.nearest(score for way in ways for score in way)
+    return StaticRss(min(stack.margins) - shift, z, max(map(tails.plain, ways)))
