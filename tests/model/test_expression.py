@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import pytest
 from hypothesis import given, settings
@@ -13,7 +14,12 @@ from tolspec.spec.diagnostics import InputError
 
 def response(expression, derived=None):
     return build_response(
-        expression, derived=derived or {}, mechanism=None, scales={}, output_scale=1
+        expression,
+        derived=derived or {},
+        mechanism=None,
+        scales={},
+        output_scale=1,
+        nominal=defaultdict(float),
     )
 
 

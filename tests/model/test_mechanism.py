@@ -1,5 +1,6 @@
 import math
 import pickle
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -34,6 +35,7 @@ class Rig:
             mechanism=self.mechanism,
             scales=scales or self.scales,
             output_scale=1,
+            nominal=defaultdict(float),
         )
 
     def assert_alike(self, implicit, explicit, sigma, scales=None):

@@ -1,5 +1,6 @@
 import math
 import pickle
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -18,6 +19,7 @@ def response(text, derived=None, scales=None, output_scale=1):
         mechanism=None,
         scales=scales or {},
         output_scale=output_scale,
+        nominal=defaultdict(float),
     )
 
 

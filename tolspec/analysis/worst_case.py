@@ -28,8 +28,7 @@ class WorstCase:
         return stack.least_room(self.low, self.high)
 
     def fits(self, stack: Stack) -> bool:
-        slack = stack.slack + 1e-9 * self.tolerance
-        inside = all(room >= -slack for room in stack.room(self.low, self.high))
+        inside = all(room >= 0 or room >= -stack.slack for room in stack.room(self.low, self.high))
         return inside and self.undefined_at is None
 
 

@@ -1,7 +1,7 @@
 """Resolves `derived`, `unknowns` and `equations`, and turns a response into a function."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from tolspec.compiler.scale import Scale, quantity_in
@@ -45,14 +45,23 @@ class Formulas:
         return infer_unit(expression, self.derived, seen)
 
     def response(
-        self, expression: Expression, output_scale: float, temperature: float | None
+        self,
+        expression: Expression,
+        output_scale: float,
+        temperature: float | None,
+        limits: Sequence[float],
     ) -> Response:
+        drawn = _input_scales(self.dimensions, None)
         return build_response(
             expression,
             derived=self.derived,
             mechanism=self.mechanism,
             scales=_input_scales(self.dimensions, temperature),
             output_scale=output_scale,
+            nominal={
+                name: d.count * d.nominal * drawn[name] for name, d in self.dimensions.items()
+            },
+            limits=limits,
         )
 
 

@@ -46,10 +46,11 @@ class Formula:
     formulas: "Formulas"
     unit: str
     computed_in: str  # radians for an angle, the spec's unit for a length
+    limits: tuple[float, ...] = ()  # of one unit; they tell how to read an angle near ±180°
 
     def tangent(self, temperature: float | None) -> Tangent:
         scale = _conversion(self.computed_in, self.unit)
-        response = self.formulas.response(self.expression, scale, temperature)
+        response = self.formulas.response(self.expression, scale, temperature, self.limits)
         if not response.inputs:
             raise InputError("this response uses no dimension", "so nothing could make it vary")
         parts = [self.formulas.dimensions[name] for name in response.inputs]

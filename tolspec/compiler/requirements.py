@@ -152,6 +152,10 @@ def _expand(
     with mistakes.reading(node.get("response") or node["loop"]):
         # The limits stand where they do at 20 °C; otherwise they would follow the expansion.
         drawn = _with_limits(along(source.tangent(None), blank), node, mistakes)
+        if isinstance(source, Formula) and drawn.response and drawn.response.angles.outputs:
+            limits = (limit / series for limit in (drawn.min, drawn.max) if limit is not None)
+            source = replace(source, limits=tuple(limits))
+            drawn = along(source.tangent(None), drawn)
         temperatures = node.section("temperatures")
         if not temperatures.items:
             yield drawn

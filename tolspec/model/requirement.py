@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from tolspec.numerics.normal import tail
 from tolspec.spec.diagnostics import Place
@@ -50,6 +50,14 @@ class Risk:
             "cpk": f"Cpk {self.value:g}",
             "ppm": f"{self.value:g} ppm{drift}",
         }[self.kind]
+
+
+class Rounding(NamedTuple):
+    """A bound on a result's rounding error, and what to measure that against."""
+
+    error: float
+    half_range: float
+    size: float
 
 
 @dataclass(frozen=True)

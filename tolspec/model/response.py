@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,20 @@ import numpy as np
 from tolspec.model.expression import Expression
 from tolspec.model.expression_graph import free_names, to_node
 from tolspec.model.mechanism import Block, Mechanism
+from tolspec.model.requirement import Rounding
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.formulas.angles import unwrapped
 from tolspec.numerics.formulas.kinks import slopes_across_kinks
-from tolspec.numerics.formulas.recorder import Recorder, record, with_gradient
+from tolspec.numerics.formulas.recorder import Recorder, record, with_gradient, with_rounding
 from tolspec.numerics.formulas.tape import STEEP, Tape
-from tolspec.numerics.ranges.box_search import Extremes, Incumbents, search
+from tolspec.numerics.ranges.box_search import Extremes, Incumbents, search, spread_over
 from tolspec.numerics.ranges.true_range import true_range
 
 __all__ = ["Extremes", "LinearForm", "Response", "build_response"]
+
+_PROBES = 16
+_MOST_ON_A_LIMIT = 1e-6  # of the range; where a slope is infinite, first order bounds nothing
+_NEARLY_A_TURN = 0.95 * math.tau
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Response:
     scales: tuple[float, ...] = field(repr=False)
     blocks: tuple[Block, ...] = field(repr=False)
     tape: Tape = field(repr=False)
+    angles: Tape = field(repr=False)  # those that are kept continuous about the nominal
 
     @property
     def is_mechanism(self) -> bool:
@@ -46,8 +53,7 @@ class Response:
             return self.tape(columns)[0]
         shape = np.broadcast_shapes(*map(np.shape, columns))
         flat = [np.broadcast_to(column, shape).reshape(-1) for column in columns]
-        unknowns = list(self._close(flat).values())[len(flat) :]
-        return self.tape([*flat, *unknowns])[0].reshape(shape)
+        return self.tape(self._with_unknowns(flat))[0].reshape(shape)
 
     def linearise(self, point: Sequence[float]) -> tuple[float, tuple[float, ...]]:
         """The value and exact gradient. At a kink, the mean of the slopes on its two sides."""
@@ -74,10 +80,59 @@ class Response:
         box = np.array(lows, float), np.array(highs, float)
         with np.errstate(all="ignore"):
             if prove and not self.blocks:
-                return true_range(self.tape, *box)
-            found = Incumbents(self._at, *box)
-            search(found, self._with_gradient, thorough=prove)
-        return found.extremes()
+                found = true_range(self.tape, *box)
+            else:
+                incumbents = Incumbents(self._at, *box)
+                search(incumbents, self._with_gradient, thorough=prove)
+                found = incumbents.extremes()
+        if found.undefined_at is None and self._goes_round(found):
+            return replace(found, undefined_at=found.high_at)
+        return found
+
+    def rounding(
+        self,
+        lows: Sequence[float],
+        highs: Sequence[float],
+        errors: Sequence[float],
+        limits: Sequence[float],
+    ) -> Rounding:
+        """What rounding may do to the value within a box, whose ends are off by `errors`.
+
+        That differs from point to point, by any factor. So no point lends its error to another:
+        this is the least that was found, or that of a point whose value lies on one of `limits`.
+        """
+        found = self.extremes(lows, highs, prove=False)
+        spread = spread_over(np.array(lows, float), np.array(highs, float), _PROBES)
+        points = np.column_stack([found.low_at, found.high_at, spread])
+        with np.errstate(all="ignore"):
+            values, slopes = self._with_gradient(points)
+            (bounds,) = self._rounding_tape(self._with_unknowns(points))
+            at_an_end = np.equal(points.T, lows) | np.equal(points.T, highs)
+            bounds = bounds + np.abs(slopes.T * errors * at_an_end).sum(axis=1)
+        width = found.high - found.low
+        is_known = np.isfinite(bounds + values)
+        if not is_known.any():
+            return Rounding(0.0, 0.0, 0.0)
+        values, bounds = values[is_known], bounds[is_known]
+        capped = np.minimum(bounds, _MOST_ON_A_LIMIT * width)
+        is_on_a_limit = (np.abs(np.subtract.outer(limits, values)) <= capped).any(axis=0)
+        error = float(capped[is_on_a_limit].max(initial=bounds.min()))
+        return Rounding(error, width / 2, float(np.abs(values).min()))
+
+    @cached_property
+    def _rounding_tape(self) -> Tape:
+        return with_rounding(self.tape)
+
+    def _goes_round(self, found: Extremes) -> bool:
+        """Whether a whole turn of some angle lies between the extremes. It then has no range."""
+        if not self.angles.outputs:
+            return False
+        ends = self.angles(self._with_unknowns(np.array([found.low_at, found.high_at]).T))
+        return any(abs(high - low) > _NEARLY_A_TURN for low, high in ends)
+
+    def _with_unknowns(self, points: Sequence[Array] | Array) -> list[Array]:
+        """What the tape takes."""
+        return [*points, *list(self._close(list(points)).values())[len(points) :]]
 
     @cached_property
     def _gradient_tape(self) -> Tape:
@@ -123,8 +178,14 @@ def build_response(
     mechanism: Mechanism | None,
     scales: Mapping[str, float],
     output_scale: float,
+    nominal: Mapping[str, float],
+    limits: Sequence[float] = (),
 ) -> Response:
-    """Each input enters times its entry in `scales`; the result leaves times `output_scale`."""
+    """Each input enters times its entry in `scales`; the result leaves times `output_scale`.
+
+    Angles are kept continuous about `nominal`: the sizes as the expression sees them, at the
+    drawing's temperature whatever the scales. `limits` tell on which side of ±180° to read them.
+    """
     names = free_names([expression], derived)
     blocks = mechanism.blocks_for(names) if mechanism else ()
     unknowns = [name for block in blocks for name in block.unknowns]
@@ -135,8 +196,12 @@ def build_response(
     nodes = {name: recorder.input() for name in [*inputs, *unknowns]}
     scaled = {name: node * inputs.get(name, 1.0) for name, node in nodes.items()}
     result = to_node(expression, derived, scaled, recorder) * output_scale
-    tape = record(list(nodes.values()), [result])
-    return Response(expression.text, tuple(inputs), tuple(inputs.values()), blocks, tape)
+    point = {nodes[name]: nominal[name] / scale for name, scale in inputs.items()}
+    if mechanism:
+        point |= {nodes[name]: mechanism.solution[name] for name in unknowns}
+    result, angles = unwrapped(result, point, limits)
+    tapes = (record(list(point), outputs) for outputs in ([result], angles))
+    return Response(expression.text, tuple(inputs), tuple(inputs.values()), blocks, *tapes)
 
 
 def _is_affine(tape: Tape) -> bool:

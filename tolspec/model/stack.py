@@ -9,12 +9,17 @@ import numpy as np
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.distributions import Normal, Truncated
-from tolspec.model.requirement import Requirement
+from tolspec.model.requirement import Requirement, Rounding
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.errors import NothingPassesError
 
 Correlations = Mapping[tuple[str, str], float]  # each pair once
 
 ROUNDING = 1e-14  # of a size: what a few dozen floating-point operations may cost it
+# Of a tolerance. One that tolspec works out is a difference of sizes, and so has fewer good digits.
+_TYPED, _DERIVED = 1e-12, 1e-9
+# Of the half-range: the most that is ever forgiven, and the most that figures are given for.
+_MOST_SLACK, _MOST_ROUNDING = 1e-4, 0.05
 
 _SCREEN_REACH = 7  # sigmas from the mean beyond which a screen passes practically nothing
 
@@ -107,6 +112,11 @@ class Stack:
         terms = tuple(replace(term, count=term.dimension.count) for term in self.terms)
         return replace(self, requirement=single, terms=terms)
 
+    @property
+    def tangent(self) -> "Stack":
+        """The linear stack of the same slopes."""
+        return replace(self, requirement=replace(self.requirement, response=None))
+
     @cached_property
     def middle(self) -> float:
         """The result with every dimension at the middle of its limits."""
@@ -157,9 +167,42 @@ class Stack:
 
     @cached_property
     def slack(self) -> float:
-        """The rounding error within which a value counts as on its limit."""
-        size = math.fsum(term.weight * abs(term.dimension.middle) for term in self.terms)
-        return ROUNDING * (size + abs(self.middle)) + 1e-9 * self.reach
+        """The rounding error within which a value counts as on its limit.
+
+        Where huge terms cancel, the bound is no longer small against the range. The doubt then
+        counts against the design.
+        """
+        error, half_range, size = self._rounding
+        return min(error, _MOST_SLACK * half_range + ROUNDING * size) if half_range else error
+
+    @property
+    def drowns_in_rounding(self) -> bool:
+        """Whether rounding error could make up a good part of the range.
+
+        A response that hardly varies, at a crest for one, is mostly rounding but no worse for it.
+        """
+        error, half_range, size = self._rounding
+        parts = [term.dimension for term in self.terms]
+        largest, widest = max(abs(d.middle) for d in parts), max(d.half_width for d in parts)
+        are_blurred = ROUNDING * largest > _MOST_ROUNDING * widest
+        is_harmless = not (self.is_linear or are_blurred) and error < _DERIVED * max(size, widest)
+        return error > _MOST_ROUNDING * half_range > 0 and not is_harmless
+
+    @cached_property
+    def _rounding(self) -> Rounding:
+        requirement, parts = self.requirement, [term.dimension for term in self.terms]
+        if requirement.response is None:
+            error = math.fsum(term.weight * _error(term.dimension) for term in self.terms)
+            return Rounding(error + ROUNDING * abs(self.middle), self.reach, abs(self.middle))
+        series = requirement.series
+        limits = [each / series for each in (requirement.min, requirement.max) if each is not None]
+        unit = requirement.response.rounding(
+            [d.count * d.lower for d in parts],
+            [d.count * d.upper for d in parts],
+            [d.count * _error(d) for d in parts],
+            [*limits, *(requirement.accepted or ())],
+        )
+        return Rounding(*(series * each for each in unit))
 
     def with_dimensions(self, changed: Iterable[Dimension]) -> "Stack":
         by_name = {dimension.name: dimension for dimension in changed}
@@ -258,8 +301,17 @@ class Stack:
         nearest = min(max(mean, low), high)
         if abs(nearest - mean) >= _SCREEN_REACH * sigma:
             return nearest, 0.0
-        kept = Truncated(Normal(mean, sigma), low, high)
+        try:
+            kept = Truncated(Normal(mean, sigma), low, high)
+        except NothingPassesError:  # so thin a slice of the bell is flat
+            return (low + high) / 2, (high - low) / math.sqrt(12)
         return kept.mean, kept.sigma
+
+
+def _error(part: Dimension) -> float:
+    """How far rounding may have moved either limit from the one that was meant."""
+    is_derived = part.kind is Kind.VARIABLE or part.origin.marking.features
+    return ROUNDING * abs(part.middle) + (_DERIVED if is_derived else _TYPED) * part.half_width
 
 
 def correlations_among(names: Container[str], correlations: Correlations) -> Correlations:

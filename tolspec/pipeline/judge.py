@@ -8,13 +8,11 @@ from tolspec.analysis.best_estimate import best_estimate
 from tolspec.analysis.estimate import Estimate, Verdict
 from tolspec.analysis.worst_case import WorstCase
 from tolspec.model.figures import amount, ppm
-from tolspec.model.stack import ROUNDING, Stack
+from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
 from tolspec.pipeline.methods import ANALYSES
 from tolspec.pipeline.result import Finding
-
-_MOST_ROUNDING = 0.05  # of the worst case
 
 # First order misleads when it is off by more than these.
 _SIGMA_ERROR = 0.05  # of sigma
@@ -24,7 +22,7 @@ _RATE_RATIO = 3.0
 
 
 def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding:
-    if _drowns_in_rounding(stack):
+    if stack.drowns_in_rounding:
         raise NotConvergedError("its sizes are too extreme: the tolerances drown in their rounding")
     analyses = {
         # The allocation may have added a screen since the plan was made.
@@ -44,16 +42,6 @@ def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding
     shares = contributions.analyse(stack, indices)
     verdict = _verdict(stack, worst, estimate)
     return Finding(stack, verdict, analyses, estimate, simulation, shares, nonlinearity)
-
-
-def _drowns_in_rounding(stack: Stack) -> bool:
-    """The parts themselves must show it too: at a crest, the slopes alone make the reach tiny."""
-    parts = [term.dimension for term in stack.terms]
-    largest, widest = max(abs(d.middle) for d in parts), max(d.half_width for d in parts)
-    return (
-        stack.slack > _MOST_ROUNDING * stack.reach > 0
-        and ROUNDING * largest > _MOST_ROUNDING * widest
-    )
 
 
 def _verdict(stack: Stack, worst: WorstCase, estimate: Estimate) -> Verdict:

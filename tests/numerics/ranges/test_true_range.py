@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -15,7 +16,14 @@ NAMES = {*"abcdexyz", *(f"x{i}" for i in range(50))}
 
 
 def response(text):
-    return build_response(parse(text, NAMES), derived={}, mechanism=None, scales={}, output_scale=1)
+    return build_response(
+        parse(text, NAMES),
+        derived={},
+        mechanism=None,
+        scales={},
+        output_scale=1,
+        nominal=defaultdict(float),
+    )
 
 
 def extremes(text, *sides, prove=True):

@@ -49,7 +49,7 @@ class Series:
         self._count, self._is_screened = stack.requirement.series, bool(stack.requirement.accepted)
         self._model = model = Model.of(stack.unit)
         low, high = stack.requirement.accepted or (-math.inf, math.inf)
-        self._accepted = low - stack.unit.slack, high + stack.unit.slack
+        self._accepted = low - stack.slack / self._count, high + stack.slack / self._count
         self._stream = stream = Stream(stack.simulation.seed, 0)
         harms = [self._push(side, z) for side in (-1, 1) for z in (0, 4)]
         if self._is_screened:

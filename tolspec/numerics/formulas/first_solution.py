@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.formulas.angles import unwrapped
 from tolspec.numerics.formulas.newton import Branch, Equations
-from tolspec.numerics.formulas.recorder import Node, adjoints, ancestry, gradient, record
+from tolspec.numerics.formulas.recorder import Node, ancestry, gradient, magnitude, record
 from tolspec.numerics.formulas.tape import Tape
 
 _CLOSED = 1e-13  # of an equation's magnitude: some hundreds of rounding errors
@@ -33,7 +33,20 @@ class AmbiguousGuessError(Exception):
 def find_branch(
     residuals: Sequence[Node], guesses: dict[Node, float], parameters: dict[Node, float]
 ) -> Branch:
-    """The branch through the solution of residuals = 0 that is nearest the guesses."""
+    """The branch through the solution of residuals = 0 that is nearest the guesses.
+
+    Angles are kept continuous about the guesses while it is sought, and then about the solution.
+    """
+    first = [unwrapped(each, guesses | parameters, [0.0]).output for each in residuals]
+    branch = _nearest_branch(first, guesses, parameters)
+    solution = dict(zip(guesses, branch.solution[:, 0].tolist(), strict=True))
+    second = [unwrapped(each, solution | parameters, []).output for each in first]
+    return branch if second == first else _nearest_branch(second, solution, parameters)
+
+
+def _nearest_branch(
+    residuals: Sequence[Node], guesses: dict[Node, float], parameters: dict[Node, float]
+) -> Branch:
     inputs = [*guesses, *parameters]
     jacobian = [slope for residual in residuals for slope in gradient(residual, guesses)]
     by_parameter = [slope for residual in residuals for slope in gradient(residual, parameters)]
@@ -41,19 +54,13 @@ def find_branch(
         Equations(
             len(guesses), record(inputs, [*residuals, *jacobian]), record(inputs, by_parameter)
         ),
-        record(inputs, [_magnitude(residual) for residual in residuals]),
+        record(inputs, [magnitude(residual) for residual in residuals]),
         record(inputs, _angle_rates(residuals, list(guesses))),
         np.array([*parameters.values()], float)[:, None],
         np.array([*guesses.values()], float)[:, None],
     )
     with np.errstate(all="ignore"):
         return problem.branch(problem.nearest(problem.solutions()))
-
-
-def _magnitude(residual: Node) -> Node:
-    """How large the residual's terms are: its rounding error is this times the last digit."""
-    terms = ((slope * node).apply("abs") for node, slope in adjoints(residual).items())
-    return reduce(Node.__add__, terms)
 
 
 def _angle_rates(residuals: Sequence[Node], unknowns: list[Node]) -> list[Node]:

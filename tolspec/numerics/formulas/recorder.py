@@ -1,8 +1,10 @@
 """Writes tapes: folds constants, shares repeated steps, and differentiates in reverse mode."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TypeAlias
 
 from tolspec.numerics.formulas.tape import Step, Tape
@@ -197,3 +199,19 @@ def with_gradient(tape: Tape) -> Tape:
     nodes = Recorder().replay(tape)
     inputs, output = nodes[: tape.inputs], nodes[tape.outputs[0]]
     return record(inputs, [output, *gradient(output, inputs)])
+
+
+def magnitude(output: Node) -> Node:
+    """Σ|∂f/∂v · v| over the values v on the way: times their relative error, it bounds that of f.
+
+    This is Wilkinson's running error bound, to first order.
+    """
+    terms = ((slope * node).apply("abs") for node, slope in adjoints(output).items())
+    return reduce(Node.__add__, terms)
+
+
+def with_rounding(tape: Tape) -> Tape:
+    """A tape that bounds the rounding error of this one, with two last digits for each value."""
+    nodes = Recorder().replay(tape)
+    bound = magnitude(nodes[tape.outputs[0]]) * (2 * sys.float_info.epsilon)
+    return record(nodes[: tape.inputs], [bound])

@@ -96,9 +96,7 @@ def crossing(
 def search(found: Incumbents, with_gradient: WithGradient, *, thorough: bool) -> None:
     """Looks at corners and an even sample, then goes down and up hill from the best of them."""
     effort = 8 if thorough else 1
-    shares = _spread(found.highs > found.lows, _SAMPLES * effort)
-    lows, highs = found.lows[:, None], found.highs[:, None]
-    points = np.clip(lows * (1 - shares) + highs * shares, lows, highs)
+    points = spread_over(found.lows, found.highs, _SAMPLES * effort)
     values = found.visit(points)
     # A quick search is asked whether the range fits, and an undefined point has settled that.
     rounds = 12 * effort if thorough or found.undefined_at is None else 1
@@ -109,8 +107,9 @@ def search(found: Incumbents, with_gradient: WithGradient, *, thorough: bool) ->
         found.approach_edge()
 
 
-def _spread(is_free: Mask, count: int) -> Array:
-    """Points of the unit cube: its centre, a low-discrepancy sample, and all or some corners."""
+def spread_over(lows: Array, highs: Array, count: int) -> Array:
+    """Points of a box: its centre, a low-discrepancy sample, and all or some corners."""
+    is_free, lows, highs = highs > lows, lows[:, None], highs[:, None]
     sides = int(is_free.sum())
     # The R_d sequence: steps of 1/g, 1/g², ..., where g^(d+1) = g + 1.
     golden = 2.0
@@ -123,7 +122,7 @@ def _spread(is_free: Mask, count: int) -> Array:
         corners = sample.round().astype(int)
     shares = np.zeros((len(is_free), count + corners.shape[1]))
     shares[is_free] = np.hstack([sample, corners])
-    return shares
+    return np.asarray(np.clip(lows * (1 - shares) + highs * shares, lows, highs))
 
 
 def _descend(

@@ -63,7 +63,7 @@ class Grid:
         width = float(tolerance.value)
         ends = stack.middle - width, stack.middle + width
         room = stack.least_room(*ends)
-        slack = float(f"{stack.slack + 1e-9 * width:.1e}")  # a value on its limit passes
+        slack = float(f"{stack.tangent.slack:.1e}")  # a value on its limit passes
         below, above = f"{low}-{least}", f"{most}-{high}"
         return [
             Formula(self._total(Computed.CONTRIBUTION), stack.middle),
