@@ -9,8 +9,8 @@ import tolspec
 
 PACKAGE = Path(tolspec.__file__).parent
 ORDER = [
-    *("version", "numerics", "spec", "standards", "tables", "model", "compiler"),
-    *("analysis", "allocation", "pipeline", "report", "batch", "api", "cli"),
+    *("version", "numerics", "spec", "standards", "tables", "model", "document"),
+    *("analysis", "allocation", "compiler", "pipeline", "report", "batch", "api", "cli"),
 ]
 
 

@@ -21,14 +21,14 @@ def compiled(method, dimensions, requirements, *, tails="exact", options=None, *
 
 
 def allocated(module, assembly):
-    assert not list(module.lacks(assembly))
-    allocation = module.allocate(assembly, Serial())
+    assert not list(module.METHOD.lacks(assembly))
+    allocation = module.METHOD.allocate(assembly, Serial())
     json.dumps(allocation.details.to_dict(), allow_nan=False)
     return allocation
 
 
 def refusal(module, assembly):
-    return "\n".join(map(str, module.lacks(assembly)))
+    return "\n".join(map(str, module.METHOD.lacks(assembly)))
 
 
 def gap(names, tolerance, risk="zero", **more):

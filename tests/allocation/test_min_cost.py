@@ -147,7 +147,7 @@ def test_exact_tails_spend_the_risk_of_the_real_distribution(made, risk):
     assembly = compiled("min-cost", parts, gap(parts, 0.15, risk))
     found = allocated(min_cost, assembly)
     assert 0.995 <= risk_used(assembly.with_tolerances(found.tolerances)) <= 1
-    assert risk_used(found.design) <= 1
+    assert risk_used(found.assembly) <= 1
 
 
 def test_one_uniform_part_may_overhang_by_the_allowed_share():
@@ -162,14 +162,14 @@ def test_bounded_parts_leave_room_that_the_normal_budget_denies():
     parts = {"v": power(), "u": {"tolerance": 0.09, "distribution": "uniform"}}
     requirement = gap(parts, 0.1, {"sigma": 4})
     assert not solved(parts, requirement, tails="normal").feasible
-    assert 0.995 <= risk_used(solved(parts, requirement, decimals=8).design) <= 1
+    assert 0.995 <= risk_used(solved(parts, requirement, decimals=8).assembly) <= 1
 
 
 def test_coupled_requirements_are_corrected_together():
     uniform = {"distribution": "uniform"}
     parts = {"a": power(9, max=0.08) | uniform, "b": power(), "c": power(2) | uniform}
     requirements = gap("ab", 0.1, {"sigma": 5}) | {"other": gap("bc", 0.06, {"ppm": 50})["gap"]}
-    design = solved(parts, requirements, decimals=9).design
+    design = solved(parts, requirements, decimals=9).assembly
     assert all(0.995 <= risk_used(design, name) <= 1 for name in requirements)
 
 
@@ -180,14 +180,14 @@ def test_a_curved_response_fits_at_its_true_worst_case(tails):
     found = allocated(min_cost, assembly)
     x, y = found.tolerances.values()
     assert (2 + x) / (1 - y) == pytest.approx(3, rel=1e-6)
-    assert true_range(found.design.stacks["q"]).fits(found.design.stacks["q"])
+    assert true_range(found.assembly.stacks["q"]).fits(found.assembly.stacks["q"])
 
 
 def test_a_simulated_design_passes_its_verdict_with_little_to_spare():
     parts = {"x": power() | {"nominal": 2}, "y": power() | {"nominal": 1}}
     requirement = {"q": {"response": "x / y", "max": 3, "risk": {"ppm": 5000}}}
     found = solved(parts, requirement, decimals=6)
-    stack = found.design.stacks["q"]
+    stack = found.assembly.stacks["q"]
     x, y = found.drawing.values()
     assert 0.97 <= norm.sf(1 / math.hypot(x / 3, y)) / 5000e-6 <= 1.005  # x − 3y is normal
     assert best_defects(stack, Serial()).verdict(stack.requirement.risk).passed

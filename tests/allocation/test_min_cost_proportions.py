@@ -128,7 +128,7 @@ def test_two_uniform_parts_against_the_corner_of_their_rectangle(ppm):
 
     assert found.details.cost == pytest.approx(least(cost, 0.05, 1), rel=3e-5)
     assert found.details.cost < solved(parts, gap(parts, 0.1)).details.cost
-    assert 0.98 <= risk_used(found.design) <= 1
+    assert 0.98 <= risk_used(found.assembly) <= 1
     assert not found.notices
 
 
@@ -149,7 +149,7 @@ def test_a_stack_too_large_to_refine_still_beats_its_worst_case_and_says_it_is_u
     parts = {f"x{i}": power(1e-6) | UNIFORM for i in range(62)} | {"big": power(100) | UNIFORM}
     found = solved(parts, gap(parts, 1, {"ppm": 1}), decimals=7)
     assert found.details.cost <= (10 + 62e-3) ** 2
-    assert risk_used(found.design) <= 1
+    assert risk_used(found.assembly) <= 1
     assert codes(found) == ["unproven"]
 
 

@@ -9,9 +9,8 @@ from scipy.special import ndtr
 
 from tests.allocation.cost_specs import allocated, risk_used
 from tolspec.allocation import rate
-from tolspec.allocation.rate.model import Setting
+from tolspec.allocation.rate.model import Search, Setting
 from tolspec.allocation.rate.problem import line_of
-from tolspec.allocation.rate.search import Search
 from tolspec.analysis.best_estimate import best_defects
 from tolspec.compiler.assemble import assemble
 from tolspec.numerics.errors import NotConvergedError
@@ -163,9 +162,9 @@ def test_exact_tails_pass_the_verdict_and_spend_a_risk_that_binds(seed):
     spec = random_spec(seed)
     spec["allocation"]["tails"] = "exact"
     allocation = allocate(spec)
-    risk = allocation.design.requirements["gap"].risk
-    assert best_defects(allocation.design.stacks["gap"], Serial()).verdict(risk).passed
-    unrounded = allocation.design.with_tolerances(allocation.tolerances)
+    risk = allocation.assembly.requirements["gap"].risk
+    assert best_defects(allocation.assembly.stacks["gap"], Serial()).verdict(risk).passed
+    unrounded = allocation.assembly.with_tolerances(allocation.tolerances)
     defects = best_defects(unrounded.stacks["gap"], Serial())
     assert allocation.details.assembly_yield == pytest.approx(1 - defects.total.value, abs=1e-12)
     assert allocation.details.risk_binds == (defects.judged(risk).value > 0.995 * risk.allowed)
@@ -183,7 +182,7 @@ def test_exact_tails_find_room_that_a_normal_assembly_lacks():
 def test_the_design_carries_the_process_and_its_inspection():
     parts = {"A": machined(), "tiny": machined(a=5, b=0.01, e=0, f=1e-5)}
     allocation = allocate(spec_of(parts, inspect="optimal", scrap=5))
-    (inspected, free), design = allocation.details.parts, allocation.design.dimensions
+    (inspected, free), design = allocation.details.parts, allocation.assembly.dimensions
     assert (design["A"].process.screened, design["tiny"].process.screened, free.cut) == (
         True,
         False,
@@ -199,8 +198,8 @@ def test_inspected_tolerances_are_rounded_up_where_a_binding_risk_has_room():
     parts = {name: machined(b=b) for name, b in zip("ABCD", (1, 2, 3, 5), strict=True)}
     allocation = allocate(spec_of(parts, risk={"ppm": 100}, inspect=2))
     lowered = {name: math.floor(t * 1000) / 1000 for name, t in allocation.tolerances.items()}
-    rounded_down = allocation.design.with_tolerances(lowered)
-    assert risk_used(rounded_down) < 0.95 < risk_used(allocation.design) <= 1
+    rounded_down = allocation.assembly.with_tolerances(lowered)
+    assert risk_used(rounded_down) < 0.95 < risk_used(allocation.assembly) <= 1
 
 
 def with_second(tolerance, risk, **options):
@@ -219,7 +218,7 @@ def test_a_second_risk_with_room_changes_nothing():
 def test_a_second_risk_holds_the_rates_down(tails):
     allocation = with_second(0.1, {"sigma": 4}, tails=tails)
     assert allocation.details.parts[0].sigma == pytest.approx(0.1 / 4, rel=1e-4)
-    assert risk_used(allocation.design, "two") <= 1
+    assert risk_used(allocation.assembly, "two") <= 1
     assert (allocation.details.requirement, allocation.details.risk_binds) == ("gap", True)
     assert [notice.code for notice in allocation.notices] == ["unproven"]
 
@@ -264,7 +263,7 @@ def test_a_risk_out_of_reach_names_the_best_there_is(tails):
     (obstacle,) = allocation.obstacles
     assert (obstacle.requirement, allocation.details.cost) == ("gap", None)
     assert "45,500 ppm" in obstacle.message
-    assert allocation.design.dimensions["A"].sigma == pytest.approx(0.1)
+    assert allocation.assembly.dimensions["A"].sigma == pytest.approx(0.1)
 
 
 def test_fixed_dimensions_that_overrun_both_limits_leave_no_yield():
@@ -315,6 +314,6 @@ def test_warns_of_a_lambda_without_inspection():
 def test_refusals(change, words):
     spec = spec_of(inspect=3)
     change(spec)
-    found = list(rate.lacks(compiled(spec)))
+    found = list(rate.METHOD.lacks(compiled(spec)))
     assert words in found[0].message
     assert all(each.fix and each.place.line for each in found)

@@ -46,10 +46,10 @@ EXAMPLE_GAP = gap("abc", 0.1, {"ppm": 2700}, loop={"a": 1, "b": -1, "c": -0.5})
 def test_three_shapes_of_repaired_parts(shape, cost):
     found = solved(example(shape), EXAMPLE_GAP)
     assert found.details.cost == pytest.approx(cost, abs=2e-6)
-    for part in found.design.variables:
+    for part in found.assembly.variables:
         u = part.half_width / part.process.sigma
         assert part.sigma**2 == pytest.approx(part.process.sigma**2 * kept(u, shape))
-    assert found.design.stacks["gap"].sigma <= 0.1 / -ndtri(0.00135)
+    assert found.assembly.stacks["gap"].sigma <= 0.1 / -ndtri(0.00135)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -80,7 +80,7 @@ def test_no_start_of_a_general_solver_does_better(seed):
     ]
     found = solved(parts, requirements, options={"max_repair_rate": highest})
     assert found.details.cost == pytest.approx(min(r.fun for r in runs if r.success), rel=1e-6)
-    assert all(risk_used(found.design, name) <= 1 + 1e-7 for name in requirements)
+    assert all(risk_used(found.assembly, name) <= 1 + 1e-7 for name in requirements)
 
 
 @pytest.mark.parametrize("price", [0.7, 0.85, 0.89, 0.9, 0.91, 0.95, 1.2])
@@ -98,7 +98,7 @@ def test_a_part_with_one_process_is_inspected_just_enough():
     u = found.tolerances["a"] / 0.1
     assert kept(u, "uniform") == pytest.approx(0.81)
     assert found.details.cost == pytest.approx(4 * 2 * 2 * ndtr(-u))
-    assert found.design.dimensions["a"].process.sigma == 0.1
+    assert found.assembly.dimensions["a"].process.sigma == 0.1
 
 
 def test_says_which_bounds_bind_and_rounds_within_them():
@@ -113,16 +113,18 @@ def test_says_which_bounds_bind_and_rounds_within_them():
     assert found.details.reject_rates["cheap"] == pytest.approx(0.2)
     assert [notice.code for notice in found.notices] == ["bound-binds"] * 3
     assert all(
-        -ndtri(0.1) - 1e-9 <= d.half_width / d.process.sigma <= 6 for d in found.design.variables
+        -ndtri(0.1) - 1e-9 <= d.half_width / d.process.sigma <= 6 for d in found.assembly.variables
     )
-    assert found.design.stacks["gap"].sigma <= 0.1 / 3
+    assert found.assembly.stacks["gap"].sigma <= 0.1 / 3
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("risk", [{"ppm": 2700}, {"sigma": 5}])
 def test_exact_tails_spend_the_risk(shape, risk):
     requirement = {"gap": EXAMPLE_GAP["gap"] | {"risk": risk}}
-    assert 0.995 <= risk_used(solved(example(shape), requirement, "exact", decimals=8).design) <= 1
+    assert (
+        0.995 <= risk_used(solved(example(shape), requirement, "exact", decimals=8).assembly) <= 1
+    )
 
 
 def test_a_price_is_what_wider_limits_save():
@@ -182,4 +184,4 @@ def test_exact_tails_against_a_general_solver_on_a_numerical_convolution():
     parts = {name: reworked(beta[i], alpha[i], price[i]) for i, name in enumerate("ab")}
     found = solved(parts, gap(parts, 0.1, {"ppm": 100}), "exact", decimals=7)
     assert found.details.cost == pytest.approx(reference.fun, rel=1e-4)
-    assert 0.98 <= risk_used(found.design) <= 1
+    assert 0.98 <= risk_used(found.assembly) <= 1

@@ -165,7 +165,7 @@ def test_exact_tails_pass_the_verdict_and_spend_the_risk(seed):
     spec["allocation"]["tails"] = "exact"
     spec["requirements"]["sum"]["series"] += 5
     allocation = allocate(spec)
-    stack, best = allocation.design.stacks["sum"], allocation.details.best
+    stack, best = allocation.assembly.stacks["sum"], allocation.details.best
     risk = stack.requirement.risk
     assert best.reject_rate == pytest.approx(exact.estimate(stack).unit_reject_rate or 0, abs=1e-3)
     if not risk.is_statistical:
@@ -174,7 +174,7 @@ def test_exact_tails_pass_the_verdict_and_spend_the_risk(seed):
     assert best_defects(stack, Serial()).verdict(risk).passed
     if best.reject_limit is not None:
         spec["requirements"]["sum"]["screen"] = best.reject_limit
-        unrounded = allocation.design.with_requirement(compiled(spec).requirements["sum"])
+        unrounded = allocation.assembly.with_requirement(compiled(spec).requirements["sum"])
         rate = best_defects(unrounded.stacks["sum"], Serial()).judged(risk).value
         assert 0.995 * risk.allowed <= rate <= risk.allowed
 
@@ -227,8 +227,8 @@ def test_exact_tails_rank_by_the_real_distribution():
 @pytest.mark.parametrize(("series", "tolerance", "digits"), [(2, 2, 6), (10, 13, 4)])
 def test_the_reject_limit_keeps_the_digits_that_spend_the_risk(series, tolerance, digits):
     allocation = allocate(spec_of(*two_parts(series=series, tolerance=tolerance)))
-    limit = allocation.design.requirements["sum"].screen
-    assert 0.989 <= risk_used(allocation.design, "sum") <= 1
+    limit = allocation.assembly.requirements["sum"].screen
+    assert 0.989 <= risk_used(allocation.assembly, "sum") <= 1
     assert limit == float(f"{limit:.{digits}g}") <= allocation.details.best.reject_limit
     assert f"±{limit} mm" in allocation.notes[0]
 
@@ -270,10 +270,10 @@ def test_one_screen_holds_at_every_temperature(risk):
     both, hot = at(-10, 100), at(100)
     assert both.details.best.cost == pytest.approx(hot.details.best.cost)
     assert both.details.best.cost > at(-10).details.best.cost
-    for name, stack in both.design.stacks.items():
-        assert stack.requirement.screen == hot.design.requirements["sum@100"].screen
+    for name, stack in both.assembly.stacks.items():
+        assert stack.requirement.screen == hot.assembly.requirements["sum@100"].screen
         assert (
-            true_range(stack).fits(stack) if risk == "zero" else risk_used(both.design, name) <= 1
+            true_range(stack).fits(stack) if risk == "zero" else risk_used(both.assembly, name) <= 1
         )
     assert '"sum"' in both.notes[0]
 
@@ -283,7 +283,9 @@ def test_the_temperature_with_most_margin_can_be_the_one_that_binds():
     dimensions["A"] |= {"cte": 2e-3}
     allocation = allocate(spec_of(dimensions, requirement, test_cost=1))
     assert allocation.details.requirement == "sum@120"
-    assert risk_used(allocation.design, "sum@-80") < risk_used(allocation.design, "sum@120") <= 1
+    assert (
+        risk_used(allocation.assembly, "sum@-80") < risk_used(allocation.assembly, "sum@120") <= 1
+    )
 
 
 def test_a_single_unit_is_screened_at_its_own_limits():
@@ -302,7 +304,7 @@ def test_a_dear_test_makes_the_untested_design_win(tails):
     result = allocation.details.to_dict()
     assert (result["cost"], result["reject_limit"], result["reject_rate"]) == (15, None, 0)
     assert result["no_test"]["grades"] == result["grades"] == {"A": "g0", "B": "g0"}
-    assert allocation.design.requirements["sum"].screen is None
+    assert allocation.assembly.requirements["sum"].screen is None
     assert not allocation.notes
 
 
@@ -323,7 +325,7 @@ def test_limits_that_leave_out_the_nominal_are_an_obstacle(risk, tails):
     assert obstacle.requirement == "sum"
     assert "not inside its limits" in obstacle.message
     assert allocation.details.to_dict()["cost"] is None
-    assert [part.cost.chosen for part in allocation.design.variables] == ["g0", "g0"]
+    assert [part.cost.chosen for part in allocation.assembly.variables] == ["g0", "g0"]
 
 
 def test_says_when_the_frontier_may_miss_the_optimum():
@@ -355,7 +357,7 @@ def test_the_mean_shift_counts_correlation():
 def test_refusals(change, words):
     spec = spec_of(*two_parts())
     change(spec)
-    found = list(screening.lacks(compiled(spec)))
+    found = list(screening.METHOD.lacks(compiled(spec)))
     assert words in found[0].message
     assert all(each.fix and each.place.line for each in found)
 

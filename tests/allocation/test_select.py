@@ -7,7 +7,7 @@ import pytest
 
 from tests.allocation.cost_specs import allocated, compiled, gap, refusal, risk_used
 from tolspec.allocation import select
-from tolspec.allocation.costing import grade_search
+from tolspec.allocation.select import search as grade_search
 from tolspec.analysis.worst_case import true_range
 from tolspec.pipeline.callouts import callout_text
 
@@ -86,7 +86,7 @@ def test_the_integer_program_alone_finds_the_same_choice(seed, monkeypatch):
 def test_says_so_when_it_runs_out_of_trials(monkeypatch):
     monkeypatch.setattr(grade_search, "_TRIALS", 1)
     found = allocated(select, random_assembly(0, 6, ["uniform"]))
-    assert risk_used(found.design) <= 1
+    assert risk_used(found.assembly) <= 1
     assert not found.details.proven
     assert [notice.code for notice in found.notices] == ["unproven"]
 
@@ -130,7 +130,7 @@ def test_chooses_between_iso_classes():
     found = solved(FIT, clearance(0.005, 0.07))
     assert (found.details.cost, found.details.proven) == (7, True)
     assert found.tolerances == pytest.approx({"hole": 0.0105, "shaft": 0.0105})
-    texts = [callout_text(d, statistical=False, arithmetic=None) for d in found.design.variables]
+    texts = [callout_text(d, statistical=False, arithmetic=None) for d in found.assembly.variables]
     assert texts == ["25 H7 (+0.021/0)", "25 f7 (−0.020/−0.041)"]
 
 
@@ -140,7 +140,7 @@ def test_a_fit_may_touch_both_limits():
 
 def test_takes_a_general_tolerance_as_a_grade():
     parts = {"a": graded(("ISO 2768-f", 3), ("ISO 2768-m", 2), ("ISO 2768-c", 1), nominal=25)}
-    (part,) = solved(parts, gap(parts, 0.3)).design.variables
+    (part,) = solved(parts, gap(parts, 0.3)).assembly.variables
     assert callout_text(part, statistical=False, arithmetic=None) == "25 ±0.2 (ISO 2768-m)"
 
 
@@ -194,7 +194,7 @@ def test_unequal_grades_need_no_list_of_choices(seed, monkeypatch):
 
 def test_a_curved_response_is_linearised_where_the_grades_put_it():
     parts = {"x": graded(("+0.6/+0.4", 1), nominal=1)}
-    stack = solved(parts, {"q": {"response": "x^2", "max": 2.57}}).design.stacks["q"]
+    stack = solved(parts, {"q": {"response": "x^2", "max": 2.57}}).assembly.stacks["q"]
     assert (stack.middle, stack.terms[0].sensitivity) == pytest.approx((2.25, 3))
     assert not solved(parts, {"q": {"response": "x^2", "max": 2.55}}).feasible
 

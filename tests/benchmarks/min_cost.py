@@ -16,12 +16,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from tolspec.allocation import min_cost
+from tolspec.allocation.min_cost.curves import CostCurves
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Cost, Dimension, Kind, Limits
 from tolspec.model.requirement import Requirement, Risk
 from tolspec.numerics.executor import Serial
-from tolspec.numerics.solvers.cost_curves import CostCurves
 from tolspec.numerics.solvers.separable import Rows, minimise
 
 LEAST, MOST, TYPICAL = 0.002, 0.2, 0.03
@@ -111,7 +111,7 @@ def allocate(problem):
         risk = Risk("sigma", 3) if problem.powers[j] == 2 else Risk()
         requirements[f"r{j}"] = Requirement(f"r{j}", "mm", loop, 0.0, max=limit, risk=risk)
     return lambda: (
-        min_cost.allocate(
+        min_cost.METHOD.allocate(
             Assembly("Benchmark", "mm", dimensions, requirements), Serial()
         ).details.cost
     )

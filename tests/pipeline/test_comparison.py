@@ -3,7 +3,8 @@ from dataclasses import fields, replace
 
 import pytest
 
-from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.allocation.registry import ALLOCATIONS
+from tolspec.model.assembly import DrawingOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
 from tolspec.model.dimension import Cost, Kind, Marking, Origin, Process
 from tolspec.model.requirement import Risk
@@ -176,7 +177,8 @@ def test_no_field_changes_unnoticed():
     check(curved, base.with_requirement, but=("name", "response"))
     check(Risk("ppm", 1), lambda risk: base.with_requirement(replace(gap, risk=risk)), kind="cpk")
 
-    check(AllocationOptions(), lambda options: replace(base, allocation=options))
+    for method in ALLOCATIONS.values():
+        check(method.options(), lambda options: replace(base, allocation=options))
     check(Simulation(), lambda options: replace(base, simulation=options))
     check(DrawingOptions(), lambda options: replace(base, drawing=options))
     walked = ("dimensions", "requirements", "allocation", "simulation", "drawing")

@@ -56,7 +56,9 @@ def delay_line(
             "tails": tails,
         },
     }
-    return screening.allocate(assemble(load_text(yaml.safe_dump(spec), "evans.yaml")), Serial())
+    return screening.METHOD.allocate(
+        assemble(load_text(yaml.safe_dump(spec), "evans.yaml")), Serial()
+    )
 
 
 def code(design):
@@ -116,7 +118,7 @@ def test_the_worked_optimum():
     assert best.cost == pytest.approx(5.629, abs=0.001)
     assert best.reject_limit == pytest.approx(0.7139, abs=0.0001)
     assert [code(design) for design in allocation.details.runners_up] == ["43", "42", "31"]
-    assert allocation.design.requirements["delay"].screen == 0.7139
+    assert allocation.assembly.requirements["delay"].screen == 0.7139
     assert "100 ±0.7139 ns" in allocation.notes[0]
     assert not allocation.notices
 
@@ -183,7 +185,7 @@ def test_table_iii_mean_shift(grade, share):
 def test_the_normal_sum_leaves_three_quarters_of_the_risk_unspent():
     his, ours = (delay_line(response=LINEAR, tails=tails) for tails in ("normal", "exact"))
     rates = [
-        best_defects(each.design.stacks["delay"], Serial()).total.value for each in (his, ours)
+        best_defects(each.assembly.stacks["delay"], Serial()).total.value for each in (his, ours)
     ]
     assert rates[0] == pytest.approx(24e-6, abs=0.5e-6)
     assert 99.5e-6 <= rates[1] <= 100e-6
@@ -193,7 +195,7 @@ def test_the_normal_sum_leaves_three_quarters_of_the_risk_unspent():
 
 def test_the_true_response_is_held_to_the_risk_by_simulation():
     allocation = delay_line(tails="exact")
-    stack = allocation.design.stacks["delay"]
+    stack = allocation.assembly.stacks["delay"]
     assert best_defects(stack, Serial()).verdict(stack.requirement.risk).passed
     assert code(allocation.details.best) == "32"
     assert allocation.details.best.cost == pytest.approx(5.362, rel=0.015)

@@ -35,7 +35,7 @@ def clutch(wear=1, **options):
         "allocation": {"method": "rate", "scrap": 0.272, "tails": "normal"} | options,
     }
     assembly = assemble(load_text(yaml.safe_dump(spec), "clutch.yaml"))
-    return rate.allocate(assembly, Serial()).details.to_dict()
+    return rate.METHOD.allocate(assembly, Serial()).details.to_dict()
 
 
 def test_scenario_one():

@@ -1,4 +1,9 @@
-"""Equally producible tolerances that add up to the margin (Van Wyk, eq. 11.3)."""
+"""Equally producible tolerances that add up to the margin (Van Wyk, eq. 11.3).
+
+With sensitivities a, t = σ·P / Σ|a|·σ gives every part the same Z = t / σ, and Σ|a|·t is just the
+margin P. Under several requirements all the Z rise together, and a requirement that runs out
+freezes its own dimensions. A curved response is then held against its true range.
+"""
 
 import math
 from collections import defaultdict
@@ -6,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from tolspec.allocation import by_sigma
-from tolspec.allocation.by_sigma import Budget, lacks, sigma_of
-from tolspec.allocation.outcome import Allocation, Obstacle
+from tolspec.allocation.by_sigma import BySigma, Margin, sigma_of
+from tolspec.allocation.method import Obstacle
 from tolspec.allocation.rounding import Cap, round_down, round_within
 from tolspec.analysis.worst_case import last_fitting, true_range
 from tolspec.model.assembly import Assembly
@@ -15,15 +20,11 @@ from tolspec.model.figures import amount
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
 
-__all__ = ["SUMMARY", "allocate", "lacks"]
-
-SUMMARY = "equally producible tolerances that fit at worst case"
-
 _METHOD = "worst-case"
 _HALVINGS = 30
 
 
-def budget(stack: Stack, goal: float) -> Budget:
+def _margin(stack: Stack, goal: float) -> Margin:
     """Van Wyk, eqs. 11.1 and 11.2. Variable dimensions have no reach yet."""
     needed = goal * math.fsum(t.weight * sigma_of(t.dimension) for t in stack.variable_terms)
     rooms = stack.room(*stack.worst_ends)
@@ -31,48 +32,50 @@ def budget(stack: Stack, goal: float) -> Budget:
         guards = stack.room(*(stack.requirement.series * end for end in accepted))
         pairs = zip(rooms, guards, strict=True)
         rooms = tuple(max(room, needed) if guard >= -stack.slack else room for room, guard in pairs)
-    return Budget.of(stack, min(rooms), needed)
+    return Margin.of(stack, min(rooms), needed)
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
-    budgets = _to_be_met(assembly, by_sigma.budgets_of(assembly, budget))
-    stacks = [assembly.stacks[name] for name in budgets]
+def allocate(assembly: Assembly, executor: Executor) -> BySigma:
+    every = by_sigma.margins_of(assembly, _margin)
+    margins = _to_be_met(assembly, every)
+    stacks = [assembly.stacks[name] for name in margins]
     curved = [
         s for s in stacks if s.requirement.is_binding and s.variable_terms and not s.is_linear
     ]
-    obstacles = list(by_sigma.without_room(assembly, budgets)) or [
+    obstacles = list(by_sigma.without_room(assembly, margins)) or [
         _too_curved(stack) for stack in curved if not true_range(stack).fits(stack)
     ]
     if obstacles:
-        return by_sigma.infeasible(_METHOD, assembly, budget, obstacles)
+        return by_sigma.infeasible(_METHOD, assembly, _margin, obstacles)
 
     shared: dict[str, float] = {}
     caps: list[Cap] = []
-    for stacks in by_sigma.in_turn(assembly, budgets):
-        _raise_together(stacks, budgets, shared)
-        caps += [Cap(_weights(stack), 1, budgets[stack.name].available) for stack in stacks]
+    for stacks in by_sigma.in_turn(assembly, margins):
+        _raise_together(stacks, margins, shared)
+        caps += [Cap(_weights(stack), 1, margins[stack.name].available) for stack in stacks]
     tolerances = by_sigma.at_the_goal(assembly) | shared
     for stack in curved:
         if not (tightened := _tightened(stack, tolerances)):
-            return by_sigma.infeasible(_METHOD, assembly, budget, [_too_curved(stack)])
+            return by_sigma.infeasible(_METHOD, assembly, _margin, [_too_curved(stack)])
         tolerances |= tightened
     drawing = round_within(assembly, tolerances, caps)
     if not all(_fits(stack, drawing, prove=True) for stack in curved):
         drawing = round_down(assembly, tolerances)
-    return by_sigma.allocated(_METHOD, assembly, budget, tolerances, drawing)
+    no_room = [n for n, each in every.items() if each.available <= 0]
+    return by_sigma.allocated(_METHOD, assembly, _margin, tolerances, drawing, passed_over=no_room)
 
 
-def _to_be_met(assembly: Assembly, budgets: dict[str, Budget]) -> dict[str, Budget]:
+def _to_be_met(assembly: Assembly, margins: dict[str, Margin]) -> dict[str, Margin]:
     """Adopted only for a zero-risk requirement's sake, the method must not fail the others.
 
     A statistical requirement that could never fit at worst case is then left to its verdict.
     """
-    risks = {name: assembly.requirements[name].risk for name in budgets}
+    risks = {name: assembly.requirements[name].risk for name in margins}
     if assembly.allocation.method or not any(risk.kind == "zero" for risk in risks.values()):
-        return budgets
+        return margins
     return {
         name: each
-        for name, each in budgets.items()
+        for name, each in margins.items()
         if each.available > assembly.stacks[name].slack or not risks[name].is_statistical
     }
 
@@ -82,7 +85,7 @@ def _weights(stack: Stack) -> dict[str, float]:
 
 
 def _raise_together(
-    stacks: Sequence[Stack], budgets: Mapping[str, Budget], frozen: dict[str, float]
+    stacks: Sequence[Stack], margins: Mapping[str, Margin], frozen: dict[str, float]
 ) -> None:
     """Raise every Z together; a requirement that runs out adds its dimensions to `frozen`."""
     weights = {stack.name: _weights(stack) for stack in stacks}
@@ -96,7 +99,7 @@ def _raise_together(
         own = weights[requirement].items()
         spent = math.fsum(weight * frozen[name] for name, weight in own if name in frozen)
         rising = math.fsum(weight * sigmas[name] for name, weight in own if name not in frozen)
-        left = budgets[requirement].available - spent
+        left = margins[requirement].available - spent
         return left / rising if rising and left > 0 else math.inf
 
     ceilings = {requirement: ceiling(requirement) for requirement in weights}
@@ -142,4 +145,20 @@ def _too_curved(stack: Stack) -> Obstacle:
         f"{stack.name} has nothing left to allocate: even with perfect parts, the given tolerances "
         f"spread it from {amount(best.low, unit, 6)} to {amount(best.high, unit, 6)}"
     )
-    return Obstacle(stack.name, message + ", or leave it undefined" * bool(best.undefined_at))
+    if best.undefined_at:
+        message += ", or leave it undefined"
+    return Obstacle(stack.name, message)
+
+
+def _if_no_risk(assembly: Assembly) -> str:
+    strict = (r for r in assembly.requirements.values() if r.is_binding and r.risk.kind == "zero")
+    return next((f"{requirement.name} allows no risk" for requirement in strict), "")
+
+
+METHOD = by_sigma.from_sigma(
+    _METHOD,
+    "equally producible tolerances that fit at worst case",
+    "σ × P′ / Σ |a|·σ, where P′ also leaves out the set tolerances",
+    allocate,
+    _if_no_risk,
+)

@@ -6,8 +6,8 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from tolspec.document.blocks import Cell
 from tolspec.model.figures import counted
-from tolspec.report.blocks import Cell
 from tolspec.report.index import Standing, overall, ranked
 from tolspec.report.terminal import styled
 from tolspec.spec.diagnostics import printable

@@ -14,5 +14,10 @@ def schema(
     """Print the JSON Schema of a spec, with which editors complete and explain its keys."""
     from tolspec.spec.schema import schema_text
 
+    whole = json.loads(schema_text("result" if result else "spec"))
+    if not result:
+        from tolspec.allocation.registry import allocation_schema
+
+        whole["$defs"]["allocation"] = allocation_schema()
     # Escaped to ASCII, so that it survives any console and any shell's redirection.
-    typer.echo(json.dumps(json.loads(schema_text("result" if result else "spec")), indent=2))
+    typer.echo(json.dumps(whole, indent=2))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from tolspec.allocation.registry import allocation_options, allocation_schema
 from tolspec.compiler.correlations import resolve_correlations
 from tolspec.compiler.dimensions import resolve_dimensions
 from tolspec.compiler.lint import lint
@@ -15,12 +16,14 @@ from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, printable
 from tolspec.spec.loader import Spec
 from tolspec.spec.nodes import Node
+from tolspec.spec.schema import check_key
 
 
 def assemble(spec: Spec) -> Assembly:
     """Raises SpecError with every mistake that loading and these passes have found."""
     root = spec.root
     lengths = units.canonical(spec.units or "mm")  # a stand-in lets the other checks go on
+    check_key(root, "allocation", allocation_schema(), spec.mistakes)
     _check_names(spec)
     dimensions = resolve_dimensions(spec, lengths)
     if "units" not in root and any(units.is_length(d.unit) for d in dimensions.values()):
@@ -68,9 +71,8 @@ def _allocation(root: Node) -> AllocationOptions:
     node = root.get("allocation")
     if node is None:
         return AllocationOptions(place=root.place)
-    options = _options(node) or {"method": node.text}
-    options["sigma_factor"] = options.pop("lambda", None)
-    return AllocationOptions(**options, place=node.place)
+    options = _options(node)
+    return allocation_options(options.pop("method", node.text), options, node.place)
 
 
 def _simulation(root: Node) -> Simulation:

@@ -7,7 +7,7 @@ from typing import Literal, cast
 from tolspec.compiler.processes import Process, find_process, read_shape
 from tolspec.compiler.scale import Scale, tolerance_in
 from tolspec.compiler.sizes import Size, with_tolerance
-from tolspec.model.costs import CostModel, Grade, RateCost, RepairCost, ToleranceCost
+from tolspec.model.costs import CostModel, Grade, RateCost, RepairCost, ToleranceCost, fit_power_law
 from tolspec.model.dimension import Marking
 from tolspec.model.shape import Shape
 from tolspec.spec.diagnostics import InputError
@@ -44,14 +44,12 @@ def read_cost(node: Node, scale: Scale) -> CostModel:
 
 
 def _fitted(node: Node, scale: Scale) -> ToleranceCost:
-    from tolspec.numerics.solvers.power_law import fit_power_law
-
     money = Scale("", "")
     pairs = (point.items for point in node.items)
     points = tuple(sorted((scale.spread(t), money.spread(cost)) for t, cost in pairs))
     try:
         a, b, k = fit_power_law(points)
-    except ValueError as error:
+    except InputError as error:
         raise InputError(str(error), "each point is [tolerance, cost]") from None
     return ToleranceCost("power", a, b, k, points=points)
 

@@ -1,38 +1,15 @@
 """Matches what each method needs to what the spec gives: which steps run, and why."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal
 
+from tolspec.allocation.method import AllocationMethod
+from tolspec.allocation.registry import ALLOCATIONS
+from tolspec.analysis.registry import ANALYSES
 from tolspec.model.assembly import Assembly
-from tolspec.model.costs import RateCost, RepairCost, ToleranceCost
-from tolspec.model.dimension import Dimension
-from tolspec.model.figures import listing
 from tolspec.model.stack import Stack
-from tolspec.spec.diagnostics import Diagnostic, SpecError
-
-SIDE_BY_SIDE = ("worst-case", "statistical", "rss", "dynamic-rss")
-
-_METHOD_OF_COST = {ToleranceCost: "min-cost", RepairCost: "repair", RateCost: "rate"}
-_INPUT_OF = {
-    "min-cost": "a power, exponential or points cost",
-    "select": "grades",
-    "repair": "a repair cost",
-    "screening": "grades",
-    "rate": "a rate cost",
-}
-
-
-class AllocationNeeds(Protocol):
-    SUMMARY: str
-
-    def lacks(self, assembly: Assembly) -> Iterable[Diagnostic]: ...
-
-
-@dataclass(frozen=True)
-class AnalysisNeeds:
-    summary: str
-    lacks: Callable[[Stack], Iterable[str]] = lambda _: ()
+from tolspec.spec.diagnostics import SpecError
 
 
 @dataclass(frozen=True)
@@ -63,18 +40,22 @@ class Plan:
         return methods
 
 
-def make_plan(
-    assembly: Assembly,
-    allocations: Mapping[str, AllocationNeeds],
-    analyses: Mapping[str, AnalysisNeeds],
-) -> Plan:
+def make_plan(assembly: Assembly) -> Plan:
     """Raises SpecError when the adopted allocation cannot take this spec."""
-    adopted, why = _adopt(assembly)
-    if adopted and (refusals := list(allocations[adopted].lacks(assembly))):
-        raise SpecError(*refusals)
-    steps = list(_allocation_steps(assembly, allocations, adopted, why))
+    if assembly.variables:
+        adopted, why = next(_reasons_to_adopt(assembly))
+        if refusals := list(ALLOCATIONS[adopted].lacks(assembly)):
+            raise SpecError(*refusals)
+        steps = [_allocating(assembly, method, adopted, why) for method in ALLOCATIONS.values()]
+        rounding = "to the drawing's decimals, keeping the method's promise"
+        steps.append(Step("round", adopted, True, rounding))
+    else:
+        adopted = None
+        steps = [
+            Step("allocate", "all methods", False, "every dimension has its tolerance already")
+        ]
     for stack in assembly.stacks.values():
-        for name, method in analyses.items():
+        for name, method in ANALYSES.items():
             lacking = "; ".join(method.lacks(stack))
             steps.append(Step("analyse", name, not lacking, lacking or method.summary, stack.name))
         steps.append(_judging(stack))
@@ -82,50 +63,30 @@ def make_plan(
     return Plan((*steps, Step("drawing", "callouts", True, reason)), adopted)
 
 
-def _adopt(assembly: Assembly) -> tuple[str | None, str]:
-    variables = assembly.variables
-    if not variables:
-        return None, ""
+def _reasons_to_adopt(assembly: Assembly) -> Iterator[tuple[str, str]]:
+    """Methods, each with why it should be adopted. The strongest reason comes first."""
     if assembly.allocation.method:
-        return assembly.allocation.method, "the spec asks for it"
-    for dimension in variables:
-        for method in _methods_for(dimension):
-            return method, f"{dimension.name} has {_INPUT_OF[method]}"
-    for requirement in assembly.requirements.values():
-        if requirement.is_binding and requirement.risk.kind == "zero":
-            return "worst-case", f"{requirement.name} allows no risk"
-    used = (d for name, d in assembly.dimensions.items() if name in assembly.used)
-    if drifting := [d.name for d in used if d.process.inflation != 1]:
-        return "dynamic-rss", f"drift is given for {listing(drifting)}"
-    return "rss", "no requirement calls for the worst case, and no drift is given"
+        yield assembly.allocation.method, "the spec asks for it"
+    for dimension in assembly.variables:
+        for name, method in ALLOCATIONS.items():
+            if method.reads and method.reads.is_on(dimension):
+                yield name, f"{dimension.name} has {method.reads.words}"
+    for name, method in ALLOCATIONS.items():
+        if why := method.suits(assembly):
+            yield name, why
 
 
-def _methods_for(dimension: Dimension) -> tuple[str, ...]:
-    """The cost methods that can read what this dimension gives, the usual one first."""
-    if dimension.cost.grades:
-        return "select", "screening"
-    return (_METHOD_OF_COST[type(dimension.cost.model)],) if dimension.cost.model else ()
-
-
-def _allocation_steps(
-    assembly: Assembly, methods: Mapping[str, AllocationNeeds], adopted: str | None, why: str
-) -> Iterator[Step]:
-    if adopted is None:
-        yield Step("allocate", "all methods", False, "every dimension has its tolerance already")
-        return
-    priced = {method for d in assembly.variables for method in _methods_for(d)}
-    for name in methods:
-        if name == adopted:
-            yield Step("allocate", name, True, f"adopted, because {why}: {methods[name].SUMMARY}")
-        elif name not in SIDE_BY_SIDE and name not in priced:
-            yield Step("allocate", name, False, f"no variable dimension has {_INPUT_OF[name]}")
-        elif lacking := next(iter(methods[name].lacks(assembly)), None):
-            yield Step("allocate", name, False, lacking.message)
-        elif name in SIDE_BY_SIDE:
-            yield Step("allocate", name, True, f"for comparison: {methods[name].SUMMARY}")
-        else:
-            yield Step("allocate", name, False, f'runs only with "allocation: {name}"')
-    yield Step("round", adopted, True, "to the drawing's decimals, keeping the method's promise")
+def _allocating(assembly: Assembly, method: AllocationMethod[Any], adopted: str, why: str) -> Step:
+    name, reads = method.name, method.reads
+    if name == adopted:
+        return Step("allocate", name, True, f"adopted, because {why}: {method.summary}")
+    if reads and not any(map(reads.is_on, assembly.variables)):
+        return Step("allocate", name, False, f"no variable dimension has {reads.words}")
+    if lacking := next(iter(method.lacks(assembly)), None):
+        return Step("allocate", name, False, lacking.message)
+    if method.side_by_side:
+        return Step("allocate", name, True, f"for comparison: {method.summary}")
+    return Step("allocate", name, False, f'runs only with "allocation: {name}"')
 
 
 def _judging(stack: Stack) -> Step:

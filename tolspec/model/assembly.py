@@ -1,9 +1,9 @@
 """A whole spec, compiled: dimensions, requirements and what to do with them."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, Self
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
@@ -23,21 +23,39 @@ class Notice:
         return f"{self.message} [{self.code}]"
 
 
+def option(default: Any, description: str, **schema: object) -> Any:
+    """A field of `AllocationOptions` that a spec may state, with its JSON Schema keywords."""
+    return field(default=default, metadata={"schema": {"description": description, **schema}})
+
+
 @dataclass(frozen=True)
 class AllocationOptions:
-    """The spec's `allocation` key."""
+    """The spec's `allocation` key. A method with more options has a subclass."""
 
     method: str | None = None  # None leaves the choice to the planner
-    sigma: float = 6.0  # the producibility goal
-    tails: Literal["exact", "normal"] = "exact"
-    max_repair_rate: float = 0.2
-    fixed_cost: float = 0.0
-    salvage: float = 0.0
-    test_cost: float = 0.0
-    inspect: float | Literal["none", "optimal"] = "none"
-    scrap: float = 0.0
-    sigma_factor: float | None = None  # `lambda`
+    # Every method takes this one, because those from process sigma run beside it.
+    sigma: float = option(
+        6.0,
+        "The producibility goal, in sigmas, of the four allocations from process sigma. Default 6.",
+        type="number",
+        exclusiveMinimum=1.5,
+        maximum=30,
+    )
     place: Place = field(default=Place(""), compare=False)
+
+    @classmethod
+    def keys(cls) -> dict[str, Field[Any]]:
+        """By their key in a spec. A field that is named for a Python keyword ends in _."""
+        return {each.name.rstrip("_"): each for each in fields(cls) if "schema" in each.metadata}
+
+    @classmethod
+    def of(cls, assembly: "Assembly") -> Self:
+        """As this method reads them: with its defaults, where the spec names another or none."""
+        stated = assembly.allocation
+        if isinstance(stated, cls):
+            return stated
+        shared = (each.name for each in fields(cls) if hasattr(stated, each.name))
+        return cls(**{name: getattr(stated, name) for name in shared})
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,28 @@
 """What a dimension costs to make, per part. Lengths are in the dimension's own unit."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
+
+import numpy as np
 
 from tolspec.model.shape import Shape
+from tolspec.numerics.arrays import Array
+from tolspec.spec.diagnostics import InputError
+
+Law = tuple[float, float, float]  # a, b, k
+
+_CLOSE_ENOUGH = 0.01  # of each cost
+_CLEARLY_BETTER = 0.5  # of the first fit's error
+_STEEPEST = 20.0
 
 
 @dataclass(frozen=True)
 class ToleranceCost:
     """a + b / t^k (power) or a + b·exp(−k·t) (exponential), for t from `least` to `most`."""
 
+    title: ClassVar[str] = ""  # its law says which it is
     law: Literal["power", "exponential"]
     a: float
     b: float
@@ -32,6 +44,7 @@ class RepairCost:
     Without `beta` the part has only one process: the dimension's own sigma.
     """
 
+    title: ClassVar[str] = "repair"
     beta: float | None
     alpha: float
     repair: float
@@ -42,6 +55,7 @@ class RepairCost:
 class RateCost:
     """At machining rate r a part costs a + b / r and has σ = e + f·r²; a reject costs `scrap`."""
 
+    title: ClassVar[str] = "rate"
     a: float
     b: float
     e: float
@@ -66,3 +80,65 @@ class Grade:
     offset: float = 0.0  # of the middle of its limits from the nominal
     fit: str = ""  # an ISO 286 class
     general: str = ""  # an ISO 2768 class
+
+
+def fit_power_law(points: Iterable[tuple[float, float]]) -> Law:
+    """Fits cost = a + b / t^k to quoted (t, cost), by least squares in the logarithm of the cost.
+
+    With a = 0 that is a straight line on log scales. Only points that miss it clearly get an a.
+    """
+    t, cost = np.array(sorted(points), dtype=float).reshape(-1, 2).T
+    if not (np.isfinite(t) & np.isfinite(cost) & (t > 0) & (cost > 0)).all():
+        raise InputError("every tolerance and every cost in the points must be above zero")
+    distinct = len(set(np.log(t).tolist()))
+    if distinct < 2:
+        raise InputError("a cost curve needs points at two or more different tolerances")
+
+    typical = math.exp(np.log(t).mean())
+    t = t / typical
+    law = _through_logarithms(t, cost)
+    if law[2] < 1e-9:
+        raise InputError(
+            "the cost must fall as the tolerance widens, and in these points it does not"
+        )
+    if law[2] > _STEEPEST:
+        raise InputError("the cost falls too abruptly between these points to fit a curve to them")
+    if distinct > 2 and np.abs(_misses(law, t, cost)).max() > _CLOSE_ENOUGH:
+        free = _with_floor(law, t, cost)
+        error, free_error = (np.linalg.norm(_misses(each, t, cost)) for each in (law, free))
+        law = free if free_error < _CLEARLY_BETTER * error else law
+    a, b, k = law
+    return a, b * math.pow(typical, k), k
+
+
+def _through_logarithms(t: Array, cost: Array) -> Law:
+    """For tolerances whose logarithms average zero."""
+    x, y = np.log(t), np.log(cost)
+    return 0.0, math.exp(y.mean()), float(-x @ (y - y.mean()) / (x @ x))
+
+
+def _misses(law: Law, t: Array, cost: Array) -> Array:
+    a, b, k = law
+    return np.asarray(np.log((a + b * t**-k) / cost))
+
+
+def _with_floor(start: Law, t: Array, cost: Array) -> Law:
+    from scipy.optimize import least_squares
+
+    cheapest = float(cost.min())
+
+    def law(x: Array) -> Law:
+        return float(x[0]) * cheapest, math.exp(x[1]) * cheapest, float(x[2])
+
+    def misses(x: Array) -> Array:
+        return _misses(law(x), t, cost)
+
+    fit = least_squares(
+        misses,
+        [0.5, math.log(start[1] / cheapest / 2), start[2]],
+        bounds=([0, -np.inf, 0], [np.inf, np.inf, _STEEPEST]),
+        xtol=1e-14,
+        ftol=1e-14,
+        gtol=1e-14,
+    )
+    return law(fit.x)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from tolspec.allocation import worst_case
-from tolspec.allocation.outcome import Allocation
+from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind, Limits, Process
@@ -24,10 +24,10 @@ _OR_ARITHMETIC = ", or else hold the tighter arithmetic limits, where any are gi
 
 
 def draw(
-    given: Assembly, findings: Mapping[str, Finding], allocation: Allocation | None
+    given: Assembly, findings: Mapping[str, Finding], allocation: Allocation[Details] | None
 ) -> tuple[Drawing, list[Notice]]:
     """`given` is the assembly before any allocation."""
-    design = allocation.design if allocation else given
+    design = allocation.assembly if allocation else given
     is_feasible = allocation is None or allocation.feasible
     relied_on_by: dict[str, list[str]] = defaultdict(list)
     for name, finding in findings.items():
@@ -130,7 +130,7 @@ def _assumption(dimension: Dimension) -> str:
     return f"σ ≤ {amount(made.sigma, dimension.unit, 3)} ({index}), {centre}{shape}"
 
 
-def _screen_notes(given: Assembly, allocation: Allocation | None) -> Iterator[str]:
+def _screen_notes(given: Assembly, allocation: Allocation[Details] | None) -> Iterator[str]:
     """The allocation's own, then one for each screen that the spec states."""
     if allocation and allocation.feasible:
         yield from allocation.notes

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterator
 from tolspec.analysis import contributions, tails
 from tolspec.analysis.best_estimate import best_estimate
 from tolspec.analysis.estimate import Estimate, Verdict
+from tolspec.analysis.registry import ANALYSES
 from tolspec.analysis.worst_case import WorstCase
 from tolspec.model.figures import amount, ppm
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
-from tolspec.pipeline.methods import ANALYSES
 from tolspec.pipeline.result import Finding
 
 # First order misleads when it is off by more than these.

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tolspec.allocation.by_sigma import SigmaDetails
-from tolspec.allocation.outcome import Allocation
+from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.estimate import Verdict
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Kind
-from tolspec.model.figures import amount, counted, decimals_of, fixed, listing, percent, ppm
+from tolspec.model.figures import counted, decimals_of, fixed, listing, percent, ppm
 from tolspec.pipeline.result import Finding
 
 FEW_DIMENSIONS = 4  # Van Wyk, 11.8: below this, statistics gain little and assume much
@@ -18,47 +17,29 @@ _CAPABLE = 0.97  # a Cpk of 1, less what rounding a three-sigma tolerance may co
 _MOST_OUTSIDE = 0.0027
 
 
-def on_allocation(allocation: Allocation, findings: dict[str, Finding]) -> Iterator[Notice]:
-    design = allocation.design
+def on_allocation(
+    allocation: Allocation[Details], findings: dict[str, Finding]
+) -> Iterator[Notice]:
+    assembly = allocation.assembly
     for obstacle in allocation.obstacles:
-        place = design.requirements[obstacle.requirement].place
+        place = assembly.requirements[obstacle.requirement].place
         yield Notice("infeasible", obstacle.message, place)
     yield from allocation.notices
     finer = [
         name
         for name, tolerance in allocation.drawing.items()
-        if (d := design.dimensions[name]).limits.decimals is not None
+        if (d := assembly.dimensions[name]).limits.decimals is not None
         and not d.cost.chosen
         and decimals_of(tolerance, 15) > d.limits.decimals
     ]
     if finer:
         message = f'{listing(finer)} would round to nothing, so more "decimals" are shown'
-        yield Notice("decimals", message, design.dimensions[finer[0]].origin.place)
-    for name in short_requirements(allocation):
-        assert isinstance(allocation.details, SigmaDetails)
-        finding, budget = findings[name], allocation.details.requirements[name]
-        message = (
-            f"{name} is {amount(budget.shortfall, finding.requirement.unit, 3)} short of the "
-            f"margin that {design.allocation.sigma:g}σ parts need"
-        )
+        yield Notice("decimals", message, assembly.dimensions[finer[0]].origin.place)
+    for name, message in allocation.shortfalls.items():
+        finding = findings[name]
         if finding.advice and finding.verdict.passed:  # the summary opens with a failure's advice
             message += f": {'; or '.join(finding.advice)}"
         yield Notice("producibility", message, finding.requirement.place)
-
-
-def short_requirements(allocation: Allocation) -> list[str]:
-    """Those whose margin is too small for the producibility goal."""
-    if not isinstance(allocation.details, SigmaDetails):
-        return []
-    stacks = allocation.design.stacks
-    budgets = allocation.details.requirements
-    return [
-        name
-        for name, budget in budgets.items()
-        if budget.shortfall and stacks[name].variable_terms
-        # Without any margin, a requirement that the allocation passed over has no goal to miss.
-        if budget.available > 0 or not allocation.feasible or allocation.method != "worst-case"
-    ]
 
 
 def on_finding(finding: Finding) -> Iterator[Notice]:
@@ -93,15 +74,15 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
         yield Notice("few-dimensions", message, place)
 
 
-def on_parts(design: Assembly) -> Iterator[Notice]:
+def on_parts(assembly: Assembly) -> Iterator[Notice]:
     """The worst case takes every part to be within its limits; say where the process is not."""
-    for dimension in design.dimensions.values():
+    for dimension in assembly.dimensions.values():
         is_stated = dimension.process.mean is not None or dimension.process.sigma is not None
         is_sorted = (
             dimension.process.screened or dimension.process.repaired or dimension.kind is Kind.FIXED
         )
         cpk = dimension.assumed_cpk
-        if not is_stated or is_sorted or dimension.name not in design.used or cpk is None:
+        if not is_stated or is_sorted or dimension.name not in assembly.used or cpk is None:
             continue
         made, limits = dimension.as_made, np.array([dimension.lower, dimension.upper])
         if cpk < _CAPABLE and (outside := made.cdf(limits)[0] + made.sf(limits)[1]) > _MOST_OUTSIDE:

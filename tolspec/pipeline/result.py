@@ -1,14 +1,20 @@
-"""Everything that a run found out."""
+"""Everything that a run found out, and the same as plain data.
 
+The plain data is strict JSON: unrounded, with null for what does not apply.
+"""
+
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from tolspec.allocation.outcome import Allocation
+from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.contributions import Contribution
-from tolspec.analysis.estimate import Estimate, Verdict
+from tolspec.analysis.estimate import Estimate, Rate, Verdict
+from tolspec.analysis.registry import ANALYSES, AnalysisMethod
 from tolspec.analysis.worst_case import WorstCase
 from tolspec.model.assembly import Assembly, Notice
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack
 from tolspec.numerics.normal import tail_inverse
@@ -17,6 +23,8 @@ if TYPE_CHECKING:
     from tolspec.analysis.monte_carlo import MonteCarlo
 
 Analysis = TypeVar("Analysis")
+
+FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,11 @@ class Finding:
         holds = self.verdict is Verdict.PASS and self.requirement.risk.is_statistical
         return holds and not self.worst_case.fits(self.stack)
 
+    @property
+    def by_method(self) -> list[tuple[AnalysisMethod[Any], object]]:
+        """Each analysis that ran, with its result."""
+        return [(ANALYSES[name], each) for name, each in self.analyses.items() if each is not None]
+
     def analysis(self, kind: type[Analysis]) -> Analysis:
         return next(each for each in self.analyses.values() if isinstance(each, kind))
 
@@ -122,13 +135,13 @@ class Drawing:
 class Result:
     assembly: Assembly  # with the adopted tolerances, as rounded for the drawing
     adopted: str | None
-    allocations: Mapping[str, Allocation]
+    allocations: Mapping[str, Allocation[Details]]
     requirements: Mapping[str, Finding]
     drawing: Drawing
     warnings: tuple[Notice, ...]
 
     @property
-    def allocation(self) -> Allocation | None:
+    def allocation(self) -> Allocation[Details] | None:
         return self.allocations[self.adopted] if self.adopted else None
 
     @property
@@ -141,10 +154,133 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result, as described by schemas/result.schema.json."""
-        from tolspec.pipeline.serialise import serialise
-
-        return serialise(self)
+        return _result(self)
 
 
 def _normal_score(rate: float) -> float:
     return tail_inverse(min(max(rate, 1e-300), 1 - 1e-16))
+
+
+def _result(result: Result) -> dict[str, Any]:
+    assembly, callouts = result.assembly, result.drawing.callouts
+    whole = {
+        "tolspec": FORMAT_VERSION,
+        "name": assembly.name,
+        "units": assembly.units,
+        "digest": assembly.digest,
+        "passed": result.passed,
+        "adopted": result.adopted,
+        "warnings": [{"code": w.code, "message": w.message} for w in result.warnings],
+        "dimensions": {n: _dimension(d, result.feasible) for n, d in assembly.dimensions.items()},
+        "requirements": {name: _finding(each) for name, each in result.requirements.items()},
+        "allocations": {name: _allocation(each) for name, each in result.allocations.items()},
+        "drawing": {
+            "notes": result.drawing.notes,
+            "dimensions": {
+                name: {
+                    "callout": callout.text or None,
+                    "statistical": callout.statistical,
+                    "arithmetic": callout.arithmetic,
+                    "reason": callout.reason,
+                }
+                for name, callout in callouts.items()
+            },
+        },
+    }
+    return {key: _plain(value) for key, value in whole.items()}
+
+
+def _dimension(dimension: Dimension, is_allocated: bool) -> dict[str, object]:
+    has_limits = is_allocated or dimension.kind is not Kind.VARIABLE
+    capability = None
+    if dimension.process.study and has_limits:
+        indices = vars(dimension.process.study.capability(dimension.lower, dimension.upper))
+        capability = {name: index.value for name, index in indices.items()} | {
+            "confidence": {name: [index.low, index.high] for name, index in indices.items()},
+            "count": dimension.process.study.count,
+            "sigma_within": dimension.process.study.sigma_within,
+        }
+    return {
+        "kind": dimension.kind.value,
+        "unit": dimension.unit,
+        "count": dimension.count,
+        "nominal": dimension.nominal,
+        "lower": dimension.lower if has_limits else None,
+        "upper": dimension.upper if has_limits else None,
+        "mean": dimension.mean,
+        "sigma": None if dimension.kind is Kind.FIXED else dimension.sigma,
+        "capability": capability,
+    }
+
+
+def _finding(finding: Finding) -> dict[str, object]:
+    requirement, estimate, run = finding.requirement, finding.estimate, finding.simulation
+    defects = estimate.defects
+    is_sampled = defects.method != "exact" and finding.defect_rate is not None
+    return {
+        "passed": finding.verdict.passed,
+        "verdict": finding.verdict.value,
+        "unit": requirement.unit,
+        "min": requirement.min,
+        "max": requirement.max,
+        "nominal": requirement.nominal,
+        "mean": estimate.mean,
+        "sigma": estimate.sigma,
+        "margin": finding.margin,
+        "headroom": finding.headroom,
+        "cpk": finding.cpk,
+        "z": finding.z,
+        "equivalent_z": finding.equivalent_z if requirement.has_limits else None,
+        "below": _value(defects.below),
+        "above": _value(defects.above),
+        "undefined": defects.undefined.value,
+        "defect_rate": finding.defect_rate,
+        "estimate": defects.method,
+        "confidence": _interval(defects.total) if is_sampled else None,
+        "intervals": estimate.intervals,
+        "sensitivities": requirement.sensitivities,
+        "contributions": finding.contributions,
+        "advice": finding.advice,
+        "analyses": {**finding.analyses, "monte-carlo": _simulation(run) if run else None},
+    }
+
+
+def _simulation(run: "MonteCarlo") -> dict[str, object]:
+    return {
+        "samples": run.samples,
+        "seed": run.seed,
+        "mean": run.mean,
+        "sigma": run.sigma,
+        "defect_rate": _value(run.defect_rate),
+        "confidence": _interval(run.defect_rate),
+    }
+
+
+def _value(rate: Rate | None) -> float | None:
+    return None if rate is None else rate.value
+
+
+def _interval(rate: Rate | None) -> list[float] | None:
+    return None if rate is None else [rate.low, rate.high]
+
+
+def _allocation(allocation: Allocation[Details]) -> dict[str, object]:
+    return {
+        "feasible": allocation.feasible,
+        "obstacles": allocation.obstacles,
+        "tolerances": allocation.tolerances if allocation.feasible else None,
+        "drawing": allocation.drawing if allocation.feasible else None,
+        **allocation.details.to_dict(),
+    }
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if is_dataclass(value):
+        return {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
+    return value

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
 from tolspec.compiler.assemble import assemble
 from tolspec.compiler.plan import Plan, make_plan
@@ -13,7 +14,6 @@ from tolspec.numerics.executor import Executor
 from tolspec.pipeline import notices
 from tolspec.pipeline.drawing import draw
 from tolspec.pipeline.judge import judge
-from tolspec.pipeline.methods import ALLOCATIONS, ANALYSES
 from tolspec.pipeline.result import Result
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
 from tolspec.spec.loader import Spec
@@ -29,7 +29,7 @@ class Program:
 
 def compile_spec(spec: Spec) -> Program:
     assembly = assemble(spec)
-    return Program(assembly, make_plan(assembly, ALLOCATIONS, ANALYSES))
+    return Program(assembly, make_plan(assembly))
 
 
 def execute(program: Program, executor: Executor) -> Result:
@@ -39,21 +39,21 @@ def execute(program: Program, executor: Executor) -> Result:
         with _refusing(f"allocate by {name}", assembly.allocation.place):
             allocations[name] = ALLOCATIONS[name].allocate(assembly, executor)
     adopted = allocations[plan.adopted] if plan.adopted else None
-    design = adopted.design if adopted else assembly
+    allocated = adopted.assembly if adopted else assembly
 
     findings = {}
     blocked = {obstacle.requirement for obstacle in adopted.obstacles} if adopted else set()
     for name, methods in plan.analyses.items():
-        with _refusing(f'analyse "{name}"', design.requirements[name].place):
-            finding = judge(design.stacks[name], methods, executor)
+        with _refusing(f'analyse "{name}"', allocated.requirements[name].place):
+            finding = judge(allocated.stacks[name], methods, executor)
         findings[name] = replace(finding, verdict=Verdict.FAIL) if name in blocked else finding
 
     troubled = {name for name, finding in findings.items() if not finding.verdict.passed}
-    troubled.update(notices.short_requirements(adopted) if adopted else ())
+    troubled.update(adopted.shortfalls if adopted else ())
     if troubled:
         from tolspec.pipeline.advice.adviser import Adviser  # a sound design's run does without it
 
-        with _refusing("work out what to change", design.requirements[min(troubled)].place):
+        with _refusing("work out what to change", allocated.requirements[min(troubled)].place):
             advice = Adviser(assembly, allocations, adopted, findings).advice(troubled)
         findings |= {name: replace(findings[name], advice=each) for name, each in advice.items()}
 
@@ -61,8 +61,8 @@ def execute(program: Program, executor: Executor) -> Result:
     warnings = [*assembly.notices, *(notices.on_allocation(adopted, findings) if adopted else ())]
     for finding in findings.values():
         warnings += notices.on_finding(finding)
-    warnings += [*notices.on_parts(design), *on_drawing]
-    return Result(design, plan.adopted, allocations, findings, drawing, tuple(warnings))
+    warnings += [*notices.on_parts(allocated), *on_drawing]
+    return Result(allocated, plan.adopted, allocations, findings, drawing, tuple(warnings))
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Collection
 
+from tolspec.document.blocks import Figure
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Figure
 from tolspec.report.equivalence import sealed
 from tolspec.report.html import render_html
 from tolspec.report.markdown import render_markdown

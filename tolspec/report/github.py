@@ -76,7 +76,7 @@ def command(annotation: Annotation, spec: Path | None = None) -> str:
 
 def append_summary(standings: "Sequence[Standing]", remarks: Sequence[str]) -> None:
     """The index, cut to the room that earlier commands of the same step have left."""
-    from tolspec.report.blocks import Bullets
+    from tolspec.document.blocks import Bullets
     from tolspec.report.index import index
     from tolspec.report.markdown import render_markdown
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from tolspec.analysis.estimate import Verdict
+from tolspec.document.blocks import NOTHING, Banner, Cell, Ruler
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import (
     decimals_of,
@@ -16,9 +17,6 @@ from tolspec.model.figures import (
     with_unit,
 )
 from tolspec.pipeline.result import Finding, Result
-from tolspec.report.blocks import Banner, Cell
-
-NOTHING = "–"
 
 VERDICTS = {
     Verdict.PASS: Cell("✓ PASS", "pass"),
@@ -26,40 +24,6 @@ VERDICTS = {
     Verdict.UNDECIDED: Cell("? UNDECIDED", "warn"),
     Verdict.REPORTED: Cell("reported", "muted"),
 }
-
-
-class Ruler(NamedTuple):
-    """Writes one requirement's values, all with the decimals that its spread calls for."""
-
-    decimals: int
-    unit: str
-
-    @classmethod
-    def of(cls, finding: Finding) -> "Ruler":
-        spread = max(finding.stack.reach, 3 * finding.estimate.sigma)
-        decimals = decimals_to_show(spread) if spread else decimals_of(finding.estimate.mean, 6)
-        return cls(decimals, finding.requirement.unit)
-
-    def figure(self, value: float | None, more: int = 0) -> str:
-        if value is None or not math.isfinite(value):
-            return NOTHING
-        decimals = self.decimals + more
-        if 0 < abs(value) < 0.5 * 10.0**-decimals:  # a margin that is not 0 must not read as 0
-            decimals = min(decimals_to_show(abs(value), 1), decimals + 5)
-        text = fixed(value, decimals)
-        return text if text.strip("0.") else fixed(0, self.decimals + more)
-
-    def amount(self, value: float | None, more: int = 0) -> str:
-        text = self.figure(value, more)
-        return text if text == NOTHING else with_unit(text, self.unit)
-
-    def limit(self, value: float) -> str:
-        """Whole, as the spec gives it, unless it comes from a computed nominal."""
-        decimals = decimals_of(value, self.decimals + 6)
-        return fixed(value, decimals if decimals <= self.decimals + 3 else self.decimals + 1)
-
-    def span(self, low: float, high: float) -> str:
-        return with_unit(f"{self.figure(low)} to {self.figure(high)}", self.unit)
 
 
 class Glance(NamedTuple):
@@ -74,8 +38,14 @@ class Glance(NamedTuple):
     verdict: Cell
 
 
+def ruler_of(finding: Finding) -> Ruler:
+    spread = max(finding.stack.reach, 3 * finding.estimate.sigma)
+    decimals = decimals_to_show(spread) if spread else decimals_of(finding.estimate.mean, 6)
+    return Ruler(decimals, finding.requirement.unit)
+
+
 def glance(finding: Finding) -> Glance:
-    requirement, ruler = finding.requirement, Ruler.of(finding)
+    requirement, ruler = finding.requirement, ruler_of(finding)
     rate, headroom = finding.defect_rate, finding.headroom
     return Glance(
         name=requirement.name,

@@ -2,7 +2,7 @@
 
 import re
 
-from tolspec.report.blocks import Document
+from tolspec.document.blocks import Document
 from tolspec.report.templating import environment, href, stylesheet, svg
 
 _LONG_WORD = re.compile(r"\S{22}")

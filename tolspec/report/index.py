@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
+from tolspec.document.blocks import NOTHING, Banner, Cell, Document, Row, Table
 from tolspec.model.figures import counted
 from tolspec.pipeline.result import Finding, Result
-from tolspec.report.blocks import Banner, Cell, Document, Row, Table
-from tolspec.report.glance import NOTHING, Glance, banner, glance, goal
+from tolspec.report.glance import Glance, banner, glance, goal
 from tolspec.version import __version__
 
 _HEADINGS = ("Spec", "Tightest requirement", "Achieved", "Margin", "Warnings", "Verdict")

@@ -2,7 +2,7 @@
 
 import re
 
-from tolspec.report.blocks import (
+from tolspec.document.blocks import (
     Banner,
     Block,
     Bullets,

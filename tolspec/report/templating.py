@@ -7,7 +7,7 @@ from urllib.parse import quote
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from tolspec.report.blocks import Figure
+from tolspec.document.blocks import Figure
 
 _FOLDER = Path(__file__).parent / "templates"
 

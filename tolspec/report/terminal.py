@@ -7,10 +7,10 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from tolspec.document.blocks import NOTHING, Cell
 from tolspec.model.figures import counted, listing, number, with_unit
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Cell
-from tolspec.report.glance import NOTHING, banner, drivers, glance, remedies, tolerance_text
+from tolspec.report.glance import banner, drivers, glance, remedies, tolerance_text
 
 STYLES = {"pass": "bold green", "fail": "bold red", "warn": "bold yellow", "muted": "dim"}
 

@@ -1,7 +1,7 @@
 """The one view of a result, from which both the Markdown and the HTML report are drawn."""
 
+from tolspec.document.blocks import Document
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Document
 from tolspec.report.sections.allocation import allocation_section
 from tolspec.report.sections.drawing import drawing_section
 from tolspec.report.sections.measurements import measurements_section

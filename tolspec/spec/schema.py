@@ -46,8 +46,20 @@ def schema_text(name: Literal["spec", "result"]) -> str:
 def check_structure(root: Node, mistakes: Mistakes, *, included: bool = False) -> None:
     """Reject every node that breaks the schema, so that later passes can trust the rest."""
     _check_magnitudes(root, mistakes)
-    for error in _validator(included).iter_errors(root.plain()):
-        node, name = root, "an included file" if included else "the spec"
+    _check(root, "an included file" if included else "the spec", _validator(included), mistakes)
+
+
+def check_key(root: Node, key: str, schema: Schema, mistakes: Mistakes) -> None:
+    """The same for one key, whose schema only a later layer knows."""
+    from jsonschema import Draft202012Validator
+
+    if node := root.get(key):
+        _check(node, f'"{key}"', Draft202012Validator(schema), mistakes)
+
+
+def _check(root: Node, title: str, validator: "Draft202012Validator", mistakes: Mistakes) -> None:
+    for error in validator.iter_errors(root.plain()):
+        node, name = root, title
         for step in error.absolute_path:
             node = node.items[step] if isinstance(step, int) else node[step]
             name = name if isinstance(step, int) else f'"{step}"'

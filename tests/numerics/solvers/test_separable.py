@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from tolspec.allocation.min_cost.curves import CostCurves
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers import separable
-from tolspec.numerics.solvers.cost_curves import CostCurves
 from tolspec.numerics.solvers.separable import Rows, minimise
 
 

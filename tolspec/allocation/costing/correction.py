@@ -9,10 +9,10 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from tolspec.allocation.costing.exact_tails import BOUNDLESS, Judge
-from tolspec.allocation.costing.normal_budget import Budget, binding_stacks, budget
+from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget
+from tolspec.allocation.costing.judge import BOUNDLESS, Judge
 from tolspec.allocation.costing.tangents import flat_reaches
-from tolspec.allocation.outcome import Obstacle
+from tolspec.allocation.method import Obstacle
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from tolspec.allocation.costing.normal_budget import Budget
+from tolspec.allocation.costing.budgets import Budget
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.figures import number
 

@@ -13,9 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tolspec.allocation.costing.budgets import Budget, budget
 from tolspec.allocation.costing.correction import NO_DESIGN, Corrected, Problem, S
-from tolspec.allocation.costing.exact_tails import BOUNDLESS, Judge
-from tolspec.allocation.costing.normal_budget import Budget, budget
+from tolspec.allocation.costing.judge import BOUNDLESS, Judge
 from tolspec.allocation.costing.tangents import Boundary
 from tolspec.model.assembly import Notice
 from tolspec.model.stack import Stack

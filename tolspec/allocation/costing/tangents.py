@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tolspec.allocation.costing.exact_tails import BOUNDLESS, Judge, stretched, widened
-from tolspec.allocation.costing.normal_budget import Budget
+from tolspec.allocation.costing.budgets import Budget
+from tolspec.allocation.costing.judge import BOUNDLESS, Judge, stretched, widened
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.dimension import Dimension
 from tolspec.model.requirement import Risk

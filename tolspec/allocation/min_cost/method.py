@@ -1,29 +1,53 @@
-"""What min-cost needs of a spec, its steps in order, and what it reports."""
+"""The tolerances of least total cost, from each dimension's cost curve.
+
+Minimise Σ n·cost(t), where n parts share the tolerance t, within every requirement at once. The
+optimum for a normal assembly is corrected for the real one, and then held against simple rivals,
+such as equal tolerances, because a corrected optimum is only a local one.
+
+The problem is Taguchi's, as Yamakawa (1962) describes it.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tolspec.allocation.costing import cost_needs
-from tolspec.allocation.costing.correction import Corrected
-from tolspec.allocation.costing.exact_tails import Judge
+from tolspec.allocation.costing import needs
+from tolspec.allocation.costing.budgets import Budget
+from tolspec.allocation.costing.correction import NO_DESIGN, Corrected, Problem
+from tolspec.allocation.costing.judge import Judge, margin_prices
 from tolspec.allocation.costing.ladders import rounding_notices
-from tolspec.allocation.costing.prices import margin_prices
 from tolspec.allocation.costing.refinement import challenged, refined, unproven
-from tolspec.allocation.min_cost.problem import Solution, costs_of, curve_of, problem_of, roundings
-from tolspec.allocation.min_cost.rivals import equal_tolerance, rivals
-from tolspec.allocation.outcome import Allocation
+from tolspec.allocation.costing.section import (
+    around,
+    cost_plot,
+    dearest,
+    drawn,
+    money,
+    name_cell,
+    price_list,
+)
+from tolspec.allocation.costing.tangents import at_worst_case
+from tolspec.allocation.method import Allocation
+from tolspec.allocation.min_cost import CURVE
+from tolspec.allocation.min_cost.curves import (
+    Solution,
+    costs_of,
+    curve_of,
+    in_tolerances,
+    problem_of,
+    roundings,
+)
+from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
+from tolspec.document.charts.plot import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import ToleranceCost
-from tolspec.model.dimension import Dimension
-from tolspec.model.figures import amount, number
+from tolspec.model.dimension import Kind
+from tolspec.model.figures import amount, number, percent
+from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Diagnostic
-
-SUMMARY = "the tolerances of least total cost, from each dimension's cost curve"
-
-_METHOD = "min-cost"
 
 
 @dataclass(frozen=True)
@@ -58,17 +82,14 @@ class MinCost:
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
-    def is_priced(dimension: Dimension) -> bool:
-        return isinstance(dimension.cost.model, ToleranceCost)
-
-    yield from cost_needs.missing_costs(assembly, _METHOD, is_priced, "cost: {model: power, b: 2}")
-    yield from cost_needs.unbudgetable(assembly, _METHOD)
-    yield from cost_needs.unconstrained(
+    yield from needs.missing_costs(assembly, "min-cost", CURVE)
+    yield from needs.unbudgetable(assembly, "min-cost")
+    yield from needs.unconstrained(
         assembly,
-        lambda d: not is_priced(d) or math.isfinite(curve_of(d).most),
+        lambda d: not CURVE.is_on(d) or math.isfinite(curve_of(d).most),
         "give its cost a `max`, or give it a tolerance",
     )
-    for dimension in filter(is_priced, assembly.variables):
+    for dimension in filter(CURVE.is_on, assembly.variables):
         if dimension.process.screened and dimension.process.mean not in (None, dimension.middle):
             yield Diagnostic(
                 dimension.origin.place,
@@ -78,13 +99,13 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
             )
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
+def allocate(assembly: Assembly, executor: Executor) -> Allocation[MinCost]:
     assembly = assembly.with_dimensions(
         d.with_process(sigma=None) for d in assembly.variables if d.process.sigma is not None
     )
-    problem = problem_of(assembly, Judge(executor, assembly.allocation.tails))
+    problem = problem_of(assembly, Judge.of(assembly, executor))
     if obstacles := problem.obstacles("with the tightest tolerances allowed"):
-        return Allocation(_METHOD, problem.finest, MinCost(), obstacles=obstacles)
+        return Allocation("min-cost", problem.finest, MinCost(), obstacles=obstacles)
 
     found = problem.rescaled()
     equal = equal_tolerance(problem, found)
@@ -102,7 +123,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation:
         *rounding_notices(design, found.cost, details.drawing_cost or 0.0),
     )
     tolerances = found.solution.tolerances
-    return Allocation(_METHOD, design, details, tolerances, drawing, notices=notices)
+    return Allocation("min-cost", design, details, tolerances, drawing, notices=notices)
 
 
 def _details(
@@ -136,3 +157,129 @@ def _extrapolations(design: Assembly) -> Iterator[Notice]:
                 "add a point there, or give the cost a `min` and a `max`"
             )
             yield Notice("cost-extrapolated", message, dimension.origin.place)
+
+
+def rivals(problem: Problem[Solution], equal: float | None) -> Iterator[Sequence[Budget]]:
+    """With normal tails there are none: the papers' answer stands."""
+    if problem.judge.tails == "normal" or not problem.doubtful:
+        return
+    yield from _flat_at_their_max(problem)
+    yield from _worst_case(problem)
+    if equal:
+        doubtful = {stack.name: stack for stack in problem.doubtful}
+        yield [
+            *(each for each in problem.opening if each.requirement not in doubtful),
+            *(
+                Budget(name, {term.name: 1.0}, 1, equal)
+                for name, stack in doubtful.items()
+                for term in stack.variable_terms
+            ),
+        ]
+
+
+def equal_tolerance(problem: Problem[Solution], found: Corrected[Solution]) -> float | None:
+    """The widest that all variable dimensions could share."""
+    design = found.solution.design
+    if len({d.unit for d in design.variables}) > 1:
+        return None
+    alone = {
+        each.requirement: math.pow(each.total / sum(each.weights.values()), 1 / each.power)
+        for each in in_tolerances(design, found.budgets)
+    }
+    doubtful = [stack.name for stack in problem.doubtful]
+    widest = min(
+        *(curve_of(d).most for d in design.variables),
+        *(tolerance for name, tolerance in alone.items() if name not in doubtful),
+        math.inf,
+    )
+    for name in doubtful:
+        start, stack = (
+            alone.get(name) or min(found.solution.tolerances.values()),
+            design.stacks[name],
+        )
+        stack = stack.with_dimensions(
+            t.dimension.with_tolerance(start) for t in stack.variable_terms
+        )
+        widest = min(widest, start * problem.judge.stretch(stack))
+    least = max(curve_of(d).least for d in design.variables)
+    return widest if widest and widest >= least * (1 - 1e-9) else None
+
+
+def _flat_at_their_max(problem: Problem[Solution]) -> Iterator[Sequence[Budget]]:
+    """Under a simulation, the share of a dimension without a slope is only a guess."""
+    if not any(map(problem.judge.is_simulated, problem.doubtful)):
+        return
+    sloped = (problem.budget(stack, {}) for stack in problem.stacks)
+    budgets = tuple(each for each in sloped if each.weights)
+    held = {name for each in budgets for name in each.weights}
+    loose = [d for d in problem.finest.variables if d.name not in held]
+    if budgets != problem.opening and all(math.isfinite(curve_of(d).most) for d in loose):
+        yield budgets
+
+
+def _worst_case(problem: Problem[Solution]) -> Iterator[Sequence[Budget]]:
+    """With no risk at all on the requirements whose parts all lie within bounds."""
+    assembly = problem.finest
+    for stack in filter(_is_bounded, problem.doubtful):
+        assembly = assembly.with_requirement(at_worst_case(stack).requirement)
+    if assembly is problem.finest:
+        return
+    strict = problem_of(assembly, problem.judge)
+    with suppress(*NO_DESIGN):
+        if not strict.obstacles(""):
+            yield refined(strict, strict.rescaled()).budgets
+
+
+def _is_bounded(stack: Stack) -> bool:
+    parts = (term.dimension for term in stack.terms)
+    return stack.requirement.risk.is_statistical and all(
+        d.kind is Kind.FIXED
+        or d.process.screened
+        or d.process.shape.name in ("uniform", "triangular", "beta")
+        for d in parts
+    )
+
+
+def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
+    design, tolerances, details = allocation.assembly, allocation.tolerances, allocation.details
+    yield Heading(3, "Least cost (Taguchi)")
+    text = f"These tolerances cost {money(details.cost)}"
+    text += f", or {money(details.drawing_cost)} as rounded for the drawing."
+    if details.saving is not None and details.equal_cost and details.equal_tolerance:
+        equal = amount(details.equal_tolerance, design.variables[0].unit, 3)
+        text += (
+            f" Equal tolerances of ±{equal} would cost {money(details.equal_cost)}, so this saves "
+            f"{money(details.saving)} ({percent(details.saving / details.equal_cost, 2)})."
+        )
+    yield Paragraph(text)
+    curves = {
+        d.name: d.cost.model for d in design.variables if isinstance(d.cost.model, ToleranceCost)
+    }
+    rows: list[Row] = [
+        [
+            name_cell(d),
+            _law(curves[d.name]),
+            f"±{amount(tolerances[d.name], d.unit)}",
+            drawn(d),
+            money(details.costs[d.name]),
+            f"at its {details.bounds[d.name]}" if d.name in details.bounds else "",
+        ]
+        for d in design.variables
+    ]
+    yield Table(["Dimension", "Cost model", "Optimum", "Drawing", "Cost", "Bound"], "llrrrl", rows)
+    yield from price_list(design, details.prices)
+    shown = dearest(design, details.costs)
+    series = []
+    for d in shown:
+        curve, t = curves[d.name], tolerances[d.name]
+        points = [(each, curve(each)) for each in around(t, curve.least, curve.most)]
+        series.append(Series(d.name, points, (t, curve(t))))
+    yield cost_plot(shown, series, design, "Cost against tolerance, with the chosen points.")
+
+
+def _law(cost: ToleranceCost) -> str:
+    b, k = number(cost.b), number(cost.k)
+    power = "t" if k == "1" else f"t^{k}"
+    varying = f"{b} / {power}" if cost.law == "power" else f"{b} exp(−{k} t)"
+    law = f"{number(cost.a)} + {varying}" if cost.a else varying
+    return f"{law}, fitted to {len(cost.points)} points" if cost.points else law

@@ -1,40 +1,175 @@
 """The machining rates, and the inspection of parts, that make a good assembly cheapest.
 
-The rate-sigma-cost model: a faster cut is cheaper and varies more, so more assemblies fail their
-final test. The yield is an outcome; a statistical risk only puts a floor under it. Of several
-requirements, one gives the yield, and the risks of the others are constraints.
+A faster cut is cheaper and varies more, so more assemblies fail their final test; `model` has the
+formulas and their source. The yield is an outcome, and a statistical risk only puts a floor under
+it. Of several requirements, one gives the yield, and the risks of the others are constraints.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tolspec.allocation.costing.exact_tails import Judge
-from tolspec.allocation.costing.normal_budget import normal_rate
-from tolspec.allocation.outcome import Allocation, Obstacle
-from tolspec.allocation.rate.details import MachinedPart, RateCurve, RateDetails
-from tolspec.allocation.rate.model import Line, Setting
-from tolspec.allocation.rate.needs import lacks
-from tolspec.allocation.rate.problem import Problem, leading_problem, tolerances_of
+from tolspec.allocation.costing import needs
+from tolspec.allocation.costing.budgets import normal_rate
+from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.costing.section import drawn, money, name_cell
+from tolspec.allocation.method import Allocation, Obstacle
+from tolspec.allocation.rate import RATE_COST, RateOptions
+from tolspec.allocation.rate.model import NARROWEST_CUT, Line, Setting
+from tolspec.allocation.rate.problem import (
+    Problem,
+    leading_problem,
+    leading_stacks,
+    tolerances_of,
+    yield_stacks,
+)
 from tolspec.analysis.best_estimate import best_defects
+from tolspec.document.blocks import Block, Figure, Heading, Paragraph, Row, Table
+from tolspec.document.charts.plot import MOST_CURVES, Series, plot
 from tolspec.model import figures
 from tolspec.model.assembly import Assembly, Notice
+from tolspec.model.costs import RateCost
+from tolspec.model.dimension import Dimension
+from tolspec.model.figures import amount, listing, number, percent, ppm
+from tolspec.model.requirement import Requirement
+from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
 from tolspec.numerics.normal import tail
-
-__all__ = ["SUMMARY", "allocate", "lacks"]
-
-SUMMARY = "the machining rates and inspection that make a good assembly cheapest"
+from tolspec.spec.diagnostics import Diagnostic
 
 _CURVE_RATES = 0.4, 1.6, 49  # from, to and how many, as multiples of the best rate
 _NOTABLE, _MISLEADING = 0.01, 0.05  # shares of the cost
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
-    problem = leading_problem(assembly, Judge(executor, assembly.allocation.tails))
+@dataclass(frozen=True)
+class RateCurve:
+    """Against one part's rate, the others held at their optimum. For a normal assembly."""
+
+    rates: tuple[float, ...]
+    costs: tuple[float, ...]  # of a good assembly
+    yields: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class MachinedPart:
+    name: str
+    rate: float
+    sigma: float  # of the process, before any inspection
+    cut: float | None  # u, when the parts beyond ±uσ are scrapped
+    reject_rate: float
+    cost: float  # of the dimension's good parts in one assembly, with their scrap
+    curve: RateCurve
+
+
+@dataclass(frozen=True)
+class RateDetails:
+    """With no parts and no figures when infeasible."""
+
+    requirement: str  # whose yield counts
+    parts: tuple[MachinedPart, ...] = ()
+    cost: float | None = None  # U; under exact tails it and the yield are by the best estimate
+    assembly_yield: float | None = None
+    normal_cost: float | None = None  # the same for a normal assembly: the point on the curves
+    normal_yield: float | None = None
+    risk_binds: bool = False  # whether the risk, and not the cost, holds the rates down
+    other_losses: Mapping[str, float] = field(default_factory=dict)  # not in the yield or the cost
+
+    def to_dict(self) -> dict[str, object]:
+        parts = self.parts
+        return {
+            "cost": self.cost,
+            "yield": self.assembly_yield,
+            "requirement": self.requirement,
+            "rates": {part.name: part.rate for part in parts} or None,
+            "sigmas": {part.name: part.sigma for part in parts} or None,
+            "reject_rates": {part.name: part.reject_rate for part in parts} or None,
+            "inspection_limits": {part.name: part.cut for part in parts} or None,
+            "risk_binds": self.risk_binds,
+        }
+
+
+def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
+    options, stacks = RateOptions.of(assembly), yield_stacks(assembly)
+    yield from needs.missing_costs(assembly, "rate", RATE_COST)
+    yield from needs.lax_risks(assembly)
+    if not isinstance(options.inspect, str) and options.inspect < NARROWEST_CUT:
+        yield Diagnostic(
+            options.place,
+            f'"inspect: {options.inspect:g}" would scrap practically every part',
+            'it counts sigmas: "inspect: 3" scraps the parts beyond ±3σ',
+        )
+    if not stacks and assembly.variables:
+        yield Diagnostic(
+            options.place,
+            "rate has no yield to weigh the cost against: the machined dimensions feed no "
+            "requirement with limits",
+            'give their requirement a "tolerance", "min" or "max", and "risk: any"',
+        )
+    for stack in stacks:
+        yield from _unfit_requirement(stack.requirement)
+    if stacks and not leading_stacks(assembly):
+        yield from _unweighed(assembly, max(stacks, key=lambda stack: len(stack.variable_terms)))
+    yield from needs.correlated_variables(assembly, "rate", stacks)
+    for dimension in assembly.variables:
+        if isinstance(dimension.cost.model, RateCost):
+            yield from _unfit_cost(dimension, dimension.cost.model)
+            yield from _unfit_process(dimension, is_inspected=options.inspect != "none")
+
+
+def _unfit_requirement(requirement: Requirement) -> Iterator[Diagnostic]:
+    if requirement.risk.kind == "zero":
+        yield Diagnostic(
+            requirement.place,
+            f'"{requirement.name}" asks for zero risk (the default), but rate finds the yield at '
+            "which good assemblies are cheapest, so some fail",
+            'write "risk: any", or a statistical risk such as {ppm: 1000} to limit the failures',
+        )
+    if requirement.screen is not None:
+        yield Diagnostic(
+            requirement.place,
+            f'"{requirement.name}" screens its units, and rate does not count the cost of that',
+            'remove "screen"; the option "inspect" screens the parts instead',
+        )
+
+
+def _unweighed(assembly: Assembly, stack: Stack) -> Iterator[Diagnostic]:
+    for dimension in assembly.variables:
+        if not stack.requirement.sensitivities.get(dimension.name):
+            yield Diagnostic(
+                dimension.origin.place,
+                f'rate weighs every machining rate against one yield, and "{dimension.name}" has '
+                f'no first-order effect on "{stack.name}"',
+                'give it a tolerance instead of a cost, or use "min-cost"',
+            )
+
+
+def _unfit_cost(dimension: Dimension, cost: RateCost) -> Iterator[Diagnostic]:
+    if cost.a + cost.scrap < 0:
+        yield Diagnostic(
+            dimension.origin.place,
+            f'a scrapped "{dimension.name}" would bring in more than it can cost to make',
+            'raise its "scrap", so that "a" and "scrap" add up to 0 or more',
+        )
+
+
+def _unfit_process(dimension: Dimension, *, is_inspected: bool) -> Iterator[Diagnostic]:
+    name, place, shape = dimension.name, dimension.origin.place, dimension.process.shape.name
+    if is_inspected and shape != "normal":
+        message = f'"{name}" has a {shape} distribution, and rate inspects only normal ones'
+        yield Diagnostic(place, message, 'remove "distribution"')
+    if is_inspected and dimension.process.mean not in (None, dimension.middle):
+        message = f'"{name}" has a mean off its nominal, and rate inspects only centred processes'
+        yield Diagnostic(place, message, 'make the mean its nominal, or write "inspect: none"')
+    if dimension.process.screened and not is_inspected:
+        message = f'"{name}" is screened, but rate inspects no part unless its options say so'
+        yield Diagnostic(place, message, 'remove "screened", or give the allocation "inspect: 3"')
+
+
+def allocate(assembly: Assembly, executor: Executor) -> Allocation[RateDetails]:
+    problem = leading_problem(assembly, Judge.of(assembly, executor))
     price = problem.best_price()
     if price is None:
         nearest = problem.drawn(problem.search.prices[-1])
@@ -44,7 +179,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation:
     details = _details(problem, price)
     problem.search.verify(price, risk_binds=details.risk_binds)
     # The judge knows nothing of a constant λ, so it cannot say what room that leaves.
-    has_room = details.risk_binds and assembly.allocation.sigma_factor is None
+    has_room = details.risk_binds and RateOptions.of(assembly).lambda_ is None
     design = problem.drawn_closely(price) if has_room else problem.drawn(price)
     return Allocation(
         "rate",
@@ -135,7 +270,7 @@ def _obstacles(problem: Problem, finest: Assembly) -> Iterator[Obstacle]:
 def _notices(
     problem: Problem, price: float, details: RateDetails, design: Assembly
 ) -> Iterator[Notice]:
-    search, options, name = problem.search, problem.assembly.allocation, problem.name
+    search, options, name = problem.search, RateOptions.of(problem.assembly), problem.name
     line, setting, cost = search.line, search.at(price), search.cost(price)
     place = design.requirements[name].place
     if details.cost is not None and abs(details.cost - cost) > _MISLEADING * abs(cost):
@@ -211,3 +346,46 @@ def _notes(details: RateDetails, design: Assembly) -> Iterator[str]:
             f'Test every assembly for "{details.requirement}" and scrap those outside its limits. '
             f"Expect to scrap {figures.percent(1 - details.assembly_yield)} of them."
         )
+
+
+def section(allocation: Allocation[RateDetails]) -> Iterator[Block]:
+    details = allocation.details
+    dimensions = allocation.assembly.dimensions
+    yield Heading(3, "Machining rates (rate-sigma-cost model)")
+    why = " The risk, not the cost, holds the rates down." * details.risk_binds
+    yield Paragraph(
+        f"A good assembly costs {money(details.cost)}, at a yield of "
+        f"{percent(details.assembly_yield or 0, 5)}.{why}"
+    )
+    if losses := [f"{name} ({ppm(share)})" for name, share in details.other_losses.items()]:
+        yield Paragraph(
+            f"The yield and the cost count only {details.requirement}. They leave out the "
+            f"assemblies that fail {listing(losses)}."
+        )
+    rows: list[Row] = [
+        [
+            name_cell(dimensions[part.name]),
+            number(part.rate),
+            amount(part.sigma, dimensions[part.name].unit, 3),
+            drawn(dimensions[part.name]),
+            "none" if part.cut is None else f"±{part.cut:.2f}σ",
+            percent(part.reject_rate),
+            money(part.cost),
+        ]
+        for part in details.parts
+    ]
+    headings = ["Dimension", "Rate", "Process σ", "Tolerance", "Inspection", "Scrapped", "Cost"]
+    yield Table(headings, "lrrrrrr", rows)
+    shown = sorted(details.parts, key=lambda part: -round(part.cost, 9))[:MOST_CURVES]
+    cost, passing = details.normal_cost or 0.0, 100 * (details.normal_yield or 0.0)
+    costs, yields = [], []
+    for part in shown:
+        rates = part.curve.rates
+        costs.append(
+            Series(part.name, [*zip(rates, part.curve.costs, strict=True)], (part.rate, cost))
+        )
+        percentages = zip(rates, (100 * each for each in part.curve.yields), strict=True)
+        yields.append(Series(part.name, [*percentages], (part.rate, passing)))
+    held = "against each part's rate, the others held at their optimum, for a normal assembly."
+    yield Figure("cost", f"Cost {held}", plot(costs, "rate", "cost of a good assembly", 1.4 * cost))
+    yield Figure("yield", f"Yield {held}", plot(yields, "rate", "yield (%)"))

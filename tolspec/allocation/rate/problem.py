@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tolspec.allocation.costing.exact_tails import Judge
-from tolspec.allocation.costing.normal_budget import binding_stacks, without_variation
-from tolspec.allocation.rate.model import Line, Parts
-from tolspec.allocation.rate.needs import leading_stacks
-from tolspec.allocation.rate.search import Search
+from tolspec.allocation.costing.budgets import binding_stacks, without_variation
+from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.rate import RateOptions
+from tolspec.allocation.rate.model import Line, Parts, Search
 from tolspec.allocation.rounding import round_down, round_up
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import RateCost
@@ -160,20 +159,20 @@ def leading_problem(assembly: Assembly, judge: Judge) -> Problem:
 
 
 def line_of(assembly: Assembly, stack: Stack) -> Line:
-    options, parts = assembly.allocation, assembly.variables
+    options, parts = RateOptions.of(assembly), assembly.variables
     costs = [part.cost.model for part in parts if isinstance(part.cost.model, RateCost)]
     a, b, e, f, scrap = np.array([(c.a, c.b, c.e, c.f, c.scrap) for c in costs], float).T
     weight_of = {term.name: term.square_weight for term in stack.terms}
     weights = np.array([weight_of[part.name] for part in parts], float)
     counts = np.array([part.count for part in parts], float)
-    truncated = options.sigma_factor is None
+    truncated = options.lambda_ is None
     # Under a constant λ, inspection only ever adds scrap.
     named_cut = None if options.inspect == "optimal" and truncated else math.inf
     cut = named_cut if isinstance(options.inspect, str) else float(options.inspect)
     return Line(
         Parts(a, b, e, f, scrap, counts, weights, cut, truncated),
         other_variance=without_variation(stack).sigma ** 2,
-        sigma_factor=options.sigma_factor or 1.0,
+        sigma_factor=options.lambda_ or 1.0,
         margins=stack.margins,
         risk=stack.requirement.risk,
         scrap=options.scrap,
@@ -182,3 +181,17 @@ def line_of(assembly: Assembly, stack: Stack) -> Line:
 
 def tolerances_of(design: Assembly) -> dict[str, float]:
     return {part.name: part.half_width for part in design.variables}
+
+
+def yield_stacks(assembly: Assembly) -> list[Stack]:
+    """The requirements with limits that a variable dimension feeds."""
+    return [s for s in assembly.stacks.values() if s.requirement.has_limits and s.variable_terms]
+
+
+def leading_stacks(assembly: Assembly) -> list[Stack]:
+    """Those that every machined dimension moves: only their yield can set all the rates."""
+    return [
+        stack
+        for stack in yield_stacks(assembly)
+        if all(stack.requirement.sensitivities.get(d.name) for d in assembly.variables)
+    ]

@@ -1,19 +1,34 @@
-"""What repair needs of a spec, its steps in order, and what it reports."""
+"""The cheapest process sigma and inspection limit, for parts whose rejects are reworked.
+
+A finer process costs more, and so does rework; both lessen the variance that reaches assembly. A
+part made with σ and inspected at ±u·σ costs β / (σ²)^α + repair·2Q(u), where Q is the normal tail.
+The total is minimised over every σ and u, within each requirement's variance.
+
+Source: N. Yamakawa, "On the Economical Assignment of Component Tolerances" (1962), eqs. 11-22.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tolspec.allocation.costing import cost_needs
+from tolspec.allocation.costing import needs
+from tolspec.allocation.costing.budgets import binding_stacks
 from tolspec.allocation.costing.correction import Corrected
-from tolspec.allocation.costing.exact_tails import Judge
+from tolspec.allocation.costing.judge import Judge, margin_prices
 from tolspec.allocation.costing.ladders import rounding_notices
-from tolspec.allocation.costing.normal_budget import binding_stacks
-from tolspec.allocation.costing.prices import margin_prices
 from tolspec.allocation.costing.refinement import unproven
-from tolspec.allocation.outcome import Allocation
-from tolspec.allocation.repair.leverage import refined
+from tolspec.allocation.costing.section import (
+    around,
+    cost_plot,
+    dearest,
+    drawn,
+    money,
+    name_cell,
+    price_list,
+)
+from tolspec.allocation.method import Allocation
+from tolspec.allocation.repair import REPAIR_COST, RepairOptions
 from tolspec.allocation.repair.problem import (
     WIDEST,
     Solution,
@@ -23,20 +38,20 @@ from tolspec.allocation.repair.problem import (
     rejected,
     roundings,
     tightest_limit,
+    with_leverage,
 )
+from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
+from tolspec.document.charts.plot import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import amount, percent
 from tolspec.numerics.executor import Executor
+from tolspec.numerics.normal import tail
 from tolspec.spec.diagnostics import Diagnostic
-
-SUMMARY = "the cheapest process sigma and inspection limit for parts that can be reworked"
 
 Bound = Literal["max_repair_rate", "six_sigma"]
 
-_METHOD = "repair"
-_EXAMPLE = "cost: {model: repair, beta: 2e-4, alpha: 1, repair: 1.8}"
 _HIGHEST_RATE = 0.99
 _NOTE = (
     "Inspect every part at each dimension marked for rework, and rework to within its limits any "
@@ -66,17 +81,14 @@ class Repair:
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
-    def is_priced(dimension: Dimension) -> bool:
-        return isinstance(dimension.cost.model, RepairCost)
-
-    yield from cost_needs.missing_costs(assembly, _METHOD, is_priced, _EXAMPLE)
-    yield from cost_needs.unbudgetable(assembly, _METHOD)
-    yield from cost_needs.unconstrained(
+    yield from needs.missing_costs(assembly, "repair", REPAIR_COST)
+    yield from needs.unbudgetable(assembly, "repair")
+    yield from needs.unconstrained(
         assembly,
-        lambda d: not is_priced(d) or model_of(d).beta is None,
+        lambda d: not REPAIR_COST.is_on(d) or model_of(d).beta is None,
         "give it a tolerance, or a `sigma` in place of its cost's `beta`",
     )
-    for dimension in filter(is_priced, assembly.variables):
+    for dimension in filter(REPAIR_COST.is_on, assembly.variables):
         yield from _flaws(dimension)
     for stack in binding_stacks(assembly):
         if not stack.requirement.risk.is_statistical:
@@ -86,7 +98,7 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
                 "which takes a statistical risk",
                 "give it a risk such as {ppm: 2700}, or use `allocation: min-cost`",
             )
-    if assembly.allocation.max_repair_rate > _HIGHEST_RATE:
+    if RepairOptions.of(assembly).max_repair_rate > _HIGHEST_RATE:
         yield Diagnostic(
             assembly.allocation.place,
             "max_repair_rate must leave some parts unrepaired, or the model repairs every part "
@@ -95,17 +107,17 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
         )
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
-    judge = Judge(executor, assembly.allocation.tails)
+def allocate(assembly: Assembly, executor: Executor) -> Allocation[Repair]:
+    judge = Judge.of(assembly, executor)
     problem = problem_of(assembly, judge, {})
     if obstacles := problem.obstacles("with the finest processes and the most repair allowed"):
-        return Allocation(_METHOD, problem.finest, Repair(), obstacles=obstacles)
+        return Allocation("repair", problem.finest, Repair(), obstacles=obstacles)
 
-    problem, found = refined(assembly, problem)
+    problem, found = with_leverage(assembly, problem)
     design = problem.drawn(found, roundings)
     details = _details(found, design, judge)
     return Allocation(
-        _METHOD,
+        "repair",
         design,
         details,
         tolerances={d.name: d.half_width for d in found.solution.design.variables},
@@ -156,10 +168,48 @@ def _instruction(part: Dimension) -> str:
 
 
 def _binds(design: Assembly, name: str, bound: Bound) -> Notice:
+    most = percent(RepairOptions.of(design).max_repair_rate)
     message = (
         f'"{name}" is reworked as often as max_repair_rate allows '
-        f"({percent(design.allocation.max_repair_rate)}); by its cost model, more would be cheaper"
+        f"({most}); by its cost model, more would be cheaper"
         if bound == "max_repair_rate"
         else f'the limits of "{name}" rest on their bound of six sigma: rework does not pay for it'
     )
     return Notice("bound-binds", message, design.dimensions[name].origin.place)
+
+
+def section(allocation: Allocation[Repair]) -> Iterator[Block]:
+    design, details = allocation.assembly, allocation.details
+    yield Heading(3, "Process and repair limit together (Yamakawa)")
+    rework = money(sum(details.repair_costs.values()))
+    yield Paragraph(
+        f"The parts cost {money(details.cost)}, of which {rework} is repair. "
+        "Every part is inspected, and those outside their limits are reworked."
+    )
+    rows: list[Row] = [
+        [
+            name_cell(d),
+            amount(details.sigmas[d.name], d.unit, 3),
+            drawn(d),
+            f"{details.limits[d.name]:.2f}σ",
+            percent(details.reject_rates[d.name]),
+            money(details.costs[d.name]),
+            details.bounds.get(d.name, ""),
+        ]
+        for d in design.variables
+    ]
+    headings = ["Dimension", "Process σ", "Tolerance", "Limit", "Repaired", "Cost", "Bound"]
+    yield Table(headings, "lrrrrrl", rows, "All but the tolerance are figures before rounding.")
+    yield from price_list(design, details.prices)
+    shown = dearest(design, details.costs)
+    series = []
+    for d in shown:
+        assert isinstance(d.cost.model, RepairCost)
+        sigma, t = details.sigmas[d.name], allocation.tolerances[d.name]
+        making = (details.costs[d.name] - details.repair_costs[d.name]) / d.count
+        points = [
+            (each, making + d.cost.model.repair * 2 * tail(each / sigma)) for each in around(t)
+        ]
+        series.append(Series(d.name, points, (t, details.costs[d.name] / d.count)))
+    caption = "Cost against tolerance at the chosen process: a tighter limit means more repair."
+    yield cost_plot(shown, series, design, caption)

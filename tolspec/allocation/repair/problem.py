@@ -1,26 +1,45 @@
-"""The cheapest processes and limits within given budgets, and their values on the drawing."""
+"""The cheapest processes and limits for an assembly, and their values on the drawing.
+
+`solver` knows only variances, but rework cuts the real tails by more than it cuts the variance. If
+tightening a part's limit does p times as much for the tails as its variance suggests, the optimum
+is that of the normal model with the part's repairs p times cheaper. So each round takes the
+tangents of the real boundaries, measures that *leverage* p there, and solves again.
+"""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from tolspec.allocation.costing.correction import Corrected, Problem, rows_of
-from tolspec.allocation.costing.exact_tails import Judge
+from tolspec.allocation.costing.budgets import Budget
+from tolspec.allocation.costing.correction import NO_DESIGN, Corrected, Problem, rows_of
+from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.ladders import Rung, drawings
-from tolspec.allocation.costing.normal_budget import Budget
+from tolspec.allocation.costing.refinement import (
+    affordable_rounds,
+    boundaries,
+    refinable,
+)
+from tolspec.allocation.costing.tangents import Boundary
+from tolspec.allocation.repair import RepairOptions
+from tolspec.allocation.repair.solver import Parts, cheapest_design
 from tolspec.allocation.rounding import drawing_values
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Dimension
 from tolspec.numerics.normal import tail, tail_inverse
-from tolspec.numerics.solvers.rework import Parts, cheapest_design
 
 WIDEST = 6.0  # u
 
 _MEAN_SQUARES = {"uniform": 1 / 3, "parabolic": 3 / 5, "normal": 0.0}
+_MOST_ROUNDS = 12
+_SETTLED, _CLOSE_ENOUGH = 1e-4, 1e-2  # relative changes in the cost, for a whole stride
+_LEAST, _MOST = 0.2, 1000.0
+_NUDGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,7 +85,7 @@ def cost_of(part: Dimension) -> float:
 
 def tightest_limit(assembly: Assembly) -> float:
     """The u at which a part is repaired as often as the spec allows."""
-    return tail_inverse(assembly.allocation.max_repair_rate / 2)
+    return tail_inverse(RepairOptions.of(assembly).max_repair_rate / 2)
 
 
 def model_of(dimension: Dimension) -> RepairCost:
@@ -110,3 +129,99 @@ def _at(part: Dimension, tolerance: float, tightest: float) -> Dimension:
     if tolerance < tightest * part.as_made.sigma * (1 - 1e-9):
         return made(part, tolerance / tightest, tolerance)
     return part.with_tolerance(tolerance)
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A design that spends its risks, with the leverages that it is the optimum for."""
+
+    assembly: Assembly
+    problem: Problem[Solution]
+    found: Corrected[Solution]
+    leverage: Mapping[str, float]
+
+    def moved(self, stride: float) -> "_Point":
+        """A stride of 1 takes the tangents in full, but the leverages only half way.
+
+        A part with more leverage is cut shorter, which lessens its leverage again.
+        """
+        leverage = {
+            name: p * (self._targets.get(name, p) / p) ** (stride / 2)
+            for name, p in self.leverage.items()
+        }
+        budgets = [
+            _blend(each, self._tangents.get(each.requirement, each), stride)
+            for each in self.found.budgets
+        ]
+        problem = problem_of(self.assembly, self.problem.judge, leverage)
+        return _Point(self.assembly, problem, problem.settled(problem.within(budgets)), leverage)
+
+    @cached_property
+    def edges(self) -> dict[str, Boundary]:
+        names = (stack.name for stack in refinable(self.problem))
+        return dict(boundaries(self.found, names, self.problem.judge))
+
+    @cached_property
+    def _tangents(self) -> dict[str, Budget]:
+        return {
+            name: each for name, edge in self.edges.items() for each in edge.tangents().values()
+        }
+
+    @cached_property
+    def _targets(self) -> dict[str, float]:
+        return _measured(self.found, self.edges)
+
+
+def with_leverage(
+    assembly: Assembly, problem: Problem[Solution]
+) -> tuple[Problem[Solution], Corrected[Solution]]:
+    """The cheapest design found, with the problem that it is the optimum of."""
+    best = _Point(assembly, problem, problem.rescaled(), {d.name: 1.0 for d in assembly.variables})
+    stride, change = 1.0, math.inf
+    with suppress(*NO_DESIGN):
+        for _ in range(min(_MOST_ROUNDS, affordable_rounds(problem) // 2)):
+            if not best.edges or change <= _SETTLED:
+                break
+            trial = best.moved(stride)
+            change = abs(trial.found.cost - best.found.cost) / (stride * best.found.cost)
+            if trial.found.cost < best.found.cost:
+                best, stride = trial, min(1.0, 1.3 * stride)
+            else:
+                stride /= 3
+    close = frozenset(stack.name for stack in refinable(problem) if change <= _CLOSE_ENOUGH)
+    return best.problem, replace(best.found, proportioned=close)
+
+
+def _blend(old: Budget, new: Budget, share: float) -> Budget:
+    """A little of the old always stays, so that no part is left without a weight."""
+    share = min(share, 1 - 1e-3)
+    weights = {name: (1 - share) * w / old.total for name, w in old.weights.items()}
+    for name, weight in new.weights.items():
+        weights[name] = weights.get(name, 0.0) + share * weight / new.total
+    return replace(old, weights=weights, total=1.0)
+
+
+def _measured(found: Corrected[Solution], edges: Mapping[str, Boundary]) -> dict[str, float]:
+    """Each part's leverage over all its requirements, weighed by what they cost."""
+    on_tails: dict[str, float] = defaultdict(float)
+    on_variance: dict[str, float] = defaultdict(float)
+    design = found.solution.design
+    for each, price in zip(found.budgets, found.solution.multipliers, strict=True):
+        edge = edges.get(each.requirement)
+        for term in (edge.stack if edge else design.stacks[each.requirement]).variable_terms:
+            part = term.dimension
+            if not price or part.name not in each.weights:
+                continue
+            share = edge.shares[part.name] if edge else each.share(part) / each.total
+            expected = share * (_loosened(part, 1 + _NUDGE).sigma / part.sigma - 1) / _NUDGE
+            on_variance[part.name] += price * expected
+            on_tails[part.name] += price * (edge.effect(part, _loosened) if edge else expected)
+    return {
+        name: min(max(on_tails[name] / expected, _LEAST), _MOST)
+        for name, expected in on_variance.items()
+        if expected > 0
+    }
+
+
+def _loosened(part: Dimension, factor: float) -> Dimension:
+    return part.with_tolerance(part.half_width * factor)

@@ -1,27 +1,34 @@
 """The grades and the reject limit that make a good unit cheapest, for a series of tested units.
 
-D. H. Evans, "Optimum Tolerance Assignment to Yield Minimum Manufacturing Cost" (1958). Coarse parts
-and a high reject rate can cost less than fine parts; the real cost (eq. 17) weighs the two.
+Coarse parts and a high reject rate can cost less than fine parts. If the parts cost c, the rest of
+a unit and its test cost K, a reject gives back the share s of c, and the share p of all units pass,
+then a good unit costs (K + (1 − s)·c) / p + s·c. The reject limit is the widest that meets the
+risk.
+
+Source: D. H. Evans, "Optimum Tolerance Assignment to Yield Minimum Manufacturing Cost" (1958).
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from tolspec.allocation.costing.exact_tails import Judge
-from tolspec.allocation.costing.normal_budget import binding_stacks
-from tolspec.allocation.outcome import Allocation, Obstacle
-from tolspec.allocation.screening import messages
+from tolspec.allocation.costing import needs
+from tolspec.allocation.costing.budgets import binding_stacks
+from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.method import Allocation, Obstacle
+from tolspec.allocation.screening import GRADES, ScreeningOptions
 from tolspec.allocation.screening.details import (
     FrontierPoint,
     Linearisation,
     ScreenedDesign,
     ScreeningDetails,
+    notes,
+    notices,
+    section,
 )
-from tolspec.allocation.screening.grades import Catalogue, Designs
-from tolspec.allocation.screening.model import NormalUnits, rooms
-from tolspec.allocation.screening.needs import lacks
+from tolspec.allocation.screening.model import Catalogue, Designs, NormalUnits, rooms
 from tolspec.allocation.screening.ranking import (
     NO_SCREEN_WILL_DO,
     NO_TEST,
@@ -36,21 +43,74 @@ from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
 from tolspec.numerics.solvers.frontier import Indices
+from tolspec.spec.diagnostics import Diagnostic
 
-__all__ = ["SUMMARY", "allocate", "lacks"]
-
-SUMMARY = "the grades and reject limit that make a good unit cheapest (Evans)"
+__all__ = ["allocate", "lacks", "section"]
 
 _MOST_LISTED = 10_000
 _BACK_OFFS = (0.0, 0.002, 0.005, 0.01, 0.02)  # a simulated rate is not quite monotone in b
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
+def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
+    yield from needs.missing_costs(assembly, "screening", GRADES)
+    yield from needs.correlated_variables(assembly, "screening")
+    yield from needs.lax_risks(assembly)
+    yield from _unequal_grades(assembly)
+    stacks = binding_stacks(assembly)
+    if stacks:
+        yield from _unfit(stacks[0])
+    elif assembly.variables:
+        yield Diagnostic(
+            assembly.allocation.place,
+            "screening has nothing to set a reject limit by: the graded dimensions feed no "
+            "requirement that has a limit and a risk to meet",
+            'give their requirement a "tolerance", "min" or "max", and a risk such as {ppm: 100}',
+        )
+    for stack in stacks[1:]:
+        if stack.requirement.stem == stacks[0].requirement.stem:
+            continue
+        yield Diagnostic(
+            stack.requirement.place,
+            "screening sorts units by one response, but the graded dimensions must meet "
+            f'"{stack.name}" as well as "{stacks[0].name}"',
+            'give all but one of them "risk: any", or write "allocation: select"',
+        )
+
+
+def _unfit(stack: Stack) -> Iterator[Diagnostic]:
+    if stack.requirement.screen is not None:
+        yield Diagnostic(
+            stack.requirement.place,
+            f'"{stack.name}" already has a "screen", and screening chooses that limit itself',
+            'remove "screen"',
+        )
+    for term in stack.variable_terms:
+        if not term.sensitivity and not stack.is_linear:
+            yield Diagnostic(
+                term.dimension.origin.place,
+                f'at the nominal sizes "{term.name}" has no first-order effect on "{stack.name}", '
+                "so screening cannot weigh its grades",
+                "give it a tolerance instead of grades",
+            )
+
+
+def _unequal_grades(assembly: Assembly) -> Iterator[Diagnostic]:
+    for dimension in assembly.variables:
+        if grade := next((grade for grade in dimension.cost.grades if grade.offset), None):
+            yield Diagnostic(
+                dimension.origin.place,
+                f'the grade "{grade.name}" of "{dimension.name}" lies off the nominal, and '
+                "screening rejects units at equal distances either side of theirs",
+                'put the nominal midway and give ± tolerances, or write "allocation: select"',
+            )
+
+
+def allocate(assembly: Assembly, executor: Executor) -> Allocation[ScreeningDetails]:
     """The optimum for one temperature that also holds at the others is the optimum for all."""
-    judge, stacks = Judge(executor, assembly.allocation.tails), binding_stacks(assembly)
+    judge, stacks = Judge.of(assembly, executor), binding_stacks(assembly)
     for lead in sorted(stacks, key=lambda stack: min(stack.margins)):
         found = _for_one(Catalogue(assembly, lead.requirement), judge)
-        others = (found.design.stacks[stack.name] for stack in stacks if stack is not lead)
+        others = (found.assembly.stacks[stack.name] for stack in stacks if stack is not lead)
         if not found.feasible or all(map(judge.meets, others)):
             return found
     raise NotConvergedError(
@@ -59,9 +119,9 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation:
     )
 
 
-def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation:
+def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation[ScreeningDetails]:
     assembly, requirement = catalogue.assembly, catalogue.requirement
-    options, frontier = assembly.allocation, catalogue.frontier()
+    options, frontier = ScreeningOptions.of(assembly), catalogue.frontier()
     designs, is_complete = _candidates(catalogue, frontier)
     contest = Contest(catalogue, designs, judge)
     zero_risk = contest.at_zero_risk()
@@ -99,12 +159,12 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation:
         details,
         tolerances={part.name: part.cost.grades[pick].tolerance for part, pick in picks},
         drawing=drawing,
-        notices=tuple(messages.notices(details, design, is_complete=is_complete)),
+        notices=tuple(notices(details, design, is_complete=is_complete)),
         instructions={
             part.name: f"grade {part.cost.chosen}" + "; inspect 100%" * part.process.screened
             for part in design.variables
         },
-        notes=tuple(messages.notes(stack.requirement, details)),
+        notes=tuple(notes(stack.requirement, details)),
     )
 
 
@@ -114,7 +174,7 @@ def _candidates(catalogue: Catalogue, frontier: Indices) -> tuple[Designs, bool]
     The frontier holds the optimum when, of two designs, the one that varies less passes more often.
     Lopsided grades, or units far off centre, can upset that.
     """
-    requirement, options = catalogue.requirement, catalogue.assembly.allocation
+    requirement, options = catalogue.requirement, ScreeningOptions.of(catalogue.assembly)
 
     def at_zero_risk(units: NormalUnits) -> Array:
         return units.passing(np.full(units.sigmas.shape, catalogue.zero_risk_limit))

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tolspec.allocation.costing.exact_tails import Judge
-from tolspec.allocation.screening.grades import Catalogue, Designs
-from tolspec.allocation.screening.model import LEAST_PASSING
+from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.screening import ScreeningOptions
+from tolspec.allocation.screening.model import LEAST_PASSING, Catalogue, Designs
 from tolspec.analysis import exact
 from tolspec.analysis.best_estimate import is_exact
 from tolspec.model.requirement import Risk
@@ -111,7 +111,7 @@ class Contest:
         return Ranking(costs, {**ranking.screens, row: screen})
 
     def _costs(self, limits: Array, passing: Array) -> Array:
-        options, designs = self.catalogue.assembly.allocation, self.designs
+        options, designs = ScreeningOptions.of(self.catalogue.assembly), self.designs
         tested = designs.real_costs(passing, options.fixed_cost + options.test_cost)
         return np.where(np.isinf(limits), options.fixed_cost + designs.parts, tested)
 

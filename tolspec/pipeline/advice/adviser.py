@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from tolspec.allocation.by_sigma import SigmaDetails
-from tolspec.allocation.outcome import Allocation
+from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.estimate import Verdict
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Kind
@@ -21,8 +21,8 @@ _MAKEABLE_Z = 3  # from here on a process holds its limits, and a statistical ri
 @dataclass(frozen=True)
 class Adviser:
     given: Assembly  # before any allocation
-    allocations: Mapping[str, Allocation]
-    adopted: Allocation | None
+    allocations: Mapping[str, Allocation[Details]]
+    adopted: Allocation[Details] | None
     findings: Mapping[str, Finding]
 
     def advice(self, troubled: Collection[str]) -> dict[str, tuple[str, ...]]:
@@ -51,7 +51,9 @@ class Adviser:
             yield from self._for_failure(group)
             yield from _accept_a_risk(worst)
 
-    def _for_allocation(self, group: list[Finding], allocation: Allocation) -> Iterator[str]:
+    def _for_allocation(
+        self, group: list[Finding], allocation: Allocation[Details]
+    ) -> Iterator[str]:
         details = allocation.details
         if not isinstance(details, SigmaDetails):
             # Mending a nearest miss made of perfect parts would leave nothing to allocate.

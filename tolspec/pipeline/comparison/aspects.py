@@ -6,8 +6,9 @@ An aspect that does not apply is empty. Computed numbers are written to so many 
 import math
 from dataclasses import fields
 
+from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import AllocationOptions, Assembly
-from tolspec.model.costs import CostModel, Grade, RateCost, RepairCost, ToleranceCost
+from tolspec.model.costs import CostModel, Grade
 from tolspec.model.dimension import Dimension, Kind, Limits, Marking
 from tolspec.model.figures import number, with_unit
 from tolspec.model.requirement import Requirement
@@ -19,7 +20,7 @@ Aspects = dict[str, str]
 COMPARED, SHOWN = 9, 4  # digits: beyond the first lies rounding noise
 ONLY_WORDS = ("label", "part", "note")  # they cannot move a result
 
-_SPEC_KEYS = {"sigma_factor": "lambda", "least": "min", "most": "max"}
+_SPEC_KEYS = {"least": "min", "most": "max"}
 
 
 def figure(value: float, digits: int) -> str:
@@ -88,7 +89,10 @@ def of_requirement(requirement: Requirement, digits: int) -> Aspects:
 
 
 def of_allocation(assembly: Assembly, digits: int) -> Aspects:
-    return _settings(assembly.allocation, digits)
+    """Over every method's defaults, so that a change of method is one change and no more."""
+    defaults = [method.options() for method in ALLOCATIONS.values()]
+    settings = (_settings(options, digits) for options in (*defaults, assembly.allocation))
+    return {key: text for each in settings for key, text in each.items()}
 
 
 def of_simulation(assembly: Assembly, digits: int) -> Aspects:
@@ -171,10 +175,8 @@ def _grade(grade: Grade, digits: int) -> str:
 
 
 def _cost(cost: CostModel, digits: int) -> str:
-    model = {ToleranceCost: "", RepairCost: "repair: ", RateCost: "rate: "}[type(cost)]
-    return model + ", ".join(
-        f"{key} {text}" for key, text in _settings(cost, digits).items() if text
-    )
+    constants = ", ".join(f"{key} {text}" for key, text in _settings(cost, digits).items() if text)
+    return f"{cost.title}: {constants}" if cost.title else constants
 
 
 def _settings(options: AllocationOptions | Simulation | CostModel, digits: int) -> Aspects:
@@ -194,4 +196,4 @@ def _settings(options: AllocationOptions | Simulation | CostModel, digits: int) 
         return str(value)
 
     names = [each.name for each in fields(options) if each.compare]
-    return {_SPEC_KEYS.get(name, name): text(getattr(options, name)) for name in names}
+    return {_SPEC_KEYS.get(name, name.rstrip("_")): text(getattr(options, name)) for name in names}

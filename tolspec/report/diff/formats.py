@@ -9,10 +9,7 @@ from rich.padding import Padding
 from rich.table import Table as Grid
 from rich.text import Text
 
-from tolspec.pipeline.comparison.compare import Comparison
-from tolspec.pipeline.result import Finding, Result
-from tolspec.pipeline.serialise import FORMAT_VERSION
-from tolspec.report.blocks import (
+from tolspec.document.blocks import (
     Banner,
     Block,
     Bullets,
@@ -23,6 +20,8 @@ from tolspec.report.blocks import (
     Paragraph,
     Table,
 )
+from tolspec.pipeline.comparison.compare import Comparison
+from tolspec.pipeline.result import FORMAT_VERSION, Finding, Result
 from tolspec.report.diff.view import blocks, is_worth_showing, tally
 from tolspec.report.markdown import render_markdown
 from tolspec.report.terminal import styled

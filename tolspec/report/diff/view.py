@@ -4,12 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from tolspec.document.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Facts,
+    Heading,
+    Paragraph,
+    Row,
+    Ruler,
+    Table,
+)
 from tolspec.model.figures import clipped, counted, listing, number, signed
 from tolspec.pipeline.comparison.changes import ADDED, REMOVED, Change
 from tolspec.pipeline.comparison.compare import Comparison, Move, Outcome
 from tolspec.pipeline.result import Finding
-from tolspec.report.blocks import Block, Bullets, Cell, Facts, Heading, Paragraph, Row, Table
-from tolspec.report.glance import VERDICTS, Ruler, glance
+from tolspec.report.glance import VERDICTS, glance, ruler_of
 from tolspec.spec.diagnostics import printable
 
 _LONGEST = 90  # characters in a cell
@@ -127,7 +137,7 @@ def _figures(finding: Finding | None) -> tuple[object, ...]:
 
 def _margins(outcome: Outcome) -> str:
     """Both to the same decimals."""
-    decimals = max(Ruler.of(each).decimals for each in (outcome.old, outcome.new) if each)
+    decimals = max(ruler_of(each).decimals for each in (outcome.old, outcome.new) if each)
     return _both(outcome, lambda f: Ruler(decimals, f.requirement.unit).amount(f.margin))
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
+from tolspec.document.blocks import NOTHING, Block, Bullets, Cell, Heading, Paragraph, Table
 from tolspec.model.figures import unit_name
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Block, Bullets, Cell, Heading, Paragraph, Table
-from tolspec.report.glance import NOTHING
 
 
 def drawing_section(result: Result) -> Iterator[Block]:

@@ -5,16 +5,17 @@ from collections.abc import Iterator, Sequence
 
 from tolspec.analysis.mrss import ModifiedRss
 from tolspec.analysis.rss import Rss
+from tolspec.document.blocks import Figure, Ruler
+from tolspec.document.charts.bars import Shares, contributor_chart
+from tolspec.document.charts.canvas import axis_title
+from tolspec.document.charts.loop import Leg, loop_chart
+from tolspec.document.charts.spread import Limit, Range, Trace, distribution_chart, range_chart
 from tolspec.model.dimension import Kind
-from tolspec.model.figures import number, with_unit
+from tolspec.model.figures import number
 from tolspec.model.stack import Term
 from tolspec.numerics.normal import density
 from tolspec.pipeline.result import Finding
-from tolspec.report.blocks import Figure
-from tolspec.report.charts.bars import Shares, contributor_chart
-from tolspec.report.charts.loop import Leg, loop_chart
-from tolspec.report.charts.spread import Limit, Range, Trace, distribution_chart, range_chart
-from tolspec.report.glance import Ruler, drivers, ranks_by_reach, titled, tolerance_text
+from tolspec.report.glance import drivers, ranks_by_reach, titled, tolerance_text
 
 _MOST_LEGS = 60  # what one printed page holds
 _MOST_BARS = 12
@@ -148,7 +149,3 @@ def _limits(finding: Finding, ruler: Ruler) -> list[Limit]:
 
 def _axis_title(finding: Finding) -> str:
     return axis_title(finding.requirement.name, finding.requirement.unit)
-
-
-def axis_title(quantity: str, unit: str) -> str:
-    return f"{quantity} ({with_unit('', unit).strip()})" if unit else quantity

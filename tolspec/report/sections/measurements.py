@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from tolspec.document.blocks import Block, Figure, Heading, Paragraph, Table
+from tolspec.document.charts.canvas import axis_title
+from tolspec.document.charts.spread import Limit, Trace, distribution_chart
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import amount, decimals_to_show, fixed, number, with_unit
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Block, Figure, Heading, Paragraph, Table
-from tolspec.report.charts.spread import Limit, Trace, distribution_chart
 from tolspec.report.glance import titled
-from tolspec.report.sections.figures import axis_title, normal_trace
+from tolspec.report.sections.figures import normal_trace
 
 if TYPE_CHECKING:
     from tolspec.numerics.quality.capability import Study

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from tolspec.document.blocks import Block, Bullets, Cell, Facts, Heading, Paragraph, Row, Table
 from tolspec.model.figures import listing, unit_name
 from tolspec.pipeline.result import Result
-from tolspec.report.blocks import Block, Bullets, Cell, Facts, Heading, Paragraph, Row, Table
 from tolspec.report.glance import banner, drivers, glance, remedies
 from tolspec.version import __version__
 

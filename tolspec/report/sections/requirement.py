@@ -2,12 +2,8 @@
 
 from collections.abc import Iterator
 
-from tolspec.analysis.bounds import Bounds
-from tolspec.analysis.dynamic_rss import DynamicRss
-from tolspec.analysis.mrss import ModifiedRss
-from tolspec.analysis.rss import Rss
-from tolspec.analysis.six_sigma import SixSigma
-from tolspec.analysis.static_rss import StaticRss
+from tolspec.analysis.registry import SHARES, Answer, sigma_text
+from tolspec.document.blocks import NOTHING, Block, Cell, Heading, Paragraph, Row, Ruler, Table
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import (
     amount,
@@ -21,8 +17,7 @@ from tolspec.model.figures import (
     with_unit,
 )
 from tolspec.pipeline.result import Finding
-from tolspec.report.blocks import Block, Cell, Heading, Paragraph, Row, Table
-from tolspec.report.glance import NOTHING, Ruler, glance, tolerance_text, worst_range
+from tolspec.report.glance import glance, ruler_of, tolerance_text, worst_range
 from tolspec.report.sections import figures
 from tolspec.report.sections.overview import anchor
 
@@ -31,11 +26,10 @@ _ESTIMATES = {
     "monte-carlo": "Simulation",
     "rare-event": "Rare-event simulation",
 }
-_BOUNDS = {"chebyshev": "Any shape", "gauss": "One symmetric hump", "normal": "Normal"}
 
 
 def requirement_section(index: int, finding: Finding) -> Iterator[Block]:
-    requirement, ruler = finding.requirement, Ruler.of(finding)
+    requirement, ruler = finding.requirement, ruler_of(finding)
     title = f"{requirement.name}: {requirement.label}" if requirement.label else requirement.name
     yield Heading(2, title, anchor(index), glance(finding).verdict)
     yield Paragraph(" ".join(_story(finding, ruler)))
@@ -48,7 +42,7 @@ def requirement_section(index: int, finding: Finding) -> Iterator[Block]:
     yield from figures.distribution(f"{index}-distribution", finding, ruler)
     yield from figures.ranges(f"{index}-ranges", finding, ruler)
     yield _methods_table(finding, ruler)
-    yield from _bounds_table(finding, ruler)
+    yield from _intervals_table(finding, ruler)
     yield from _extremes_table(finding, ruler)
     for chart in figures.contributors(f"{index}-contributors", finding):
         yield Heading(3, "What drives it")
@@ -135,73 +129,44 @@ def _source(dimension: Dimension) -> str:
 
 
 def _methods_table(finding: Finding, ruler: Ruler) -> Table:
-    is_screened = finding.requirement.screen is not None
-    first_order = "" if finding.stack.is_linear and not is_screened else " †"
-    worst, rss, mrss = finding.worst_case, finding.analysis(Rss), finding.analysis(ModifiedRss)
-
-    def resize(factor: float | None) -> str:
-        if factor is None or is_screened:
-            return ""
-        return f"non-fixed tolerances × {factor:.3g} would fill the limits"
-
-    def spread(tolerance: float) -> str:
-        return f"±{ruler.amount(tolerance)}"
-
-    proof = " (proven)" if worst.proven else " (searched)"
-    how = "" if finding.stack.is_linear else proof
-    reach = "undefined in places" if worst.undefined_at else spread(worst.tolerance)
-    bender = f"factor {mrss.factor:.3f}; Bender's 1.5 × RSS is {spread(mrss.bender)}"
+    requirement, stack = finding.requirement, finding.stack
+    is_screened = requirement.screen is not None
+    first_order_misleads = is_screened or not stack.is_linear
+    answers = [
+        a for method, found in finding.by_method for a in method.answers(found, stack, ruler)
+    ]
     rows: list[Row] = [
-        [f"Worst case{how}", reach, NOTHING, NOTHING, resize(worst.resize)],
-        [f"RSS{first_order}", spread(rss.tolerance), NOTHING, NOTHING, resize(rss.resize)],
-        [f"Modified RSS{first_order}", spread(mrss.tolerance), NOTHING, NOTHING, bender],
-    ]
-    statistical = _statistical_rows(finding, first_order)
-    rows += [
         [
-            name,
-            f"σ {amount(sigma, ruler.unit, 3)}",
-            _z(z),
-            NOTHING if rate is None else ppm(rate),
-            why,
+            f"{each.method} †" if each.is_first_order and first_order_misleads else each.method,
+            each.spread,
+            NOTHING if each.z is None else fixed(each.z, 2),
+            NOTHING if each.rate is None else ppm(each.rate),
+            each.remark,
         ]
-        for name, sigma, z, rate, why in statistical
+        for each in (*answers, *_estimates(finding, ruler))
     ]
-    if finding.requirement.is_binding:
-        judged = rows[-1] if finding.requirement.risk.is_statistical else rows[0]
+    notes = []
+    if requirement.is_binding:
+        judged = rows[-1] if requirement.risk.is_statistical else rows[0]
         judged[:] = [Cell(str(text), "strong") for text in judged]
-    note = "The verdict rests on the row in bold." * finding.requirement.is_binding
+        notes.append("The verdict rests on the row in bold.")
     if is_screened:
-        note += (
-            " † RSS leaves out the screen, and six sigma takes each unit to be normal before it."
+        notes.append(
+            "† RSS leaves out the screen, and six sigma takes each unit to be normal before it."
         )
-    elif first_order:
-        note += " † First order: from the slopes alone."
-    return Table(["Method", "Spread", "Z", "Defects", "Remarks"], "lrrrl", rows, note.strip())
+    elif first_order_misleads:
+        notes.append("† First order: from the slopes alone.")
+    return Table(["Method", "Spread", "Z", "Defects", "Remarks"], "lrrrl", rows, " ".join(notes))
 
 
-def _z(z: float | None) -> str:
-    return NOTHING if z is None else fixed(z, 2)
-
-
-def _statistical_rows(
-    finding: Finding, first_order: str
-) -> Iterator[tuple[str, float, float | None, float | None, str]]:
-    six, dynamic = finding.analysis(SixSigma), finding.analysis(DynamicRss)
-    if finding.requirement.has_limits:
-        yield f"Six sigma, shifted{first_order}", six.sigma, six.z, six.shifted, "mean drifts 1.5σ"
-        yield f"Six sigma, inflated{first_order}", six.sigma, six.z, six.inflated, "σ grows by 1.33"
-    if isinstance(static := finding.analyses["static-rss"], StaticRss):
-        why = "each part's mean drifts 1.5σ the way that hurts"
-        yield f"Static RSS{first_order}", six.sigma, static.z, static.defect_rate, why
-    if dynamic.sigma != six.sigma:
-        why = "each σ grows by its own drift"
-        yield f"Dynamic RSS{first_order}", dynamic.sigma, dynamic.z, dynamic.defect_rate, why
+def _estimates(finding: Finding, ruler: Ruler) -> Iterator[Answer]:
+    """A simulation that was only asked for, then the estimate that a statistical verdict uses."""
     estimate, run = finding.estimate, finding.simulation
     defects = estimate.defects
     if run and defects.method == "exact":
         rate = run.defect_rate.value if run.defect_rate else None
-        yield "Simulation", run.sigma, None, rate, f"{run.samples:,} samples, seed {run.seed}"
+        remark = f"{run.samples:,} samples, seed {run.seed}"
+        yield Answer("Simulation", sigma_text(run.sigma, ruler), None, rate, remark, False)
     sides = {"below": defects.below, "above": defects.above}
     remarks = [f"{ppm(r.value)} {side}" for side, r in sides.items() if r and all(sides.values())]
     if defects.undefined.value:
@@ -215,26 +180,21 @@ def _statistical_rows(
     z, felt = finding.z, finding.equivalent_z
     if z is not None and felt is not None and abs(z - felt) > 0.1:
         remarks.append(f"the heavier tail is like a normal one at Z = {fixed(felt, 2)}")
-    name = _ESTIMATES[defects.method]
-    yield name, estimate.sigma, finding.z, finding.defect_rate, "; ".join(remarks)
+    name, sigma = _ESTIMATES[defects.method], sigma_text(estimate.sigma, ruler)
+    yield Answer(name, sigma, z, finding.defect_rate, "; ".join(remarks), is_first_order=False)
 
 
-def _bounds_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
-    if not finding.estimate.sigma:
+def _intervals_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
+    stack, estimate = finding.stack, finding.estimate
+    if not estimate.sigma:
         return
-    intervals = finding.estimate.intervals
-    shares = ("90", "95", "99")
-    rows: list[Row] = []
-    if isinstance(bounds := finding.analyses["bounds"], Bounds):
-        for key, words in _BOUNDS.items():
-            widths = getattr(bounds, key)
-            remark = "the sharpest that the inputs justify" * (key == bounds.justified)
-            halves = [f"±{ruler.amount(widths[share])}" for share in shares]
-            rows.append([f"King: {words.lower()}", *halves, remark])
-    remark = "with the fixed dimensions at their worst" * bool(finding.stack.fixed_reach)
-    name = _ESTIMATES["exact" if finding.estimate.defects.method == "exact" else "monte-carlo"]
-    rows.append([name, *(ruler.span(*intervals[share]) for share in shares), remark])
-    yield Table(["Share of assemblies", *(f"{s}%" for s in shares), "Remarks"], "lrrrl", rows)
+    rows = [
+        row for method, found in finding.by_method for row in method.intervals(found, stack, ruler)
+    ]
+    remark = "with the fixed dimensions at their worst" if stack.fixed_reach else ""
+    name = _ESTIMATES["exact" if estimate.defects.method == "exact" else "monte-carlo"]
+    rows.append([name, *(ruler.span(*estimate.intervals[share]) for share in SHARES), remark])
+    yield Table(["Share of assemblies", *(f"{s}%" for s in SHARES), "Remarks"], "lrrrl", rows)
 
 
 def _extremes_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:

@@ -7,7 +7,7 @@ from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack, Term
 from tolspec.pipeline.result import Finding, Result
-from tolspec.report.glance import Ruler, glance, worst_range
+from tolspec.report.glance import glance, ruler_of, worst_range
 from tolspec.tables.sheet import shown
 from tolspec.tables.stack.layout import RISKS, Caption, Input
 
@@ -81,7 +81,7 @@ def shortcomings(finding: Finding, result: Result) -> Iterator[str]:
     """Why the rows alone would give other numbers than tolspec does."""
     stack, requirement = finding.stack, finding.requirement
     parts = [term.dimension for term in stack.terms]
-    true_range = worst_range(finding, Ruler.of(finding))
+    true_range = worst_range(finding, ruler_of(finding))
     if not stack.is_linear:
         yield (
             "First order only: the response is not linear, and the rows are its tangent. "

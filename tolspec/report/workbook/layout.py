@@ -10,7 +10,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 
 from tolspec.pipeline.result import Finding, Result
-from tolspec.report.glance import Ruler
+from tolspec.report.glance import ruler_of
 from tolspec.report.workbook import content
 from tolspec.report.workbook.content import Value
 from tolspec.report.workbook.formulas import FIRST_RESULT_COLUMN, RESULT_HEADERS, Formula, Grid
@@ -178,7 +178,7 @@ class _Sheet:
 
     @property
     def _decimals(self) -> Style:
-        return {"num_format": f"{0:.{min(Ruler.of(self.finding).decimals + 1, 20)}f}"}
+        return {"num_format": f"{0:.{min(ruler_of(self.finding).decimals + 1, 20)}f}"}
 
     def _style(self, header: Input | Computed) -> Style:
         if header in _WIDTHS_OF_TEXT:

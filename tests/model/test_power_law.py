@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tolspec.numerics.solvers.power_law import fit_power_law
+from tolspec.model.costs import fit_power_law
 
 
 @pytest.mark.parametrize("law", [(0, 2, 1), (0, 0.3, 2.5), (3, 0.02, 1.5), (10, 0.2, 0.7)])

@@ -2,30 +2,28 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from tolspec.allocation.costing.normal_budget import binding_stacks
+from tolspec.allocation.costing.budgets import binding_stacks
 from tolspec.allocation.costing.tangents import flat_reaches
+from tolspec.allocation.method import CostInput, CostOptions
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.stack import Stack
 from tolspec.spec.diagnostics import Diagnostic
 
 
-def missing_costs(
-    assembly: Assembly, method: str, is_priced: Callable[[Dimension], bool], example: str
-) -> Iterator[Diagnostic]:
-    """`example` shows the key that the method reads, as in "cost: {model: power, b: 2}"."""
+def missing_costs(assembly: Assembly, method: str, reads: CostInput) -> Iterator[Diagnostic]:
     if not assembly.variables:
         yield Diagnostic(
             assembly.allocation.place,
             f"{method} has nothing to allocate: every dimension already has a tolerance",
-            f"replace a dimension's tolerance with `{example}`, or remove the allocation",
+            f"replace a dimension's tolerance with `{reads.example}`, or remove the allocation",
         )
     for dimension in assembly.variables:
-        if not is_priced(dimension):
+        if not reads.is_on(dimension):
             yield Diagnostic(
                 dimension.origin.place,
                 f'"{dimension.name}" has no tolerance, and no cost of the kind that {method} uses',
-                f"give it a tolerance, or something like `{example}`",
+                f"give it a tolerance, or something like `{reads.example}`",
             )
 
 
@@ -78,7 +76,9 @@ def unconstrained(
     held = {term.name for stack in stacks for term in stack.variable_terms if term.sensitivity}
     loose = [d for d in assembly.variables if d.name not in held and not is_bounded(d)]
     curved = [stack for stack in stacks if loose and not stack.is_linear]
-    reached = {name for stack in curved for name in flat_reaches(stack, assembly.allocation.tails)}
+    reached = {
+        name for stack in curved for name in flat_reaches(stack, CostOptions.of(assembly).tails)
+    }
     for dimension in (d for d in loose if d.name not in reached):
         name = dimension.name
         flat_in = [stack for stack in curved if name in stack.requirement.sensitivities]

@@ -1,11 +1,4 @@
-"""Yamakawa's trade between a finer process and reworking its rejects, to the global optimum.
-
-A part made with variance σ² and inspected at ±uσ costs β/(σ²)^α + repair·2Q(u), and reaches
-assembly with variance σ²·k(u). At a price P on that variance the best σ has a closed form, which
-leaves A·(P·k)^γ / γ + repair·2Q(u) with γ = α/(1 + α). As a function of k^γ, 2Q is concave for
-small u and convex beyond. Its convex envelope gives a problem that the dual solves exactly and
-that bounds the cost from below; branching on u closes whatever gap remains.
-"""
+"""x"""
 
 import heapq
 import math

@@ -1,4 +1,8 @@
-"""The cheapest tolerances within given budgets, and their values on the drawing."""
+"""The cheapest tolerances within given budgets, and their values on the drawing.
+
+Each cost curve is convex and falls as its tolerance t widens, and σ is in proportion to t, so every
+budget limits a weighted sum of t or of t². `separable.minimise` solves such a problem exactly.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,21 +11,67 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from tolspec.allocation.costing.budgets import Budget
 from tolspec.allocation.costing.correction import Corrected, Problem, rows_of
-from tolspec.allocation.costing.exact_tails import Judge
+from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.ladders import Rung, drawings
-from tolspec.allocation.costing.normal_budget import Budget
 from tolspec.allocation.rounding import drawing_values
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.shape import Shape
-from tolspec.numerics.solvers.cost_curves import CostCurves
-from tolspec.numerics.solvers.separable import minimise
+from tolspec.numerics.arrays import Array
+from tolspec.numerics.errors import NotConvergedError
+from tolspec.numerics.solvers.separable import Mask, minimise
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 
+_TINY = 1e-300
+_MOST_STEPS = 60
 _NEXT_TO_NOTHING = 1e-15  # of the widest tolerance: stands in for a `min` of zero
 _LEVELLED_OFF = 200  # k·t beyond which an exponential cost has nothing left to save
+
+
+@dataclass(frozen=True)
+class CostCurves:
+    """b / x^k, or b·exp(−k·x) where `exponential`, for x from `least` > 0 to a finite `most`."""
+
+    b: Array
+    k: Array
+    exponential: Mask
+    least: Array
+    most: Array
+
+    def saving(self, x: Array) -> Array:
+        return np.exp(self._log_saving(np.clip(x, self.least, self.most)))
+
+    def cheapest(self, linear: Array, square: Array) -> tuple[Array, Array]:
+        """Solves saving(x) = linear + 2·square·x.
+
+        In logarithms that equation is convex, so Newton's method comes down to it from above.
+        """
+        x = np.clip(self._above_root(linear, square), self.least, self.most)
+        for _ in range(_MOST_STEPS):
+            charge = linear + 2 * square * x + _TINY
+            steepness = np.where(self.exponential, self.k * x, self.k + 1) + 2 * square * x / charge
+            step = (self._log_saving(x) - np.log(charge)) / steepness
+            before, x = x, np.clip(x * np.exp(np.clip(step, -50, 0)), self.least, self.most)
+            if (before - x <= 1e-8 * x).all():
+                inside = (x > self.least) & (x < self.most)
+                return x, np.divide(x, charge * steepness, out=np.zeros_like(x), where=inside)
+        raise NotConvergedError("the search for the least cost did not settle")
+
+    def _log_saving(self, x: Array) -> Array:
+        fall = np.where(self.exponential, self.k * x, (self.k + 1) * np.log(x))
+        return np.asarray(np.log(self.k * self.b) - fall)
+
+    def _above_root(self, linear: Array, square: Array) -> Array:
+        """The lesser of the roots with only one of the two charges."""
+        over_linear = np.log(self.k * self.b) - np.log(linear + _TINY)
+        over_square = np.log(self.k * self.b) - np.log(2 * square + _TINY)
+        power = np.exp(np.minimum(over_linear / (self.k + 1), over_square / (self.k + 2)))
+        lambert = np.logaddexp(0, over_square + np.log(self.k))  # W(y) ≤ log(1 + y)
+        exponential = np.minimum(over_linear, lambert) / self.k
+        return np.asarray(np.where(self.exponential, exponential, power))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,9 @@
-"""What each requirement leaves for its variable dimensions, if the assembly is normal."""
+"""What each requirement leaves for its variable dimensions, if the assembly is normal.
+
+With n parts of sensitivity a, a worst-case requirement limits Σ n·|a|·t, the weighted sum of the
+tolerances t. A statistical one limits the variance Σ n·a²·σ², to the most at which a normal
+result meets the risk. Either is a budget, less what the other dimensions already take.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tolspec.model.figures import fixed
+from tolspec.model.figures import fixed, with_unit
 
 WIDTH = 720
 CHARACTER = 6.6  # pixels, a little over the mean at the charts' font size
@@ -118,3 +118,7 @@ def _character_width(character: str) -> float:
     if character in "MWmw%@" or unicodedata.east_asian_width(character) in "WF":
         return 1.8 * CHARACTER
     return 1.25 * CHARACTER if character.isupper() else 1.1 * CHARACTER
+
+
+def axis_title(quantity: str, unit: str) -> str:
+    return f"{quantity} ({with_unit('', unit).strip()})" if unit else quantity

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tolspec.report.charts.canvas import WIDTH, Axis, Canvas, shortened, text_width
+from tolspec.document.charts.canvas import WIDTH, Axis, Canvas, shortened, text_width
 
 _OFF_SCALE = 6  # a limit this many widths from the data would squeeze them to a line
 

@@ -1,25 +1,29 @@
-"""The cheapest grade or process for each dimension that meets all requirements."""
+"""The cheapest grade or process for each dimension that meets all requirements.
+
+Each variable dimension takes exactly one of its grades, which fixes its tolerance, sigma and cost.
+That is a knapsack problem with multiple choices and a row for each requirement; `search` solves it
+as an integer program.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from tolspec.allocation.costing import cost_needs
-from tolspec.allocation.costing.exact_tails import Judge
-from tolspec.allocation.costing.grade_search import Menu, search
-from tolspec.allocation.costing.normal_budget import binding_stacks
-from tolspec.allocation.costing.uneven_grades import is_uneven
-from tolspec.allocation.outcome import Allocation, Obstacle
+from tolspec.allocation.costing import needs
+from tolspec.allocation.costing.budgets import binding_stacks
+from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.costing.section import cost_plot, dearest, drawn, money, name_cell
+from tolspec.allocation.method import Allocation, Obstacle
 from tolspec.allocation.rounding import round_down, round_up
+from tolspec.allocation.select import GRADES
+from tolspec.allocation.select.search import Menu, is_uneven, search
+from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Table
+from tolspec.document.charts.plot import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import Grade
+from tolspec.model.figures import listing
 from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Diagnostic
-
-SUMMARY = "the cheapest grade or process for each dimension"
-
-_METHOD = "select"
-_EXAMPLE = "grades: [{name: turned, tolerance: 0.05, cost: 4}]"
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,16 @@ class Selection:
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
-    yield from cost_needs.missing_costs(assembly, _METHOD, lambda d: bool(d.cost.grades), _EXAMPLE)
-    yield from cost_needs.unbudgetable(assembly, _METHOD)
+    yield from needs.missing_costs(assembly, "select", GRADES)
+    yield from needs.unbudgetable(assembly, "select")
 
 
-def allocate(assembly: Assembly, executor: Executor) -> Allocation:
-    menu, judge = Menu(assembly), Judge(executor, assembly.allocation.tails)
+def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
+    menu, judge = Menu(assembly), Judge.of(assembly, executor)
     choice, proven = search(menu, judge)
     if choice is None:
         nearest, obstacles = _nearest_miss(menu, judge)
-        return Allocation(_METHOD, nearest, Selection(proven=proven), obstacles=tuple(obstacles))
+        return Allocation("select", nearest, Selection(proven=proven), obstacles=tuple(obstacles))
 
     chosen = menu.design(choice)
     grades = {
@@ -67,7 +71,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation:
     )
     design = _drawn(chosen, grades, judge)
     return Allocation(
-        _METHOD,
+        "select",
         design,
         details,
         tolerances={name: grade.tolerance for name, grade in grades.items()},
@@ -112,3 +116,30 @@ def _unproven(assembly: Assembly) -> Notice:
         "so a cheaper one may exist"
     )
     return Notice("unproven", message, assembly.allocation.place)
+
+
+def section(allocation: Allocation[Selection]) -> Iterator[Block]:
+    design, details = allocation.assembly, allocation.details
+    yield Heading(3, "Process selection")
+    proof = "No cheaper choice meets" if details.proven else "It is not proven the cheapest to meet"
+    yield Paragraph(f"This choice costs {money(details.cost)}. {proof} every requirement.")
+    rows: list[Row] = []
+    for d in design.variables:
+        others = [f"{g.name} ({money(g.cost)})" for g in d.cost.grades if g.name != d.cost.chosen]
+        cost = money(details.costs[d.name])
+        rows.append([name_cell(d), d.cost.chosen, drawn(d), cost, Cell(listing(others), "muted")])
+    yield Table(["Dimension", "Grade", "Tolerance", "Cost", "Also on offer"], "llrrl", rows)
+    shown = dearest(design, details.costs)
+    series = [
+        Series(
+            d.name,
+            sorted((grade.tolerance, grade.cost) for grade in d.cost.grades),
+            next((g.tolerance, g.cost) for g in d.cost.grades if g.name == d.cost.chosen),
+            dotted=True,
+        )
+        for d in shown
+    ]
+    caption = "The grades on offer, with the chosen ones."
+    if any(grade.offset for d in shown for grade in d.cost.grades):
+        caption += " An unequal tolerance is plotted at half of its width."
+    yield cost_plot(shown, series, design, caption)

@@ -1,15 +1,21 @@
-"""Holds a design against its real distribution, and finds how much room that really leaves."""
+"""Holds allocated tolerances against the real distribution, and finds how much room that leaves.
+
+Two figures serve all the cost methods. The *excess* is how far a requirement is from its limit:
+above zero it fails. The *stretch* is the factor on every variable dimension's spread that would
+bring the excess to zero. The price of a limit, what more margin would save, follows from them.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-from tolspec.allocation.costing.normal_budget import log_ratio, normal_rate
-from tolspec.allocation.outcome import Obstacle
+from tolspec.allocation.costing.budgets import Budget, budget_per_margin, log_ratio, normal_rate
+from tolspec.allocation.method import CostOptions, Obstacle, Tails
 from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.analysis.worst_case import true_range
 from tolspec.model import figures
+from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.distributions import Normal
 from tolspec.model.stack import Stack
@@ -22,6 +28,7 @@ BOUNDLESS = 1e5  # a stretch that shows a limit to be out of the response's reac
 _ROUNDING = 1e-8
 _ROUGH, _FINE = 0.05, 0.008  # a simulation's precision far from the allowed rate, and near it
 _REACH = math.log(1e6)  # the furthest that a search strays from where it starts
+_STEEP = 1.0  # a rise in the excess too large to read a slope from
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,11 @@ class Judge:
     """Rates a binding requirement as the verdict will, or with normal tails as the papers do."""
 
     executor: Executor
-    tails: Literal["exact", "normal"] = "exact"
+    tails: Tails = "exact"
+
+    @classmethod
+    def of(cls, assembly: Assembly, executor: Executor) -> "Judge":
+        return cls(executor, CostOptions.of(assembly).tails)
 
     def meets(self, stack: Stack) -> bool:
         risk = stack.requirement.risk
@@ -158,3 +169,45 @@ def _worst_case_outcome(stack: Stack) -> str:
     if overshoot <= stack.slack:
         return f"the worst case is {span}, which leaves no room"
     return f"the worst case is {span}, which is {figures.amount(overshoot, unit)} beyond a limit"
+
+
+def margin_prices(
+    design: Assembly, budgets: Sequence[Budget], multipliers: Sequence[float], judge: Judge
+) -> dict[str, float | None]:
+    """From the multipliers of budgets scaled to 1. None where the rate has no usable slope."""
+    prices = dict.fromkeys((each.requirement for each in budgets), 0.0)
+    per_spread: dict[str, float] = defaultdict(float)
+    for each, multiplier in zip(budgets, multipliers, strict=True):
+        stack = design.stacks[each.requirement]
+        if not multiplier:
+            continue
+        if each.per_margin or judge.trusts_budget(stack):
+            growth = each.per_margin or budget_per_margin(stack)
+            prices[stack.name] += multiplier * growth / each.total
+        else:
+            per_spread[stack.name] += multiplier * each.power
+    growths = {name: _spread_per_margin(design.stacks[name], judge) for name in per_spread}
+    return prices | {
+        name: growth and prices[name] + per_spread[name] * growth
+        for name, growth in growths.items()
+    }
+
+
+def _spread_per_margin(stack: Stack, judge: Judge) -> float | None:
+    """The relative growth in spread that a unit of margin pays for, on the real distribution."""
+    step = 0.03 if judge.is_simulated(stack) else 1e-4
+    inward = step * (abs(min(stack.margins)) / 2 or stack.reach)
+    low, high = stack.requirement.min, stack.requirement.max
+    narrowed = replace(
+        stack.requirement,
+        min=None if low is None else low + inward,
+        max=None if high is None else high - inward,
+    )
+    tighter, now = replace(stack, requirement=narrowed), judge.excess(stack)
+    by_margin = (judge.excess(tighter) - now) / inward
+    by_spread = (judge.excess(stretched(stack, 1 + step)) - now) / step
+    if 0 < by_margin < math.inf and 0 < by_spread < _STEEP / step:
+        return by_margin / by_spread
+    # At the edge of bounded parts the rate leaps, and a search finds the edge sharply.
+    before, after = judge.stretch(stack), judge.stretch(tighter)
+    return (before - after) / inward if before > after > 0 else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from tolspec.report.charts.canvas import WIDTH, Canvas, shortened, text_width
+from tolspec.document.charts.canvas import WIDTH, Canvas, shortened, text_width
 
 _HEAD = 7
 _EVEN_SHARE = 0.55  # of the width goes to even spacing, so that a washer shows beside a shaft

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from tolspec.report.charts.canvas import WIDTH, Axis, Canvas, Point, shortened, text_width
+from tolspec.document.charts.canvas import WIDTH, Axis, Canvas, Point, shortened, text_width
 
 MOST_CURVES = 6  # each has a colour and a dash pattern of its own
 

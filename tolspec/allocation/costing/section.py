@@ -1,8 +1,11 @@
-"""What the sections of the cost methods share."""
+"""What the report sections of the cost methods share."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from tolspec.document.blocks import NOTHING, Block, Bullets, Cell, Figure
+from tolspec.document.charts.canvas import axis_title
+from tolspec.document.charts.plot import MOST_CURVES, Series, plot
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import (
@@ -12,10 +15,6 @@ from tolspec.model.figures import (
     signed,
     with_unit,
 )
-from tolspec.report.blocks import Block, Bullets, Cell, Figure
-from tolspec.report.charts.plot import MOST_CURVES, Series, plot
-from tolspec.report.glance import NOTHING
-from tolspec.report.sections.figures import axis_title
 
 
 def money(value: float | None) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tolspec.document.charts.canvas import WIDTH, Axis, Canvas, shortened, text_width
 from tolspec.model.figures import fixed
-from tolspec.report.charts.canvas import WIDTH, Axis, Canvas, shortened, text_width
 
 _ROW = 31
 _STYLES = ("bar", "bar-second")
