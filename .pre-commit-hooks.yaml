@@ -1,8 +1,13 @@
+# A spec can depend on any file, and pre-commit tells a hook nothing of the files that a commit
+# deletes. So both hooks run on every commit, over the folders in their args.
 - id: tolspec-validate
   name: tolspec validate
-  description: Check the changed specs and parts files for mistakes, without computing them.
+  description: Check the specs and any changed YAML for mistakes, without computing them.
   entry: tolspec validate --only-specs
+  args: [specs]
   language: python
+  always_run: true
+  require_serial: true
   files: '(?i)\.ya?ml$'
   exclude: '(^|/)\.'
 
@@ -12,6 +17,5 @@
   entry: tolspec run --check
   args: [specs]
   language: python
-  # A parts file or a table of measurements can change any spec, so all of them are run.
+  always_run: true
   pass_filenames: false
-  files: '(?i)\.(ya?ml|csv|tsv|xlsx?|ods|md|html|svg)$'

@@ -9,7 +9,7 @@ import tolspec
 
 PACKAGE = Path(tolspec.__file__).parent
 ORDER = [
-    *("version", "numerics", "spec", "standards", "tables", "model", "document"),
+    *("version", "progress", "numerics", "spec", "standards", "tables", "model", "document"),
     *("analysis", "allocation", "compiler", "pipeline", "report", "batch", "api", "cli"),
 ]
 

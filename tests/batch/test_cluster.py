@@ -135,3 +135,22 @@ def test_a_missing_extra_is_named(tolspec, monkeypatch):
     lay_out({"a.yaml": HOLDS})
     done = tolspec("run", "a.yaml", "--scheduler", "inproc://unused")
     assert (done.status, "[dask]" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("broken", ["__init__", "run", "submit"])
+def test_other_versions_of_dask_are_named_when_they_fail(tolspec, dask, monkeypatch, broken):
+    def fail(*_, **__):
+        raise OSError("stream is closed")
+
+    here = distributed.versions.get_versions()
+    older = here | {"packages": here["packages"] | {"distributed": "2024.8.0"}}
+    monkeypatch.setattr(distributed.versions, "get_versions", lambda *_, **__: older)
+    lay_out({"s/a.yaml": HOLDS, "s/b.yaml": HOLDS})
+    arguments = "run", "s", "--scheduler", dask.scheduler_address
+    assert tolspec(*arguments).status == 0
+    monkeypatch.setattr(distributed.Client, broken, fail)
+    monkeypatch.setattr(distributed.Client, "__del__", lambda _: None)
+    done = tolspec(*arguments)
+    assert done.status == 2
+    assert f"distributed {distributed.__version__}" in done.err
+    assert "distributed 2024.8.0" in done.err

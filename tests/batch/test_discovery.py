@@ -5,9 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.batch.workshop import HOLDS, PARTS, lay_out
-from tolspec.batch.discovery import find_specs, is_include_only, search
-from tolspec.batch.kinds import Kind, kind_of
-from tolspec.batch.names import report_names
+from tolspec.batch.discovery import Kind, find_specs, is_include_only, kind_of, report_names, search
 
 
 @pytest.fixture(autouse=True)

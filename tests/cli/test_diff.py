@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from tolspec.cli.app import app
 from tolspec.pipeline.comparison import compare as comparison
 from tolspec.spec.diagnostics import InputError
+from tolspec.spec.git import History
 
 pytestmark = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 
@@ -237,3 +238,58 @@ def test_without_git(monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match="needs git"):
         diff("--base", "HEAD", ".")
+
+
+@pytest.fixture
+def origin(tmp_path_factory, monkeypatch):
+    """Two commits. The older has a narrower pin, and a model that no spec reads."""
+    Path("model.step").write_text("old model")
+    commit()
+    widen_pin()
+    Path("model.step").write_text("new model")
+    commit()
+    git("config", "uploadpack.allowFilter", "true")
+    source = Path.cwd()
+    monkeypatch.chdir(tmp_path_factory.mktemp("clone"))
+    return source
+
+
+@pytest.mark.parametrize("kind", ["blob:none", "tree:0"])
+def test_a_partial_clone_fetches_only_what_is_compared(origin, kind):
+    git("clone", f"--filter={kind}", origin.as_uri(), ".")
+    assert "±0.1 → ±0.2" in diff("--base", "HEAD~", ".").stdout
+    listed = ["git", "cat-file", "--batch-all-objects", "--batch"]
+    assert b"old model" not in subprocess.run(listed, check=True, capture_output=True).stdout
+
+
+def test_a_partial_clone_without_its_remote_is_no_bad_spec(origin):
+    git("clone", "--filter=blob:none", origin.as_uri(), ".")
+    git("remote", "set-url", "origin", (origin / "gone").as_uri())
+    with pytest.raises(OSError, match="must be able to reach its remote"):
+        diff("--base", "HEAD~", ".")
+
+
+@pytest.mark.parametrize("ref", ["HEAD~", ""])
+def test_a_shallow_clone_is_told_to_fetch_more(origin, ref):
+    git("clone", "--depth=1", origin.as_uri(), ".")
+    with pytest.raises(InputError) as refused:
+        diff("--base", ref, ".")
+    assert "fetch-depth: 0" in refused.value.fix
+    git("fetch", "--unshallow")
+    assert "±0.1 → ±0.2" in diff("--base", "HEAD~", ".").stdout
+
+
+def test_an_old_file_that_is_too_large_does_not_spoil_the_next():
+    with History("HEAD") as history:
+        revision = history.revision_for(SHAFT)
+        with pytest.raises(InputError, match="larger than the limit"):
+            revision.read(SHAFT, 10)
+        assert revision.read(PARTS_FILE, 1000).decode() == PARTS
+
+
+def test_where_letter_case_does_not_count_a_name_may_differ_in_it():
+    git("config", "core.ignorecase", "true")
+    with History("HEAD") as history:
+        revision = history.revision_for(SHAFT)
+        assert revision.has(Path("My Specs/SHAFT.yaml"))
+        assert Path("shaft.yaml") in revision.files_under(Path("MY SPECS"))

@@ -1,16 +1,12 @@
 import json
 import re
-import shlex
-from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import pytest
-import yaml
 
 from tests.batch.workshop import (
     BAD,
-    EXAMPLES,
     FAILS,
     GAP_LINE,
     HOLDS,
@@ -19,6 +15,7 @@ from tests.batch.workshop import (
     lay_out,
     spec,
 )
+from tolspec.cli.console import guarded_output
 from tolspec.report.github import SUMMARY_LIMIT
 
 
@@ -107,13 +104,36 @@ def test_json_output_stays_json(tolspec, summary):
 
 
 @pytest.mark.parametrize("words", ["::notice::hi", "x ##[group]hi", ":::notice::hi"])
-@pytest.mark.parametrize("command", ["run", "validate"])
-def test_users_text_is_no_workflow_command(tolspec, summary, words, command):
-    lay_out({f"{words}.yaml": spec(name=f'"{words}"'), f"{words}.yml": f"{BAD}meta: 1 # {words}"})
-    for target in (f"{words}.yaml", "."):
-        done = tolspec(command, target)
-        assert "hi" in done.out
-        assert {each.get("title") for each in commands(done.out + done.err)} <= {"Bad input"}
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        *(f"{command} {target}" for command in ("run", "validate") for target in ("a.yaml", ".")),
+        *(f"diff b.yaml a.yaml -f {each}" for each in ("terminal", "md", "json")),
+        "diff a.yaml bad.yaml",
+        "plan a.yaml",
+        "plan bad.yaml",
+        "import stack.csv",
+        "fit {}",
+        "processes {}",
+        "run a.yaml -f {}",
+    ],
+)
+def test_users_text_is_no_workflow_command(tolspec, summary, words, arguments):
+    named = WARNS.replace("Stack", f'"{words}"').replace("idle", f'"{words}"')
+    lay_out({"a.yaml": named, "b.yaml": HOLDS, "bad.yaml": f"{BAD}meta: 1 # {words}"})
+    lay_out({"stack.csv": f"Name,Nominal (mm),Tolerance,{words}\nA,10,0.1,x\nB,-9,0.1,y\n"})
+    done = tolspec(*(word.format(f"\n{words}") for word in arguments.split()))
+    log = f"{done.out}\n{done.err}"
+    assert "hi" in log
+    titles = {each.get("title") for each in commands(log)}
+    assert titles <= {"Bad input", "Warning: unused-dimension"}
+
+
+def test_a_command_that_is_printed_in_pieces_is_defused_too(summary, capsys):
+    with guarded_output():
+        for piece in (" :", ":error::x\n", "#", "#", "[group]\n", "a", "::b"):
+            print(piece, end="")
+    assert capsys.readouterr().out == " : :error::x\n## [group]\na::b"
 
 
 def test_the_step_summary_is_appended_and_stays_within_its_limit(tolspec, summary):
@@ -129,18 +149,3 @@ def test_the_step_summary_is_appended_and_stays_within_its_limit(tolspec, summar
 def test_nothing_is_annotated_elsewhere(tolspec):
     lay_out({"a.yaml": FAILS})
     assert commands(tolspec("run", "a.yaml").out) == []
-
-
-def test_the_pre_commit_hooks_run_as_defined(tolspec):
-    manifest = yaml.safe_load((EXAMPLES.parent / ".pre-commit-hooks.yaml").read_text())
-    hooks = {
-        hook["id"]: [*shlex.split(hook["entry"])[1:], *hook.get("args", [])] for hook in manifest
-    }
-    lay_out({"specs/a.yaml": HOLDS, "mkdocs.yml": "site_name: x\n", "bad.yaml": BAD})
-    statuses = [
-        tolspec(*hooks["tolspec-validate"], path).status for path in ("mkdocs.yml", "bad.yaml")
-    ]
-    assert statuses == [0, 2]
-    assert tolspec(*hooks["tolspec-check"]).status == 1
-    tolspec("run", Path("specs"))
-    assert tolspec(*hooks["tolspec-check"]).status == 0

@@ -1,14 +1,14 @@
 """The output folder: brings its reports up to date, or only notes which are not."""
 
 import errno
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from tolspec.batch.discovery import FoundSpec
+from tolspec.batch.discovery import INDEX, FoundSpec
 from tolspec.batch.job import Job, Outcome
-from tolspec.batch.names import INDEX
 from tolspec.report.equivalence import Comparer
 from tolspec.report.files import Change, changes, remove_abandoned_drafts, write_whole
 from tolspec.report.index import Standing, index
@@ -83,29 +83,31 @@ class ReportFolder:
         return not (found.isdisjoint(_identities(own_inputs)) and found.isdisjoint(others))
 
     @cached_property
-    def _spec_files(self) -> set[tuple[int, int]]:
+    def _spec_files(self) -> set[object]:
         return _identities(spec.path for spec in self._specs)
 
     @cached_property
-    def _all_inputs(self) -> set[tuple[int, int]]:
+    def _all_inputs(self) -> set[object]:
         """A workbook may hold the measurements of a spec whose turn has not yet come."""
         return _identities(path for spec in self._specs for path in self._job.compile(spec).inputs)
 
 
-def _identities(paths: Iterable[Path]) -> set[tuple[int, int]]:
+def _identities(paths: Iterable[Path]) -> set[object]:
     """The same for every name of a file, whatever the links and the letter case."""
-    found = set()
+    found: set[object] = set()
     for path in paths:
         with suppress(OSError, ValueError):
             status = path.stat()
-            found.add((status.st_dev, status.st_ino))
+            # Some network and cloud drives give every file the number 0.
+            found.add((status.st_dev, status.st_ino or os.path.normcase(path.resolve())))
     return found
 
 
 def _cannot_write(error: OSError) -> InputError:
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    reason = "the disk is full" if is_full else (error.strerror or str(error)).lower()
-    fix = "free some space, or " * is_full + "choose another folder with -o"
-    return InputError(
-        f'cannot write "{error.filename}": {reason}', f"{fix}; no file is half-written"
-    )
+    reason, fix = (error.strerror or str(error)).lower(), "choose another folder with -o"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        reason, fix = "the disk is full", f"free some space, or {fix}"
+    elif isinstance(error, PermissionError):
+        fix = f"close it if it is open, or {fix}"
+    message = f'cannot write "{error.filename}": {reason}'
+    return InputError(message, f"{fix}; no file is half-written")

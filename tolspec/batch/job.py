@@ -1,6 +1,5 @@
 """One spec's way from its file to the bytes of its reports. Whatever goes wrong is an outcome."""
 
-import json
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from tolspec.batch.discovery import FoundSpec
 from tolspec.numerics.executor import Executor, Threads
 from tolspec.pipeline.result import Result
 from tolspec.pipeline.run import Program, compile_spec, execute
+from tolspec.progress import step
 from tolspec.report import github
 from tolspec.report.index import Standing, bad_standing, standing
 from tolspec.spec.diagnostics import Diagnostic, InputError, Place, SpecError, printable
@@ -70,7 +70,8 @@ class Job:
             return read_bytes(path, limit)
 
         try:
-            return Compiled(spec, inputs, compile_spec(load(spec.path, self.overrides, read)))
+            with step("Reading the spec"):
+                return Compiled(spec, inputs, compile_spec(load(spec.path, self.overrides, read)))
         except Exception as error:
             return self.refuse(spec, inputs, error)
 
@@ -79,29 +80,31 @@ class Job:
             return compiled
         try:
             result = execute(compiled.program, executor or Threads(self.threads))
-            return replace(self._present(compiled.spec, result), inputs=compiled.inputs)
+            with step("Writing the reports"):
+                return replace(self._present(compiled.spec, result), inputs=compiled.inputs)
         except Exception as error:
             return self.refuse(compiled.spec, compiled.inputs, error)
 
     def refuse(self, spec: FoundSpec, inputs: Sequence[Path], error: Exception) -> Outcome:
         mistakes = diagnose(error, spec.path)
-        told = _from_own_folder(mistakes, spec.path, inputs)
+        texts = _from_own_folder(mistakes, spec.path, inputs)
         files = {}
         if self.is_batch and "junit" in self.formats:
             from tolspec.report.junit import render_junit_error
 
-            files[f"{spec.name}.xml"] = render_junit_error(spec.name, told)
+            files[f"{spec.name}.xml"] = render_junit_error(spec.name, texts)
         annotations = tuple(github.on_mistakes(mistakes) if self.annotates else ())
-        row = bad_standing(spec.name, told)
+        row = bad_standing(spec.name, texts)
         return Outcome(spec, row, inputs, mistakes, files, annotations=annotations)
 
     def _present(self, spec: FoundSpec, result: Result) -> Outcome:
         annotations = github.on_result(result, strict=self.strict) if self.annotates else ()
+        data = {**result.to_dict(), "spec": str(spec.path)} if self.as_json else None
         return Outcome(
             spec,
             standing(spec.name, result),
             files=self._files(spec.name, result),
-            json_line=_json_line(spec.path, result) if self.as_json else "",
+            json_line=github.json_line(data) if data else "",
             annotations=tuple(annotations),
             result=None if self.is_batch else result,
         )
@@ -136,9 +139,12 @@ def diagnose(error: Exception, spec: Path) -> tuple[Diagnostic, ...]:
     return (Diagnostic(place, f"a fault in tolspec itself stopped this spec ({error!r})", fix),)
 
 
-def _json_line(spec: Path, result: Result) -> str:
-    line = json.dumps({**result.to_dict(), "spec": str(spec)}, allow_nan=False)
-    return line.replace("##[", r"#\u0023[")  # the same text, but no command to a GitHub runner
+def told(mistakes: Sequence[Diagnostic], spec: Path) -> str:
+    """A mistake in a shared file or in --set does not itself tell which spec it has stopped."""
+    lines = list(map(str, mistakes))
+    if all(each.place.file != str(spec) for each in mistakes):
+        lines.append(printable(f"     while reading {spec}"))
+    return "\n".join(lines)
 
 
 def _from_own_folder(
@@ -148,7 +154,7 @@ def _from_own_folder(
     seen = {str(path): _relative(path, spec.parent) for path in (spec, *inputs)}
     paths = re.compile("|".join(map(re.escape, sorted(seen, key=len, reverse=True))))
     ordered = sorted(mistakes, key=lambda each: seen.get(each.place.file, ""))
-    texts = (f"{m.place}: {m.message}" + f"; {m.fix}" * bool(m.fix) for m in ordered)
+    texts = ("; ".join(filter(None, (f"{m.place}: {m.message}", m.fix))) for m in ordered)
     return [printable(paths.sub(lambda found: seen[found[0]], text)) for text in texts]
 
 

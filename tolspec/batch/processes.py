@@ -1,7 +1,8 @@
 """An executor for work in plain Python, which threads cannot share out.
 
-The standard library's pool breaks as a whole when one worker dies, cannot tell which task did it,
-and cannot be stopped in the middle of a task. A batch needs all three.
+A batch must know which task killed a worker, go on with the others, and stop at once on Ctrl-C.
+The pools of concurrent.futures and loky fail every task when one worker dies. Like Pebble's, their
+workers share one pipe, so they hang when one is killed while it answers. Here each has its own.
 """
 
 import multiprocessing
@@ -12,15 +13,21 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection, wait
-from typing import Generic
+from multiprocessing.connection import wait
+from typing import Generic, cast
 
 from tolspec.batch.job import WorkerLostError
 from tolspec.numerics.executor import Outcome, Task
 
 _ATTEMPTS = 2
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on few pipes
 _LEAD = 50  # outcomes for each worker that may wait behind a slow task
 _WAKE_EVERY = 0.1  # seconds: a Ctrl-C that lands on another thread does not end a wait
+
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
 
 # A fork starts with everything imported, but is safe only on Linux.
 if sys.platform == "linux":
@@ -35,7 +42,7 @@ class Processes:
 
     def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterator[Outcome]:
         """Raises WorkerLostError in the turn of a task that kills two workers."""
-        pool = _Pool(work, tasks, self.jobs)
+        pool = _Pool(work, tasks, min(self.jobs, _MOST_WORKERS))
         try:
             yield from map(pool.outcome, range(len(tasks)))
         finally:
@@ -60,8 +67,7 @@ class _Pool(Generic[Task, Outcome]):
             if number in self._done:
                 break
             for line in wait(list(self._busy), _WAKE_EVERY):
-                assert isinstance(line, Connection)
-                self._collect(line)
+                self._collect(cast(Connection, line))
         outcome = self._done.pop(number)
         if isinstance(outcome, Exception):
             raise outcome

@@ -4,18 +4,25 @@ import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 from tolspec.batch.discovery import FoundSpec
 from tolspec.batch.job import Job, Outcome, WorkerLostError
-from tolspec.numerics.executor import Executor, Threads
+from tolspec.numerics.executor import Executor, Task, Threads
+from tolspec.progress import counting
+
+Answer = TypeVar("Answer")
+
+
+class _Counted(NamedTuple):
+    executor: Executor
+
+    def map(self, work: Callable[[Task], Answer], tasks: Sequence[Task]) -> Iterator[Answer]:
+        return counting("Simulating", self.executor.map(work, tasks), len(tasks))
 
 
 def outcomes(
-    specs: Sequence[FoundSpec],
-    job: Job,
-    jobs: int,
-    scheduler: str | None = None,
-    watched: Callable[[Executor], Executor] = lambda executor: executor,
+    specs: Sequence[FoundSpec], job: Job, jobs: int, scheduler: str | None = None
 ) -> Generator[Outcome, None, None]:
     """In the order of the specs. Closing the generator stops all work at once."""
     if scheduler is not None:
@@ -23,7 +30,7 @@ def outcomes(
 
     with nullcontext() if scheduler is None else connect(scheduler) as cluster:
         if len(specs) == 1:
-            yield job.run(specs[0], watched(cluster or Threads(jobs)))
+            yield job.run(specs[0], _Counted(cluster or Threads(jobs)))
         elif cluster:
             yield from _surviving(
                 specs, job, lambda rest: cluster.map(job.finish, map(job.compile, rest))

@@ -1,13 +1,14 @@
 """`tolspec diff`."""
 
-import json
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, complain, console
+from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, complain, console, print_utf8, say
+from tolspec.progress import step
+from tolspec.report.github import json_line
 from tolspec.spec.diagnostics import InputError
 
 
@@ -52,17 +53,18 @@ def diff(
     output = _format(named, as_json=as_json, as_markdown=as_markdown)
     screen, executor, comparisons = console(), Threads(available_cores()), []
     for old, new in pairs_of_paths(paths) if base is None else pairs_since(base, paths):
-        comparisons.append(comparison := compare(old, new, executor))
+        with step(f"Comparing {new.name}" if new else "Comparing"):
+            comparisons.append(comparison := compare(old, new, executor))
         if comparison.status == "invalid":
             complain(str(comparison.error))
         if output is Format.JSON:
-            typer.echo(json.dumps(diff_formats.as_dict(comparison), allow_nan=False))
+            say(json_line(diff_formats.as_dict(comparison)))
         elif output is Format.TERMINAL and is_worth_showing(comparison):
             screen.print(diff_formats.for_terminal(comparison), "")
     if not comparisons:
         raise InputError("there is no spec to compare", "name .yaml specs, or folders with some")
     if output is Format.MD:
-        typer.echo(diff_formats.as_markdown(comparisons).encode(errors="replace"), nl=False)
+        print_utf8(diff_formats.as_markdown(comparisons))
     elif output is Format.TERMINAL:
         screen.print(diff_formats.tally_for_terminal(comparisons))
     if any(each.status == "invalid" for each in comparisons):
@@ -71,8 +73,10 @@ def diff(
 
 
 def _format(named: Format | None, *, as_json: bool, as_markdown: bool) -> Format:
-    asked: list[Format] = [Format.MD if named is Format.MARKDOWN else named] if named else []
-    asked += [Format.JSON] * as_json + [Format.MD] * as_markdown
-    if len(set(asked)) > 1:
+    flags = {Format.JSON: as_json, Format.MD: as_markdown}
+    asked = {each for each, is_given in flags.items() if is_given}
+    if named:
+        asked.add(Format.MD if named is Format.MARKDOWN else named)
+    if len(asked) > 1:
         raise InputError("a diff is printed in one format at a time", "run it once for each")
-    return asked[0] if asked else Format.TERMINAL
+    return asked.pop() if asked else Format.TERMINAL

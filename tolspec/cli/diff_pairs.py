@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tolspec.batch.discovery import find_specs, is_include_only, is_yaml
-from tolspec.batch.kinds import Kind, kind_of_file
+from tolspec.batch.discovery import Kind, find_specs, is_include_only, is_yaml, kind_of_file
 from tolspec.pipeline.comparison.compare import Version, is_same_assembly
 from tolspec.pipeline.run import compile_spec
 from tolspec.spec.diagnostics import InputError, SpecError

@@ -1,13 +1,12 @@
 """`tolspec import`: a spreadsheet stack becomes a spec."""
 
 import re
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from tolspec.cli.console import console
+from tolspec.cli.console import command_line, console
 from tolspec.spec.diagnostics import InputError, did_you_mean, printable
 from tolspec.tables.stack.options import DecimalMark, Negatives, Options, Role
 
@@ -124,7 +123,7 @@ def _next_steps(stack: "ImportedStack", output: Path) -> list[str]:
         [] if stack.limits else ["It has no limits to be judged by: --min and --max give them."]
     )
     bought_in = 'Mark bought-in parts "fixed: true", so that nothing is assumed of their scatter.'
-    return [*unjudged, bought_in, f"Next: tolspec run {shlex.quote(str(output))}"]
+    return [*unjudged, bought_in, f"Next: {command_line('tolspec', 'run', output)}"]
 
 
 def _print_account(stack: "ImportedStack", output: Path) -> None:

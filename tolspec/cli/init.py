@@ -1,12 +1,12 @@
 """`tolspec init`."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from tolspec.cli.console import command_line
 from tolspec.spec.diagnostics import InputError
 
 _STARTER = """\
@@ -45,4 +45,4 @@ def init(
         raise InputError(f'"{path}" exists already', "choose another name, or add --force")
     title = json.dumps(path.stem, ensure_ascii=False)
     write_whole(path, _STARTER.format(name=title).encode(errors="replace"))
-    typer.echo(f"Wrote {path}. Edit it, then: tolspec run {shlex.quote(str(path))}")
+    typer.echo(f"Wrote {path}. Edit it, then: {command_line('tolspec', 'run', path)}")

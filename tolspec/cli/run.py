@@ -1,19 +1,15 @@
 """`tolspec run`: its options."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tolspec.batch.names import SUFFIXES
-from tolspec.cli.interrupts import stopping_cleanly
 from tolspec.cli.options import Overrides, Specs, Strict
-from tolspec.spec.diagnostics import did_you_mean
+from tolspec.report.files import DEFAULT_FORMATS, SUFFIXES, named_formats
+from tolspec.spec.diagnostics import InputError
 
 _DEFAULT_FOLDER = Path("reports")
-_DEFAULT_FORMATS = ("md", "html")
-_OTHER_NAMES = {"markdown": "md", "xml": "junit", "excel": "xlsx"}
 
 Output = Annotated[
     Path | None,
@@ -25,7 +21,7 @@ Formats = Annotated[
         "--format",
         "-f",
         metavar="FORMATS",
-        help=f"Any of {','.join(SUFFIXES)}.  [default: {','.join(_DEFAULT_FORMATS)}]",
+        help=f"Any of {','.join(SUFFIXES)}.  [default: {','.join(DEFAULT_FORMATS)}]",
     ),
 ]
 AsJson = Annotated[
@@ -64,7 +60,10 @@ def run(
             raise typer.BadParameter(message, param_hint="--json")
     if scheduler is not None and not scheduler.strip():  # Dask would start a cluster of its own
         raise typer.BadParameter("the address is empty", param_hint="--scheduler")
-    chosen = _formats(formats) if formats else _DEFAULT_FORMATS
+    try:
+        chosen = named_formats(formats or DEFAULT_FORMATS)
+    except InputError as error:
+        raise typer.BadParameter(error.message, param_hint="-f") from None
     simulation = {"samples": samples, "seed": seed}
     changes = [
         f"simulation.{key}={value}" for key, value in simulation.items() if value is not None
@@ -77,28 +76,17 @@ def run(
     again += [word for each in (*(overrides or ()), *changes) for word in ("--set", each)]
     again += ["--strict"] if strict else []
 
-    with stopping_cleanly():
-        from tolspec.cli.run_session import Request, carry_out
+    from tolspec.cli.run_session import Request, carry_out
 
-        request = Request(
-            paths=specs,
-            output=output or _DEFAULT_FOLDER,
-            formats=() if as_json else chosen,
-            overrides=(*(overrides or ()), *changes),
-            as_json=as_json,
-            strict=strict,
-            refresh=again if check else None,
-            jobs=jobs,
-            scheduler=scheduler,
-        )
-        status = carry_out(request)
-    raise typer.Exit(status)
-
-
-def _formats(arguments: Sequence[str]) -> tuple[str, ...]:
-    words = [word.strip().lower() for each in arguments for word in each.split(",")]
-    for word in (each for each in words if each not in SUFFIXES):
-        near = f'did you mean "{_OTHER_NAMES[word]}"?' if word in _OTHER_NAMES else ""
-        hint = near or did_you_mean(word, SUFFIXES) or f"the formats are {', '.join(SUFFIXES)}"
-        raise typer.BadParameter(f'unknown format "{word}"; {hint}', param_hint="-f")
-    return tuple(dict.fromkeys(words))
+    request = Request(
+        paths=specs,
+        output=output or _DEFAULT_FOLDER,
+        formats=() if as_json else chosen,
+        overrides=(*(overrides or ()), *changes),
+        as_json=as_json,
+        strict=strict,
+        refresh=again if check else None,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    raise typer.Exit(carry_out(request))

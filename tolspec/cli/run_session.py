@@ -1,22 +1,29 @@
 """`tolspec run`: files and announces each outcome as it comes, and sums up at the end."""
 
-import shlex
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from tolspec.batch.discovery import Search, search
+from tolspec.batch.discovery import Search, no_specs, search, skipped_note
 from tolspec.batch.folder import ReportFolder
-from tolspec.batch.job import Job, Outcome
+from tolspec.batch.job import Job, Outcome, told
 from tolspec.batch.runner import outcomes
-from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS
-from tolspec.cli.progress import Bar
-from tolspec.cli.speech import annotate, no_specs, say, say_mistakes, show, skipped_note
+from tolspec.cli.console import (
+    BAD_INPUT,
+    FAILS,
+    HOLDS,
+    annotate,
+    command_line,
+    complain,
+    console,
+    say,
+)
 from tolspec.model.figures import counted, listing
 from tolspec.numerics.executor import available_cores
+from tolspec.progress import counting
 from tolspec.report import github
 from tolspec.report.files import Change
 from tolspec.report.glance import account
@@ -59,7 +66,7 @@ def carry_out(request: Request) -> int:
     verdicts = list(_strict_verdict(standings) if request.strict else ())
     if request.as_json:
         for line in [*([skipped_note(found.skipped)] if found.skipped else []), *verdicts]:
-            say(line, sys.stderr)
+            complain(line)
     else:
         written = _sum_up(request, found, folder, standings, last)
         if request.refresh and folder.outdated:
@@ -74,26 +81,20 @@ def _run_all(
     request: Request, found: Search, job: Job, folder: ReportFolder
 ) -> tuple[list[Standing], Outcome]:
     """A row for each spec, and the last outcome: all there is of a spec that runs alone."""
-    standings, jobs = [], request.jobs or available_cores()
-    with Bar() as bar:
-        if is_several := len(found.specs) > 1:
-            bar.begin(f"Running {len(found.specs):,} specs", len(found.specs))
-        with closing(outcomes(found.specs, job, jobs, request.scheduler, bar.watching)) as coming:
-            for outcome in map(folder.put, coming):
-                standings.append(outcome.standing)
-                is_seen = outcome.mistakes or (outcome.json_line and sys.stdout.isatty())
-                with bar.aside() if is_seen else nullcontext():
-                    _announce(outcome, job)
-                if is_several:
-                    bar.advance()
+    standings, jobs, count = [], request.jobs or available_cores(), len(found.specs)
+    with closing(outcomes(found.specs, job, jobs, request.scheduler)) as coming:
+        watched = counting(f"Running {count:,} specs", coming, count) if count > 1 else coming
+        for outcome in map(folder.put, watched):
+            standings.append(outcome.standing)
+            _announce(outcome, job)
     return standings, outcome
 
 
 def _announce(outcome: Outcome, job: Job) -> None:
     if outcome.mistakes:
-        say_mistakes(outcome.spec.path, outcome.mistakes)
+        complain(told(outcome.mistakes, outcome.spec.path))
     if outcome.json_line:
-        print(outcome.json_line, flush=True)
+        say(outcome.json_line)
     annotate(outcome.annotations, outcome.spec.path, sys.stderr if job.as_json else sys.stdout)
 
 
@@ -110,17 +111,17 @@ def _sum_up(
             return ""
         from tolspec.report.terminal import summary
 
-        show(summary(last.result))
+        console().print(summary(last.result))
         return listing([str(request.output / name) for name in last.files if "/" not in name])
     from tolspec.cli.run_summary import batch_summary
 
-    indexes = folder.put_index(standings)
-    show(batch_summary(standings))
+    written = [str(path) for path in folder.put_index(standings)]
+    console().print(batch_summary(standings))
     if found.skipped:
         say(skipped_note(found.skipped))
-    computed = sum(each.state != "bad" for each in standings)
-    reports = f"the reports of {counted(computed, 'spec')} in {request.output}"
-    return listing([*map(str, indexes), *[reports] * bool(computed)])
+    if computed := sum(each.state != "bad" for each in standings):
+        written.append(f"the reports of {counted(computed, 'spec')} in {request.output}")
+    return listing(written)
 
 
 def _strict_verdict(standings: Sequence[Standing]) -> Iterator[str]:
@@ -135,10 +136,11 @@ def _outdated(outdated: Mapping[str, Change], refresh: Sequence[str]) -> Iterato
     paths = sorted(outdated, key=lambda path: path.endswith(".svg"))
     most = _MOST_OUTDATED if sys.stdout.isatty() else len(paths)
     lines = [f"  {outdated[path]}: {path}" for path in islice(paths, most)]
-    lines += [f"  and {len(paths) - most:,} more"] * (len(paths) > most)
+    if len(paths) > most:
+        lines.append(f"  and {len(paths) - most:,} more")
     verb = "is" if len(paths) == 1 else "are"
     heading = f"{counted(len(paths), 'file')} {verb} out of date:"
-    yield "\n".join(map(printable, [heading, *lines, f"Refresh with: {shlex.join(refresh)}"]))
+    yield "\n".join(map(printable, [heading, *lines, f"Refresh with: {command_line(*refresh)}"]))
 
 
 def _conclude(verdicts: Sequence[str], standings: Sequence[Standing], last: Outcome) -> None:

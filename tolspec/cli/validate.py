@@ -1,50 +1,60 @@
 """`tolspec validate`."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS
-from tolspec.cli.interrupts import stopping_cleanly
-from tolspec.cli.options import Overrides, Specs, Strict
+from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, annotate, complain, say
+from tolspec.cli.options import Overrides, Strict
+from tolspec.progress import counting
 from tolspec.spec.diagnostics import Place, printable
 
+SpecsIfAny = Annotated[
+    list[Path] | None, typer.Argument(metavar="SPEC_OR_DIR...", help="Specs, or folders of them.")
+]
 OnlySpecs = Annotated[
-    bool, typer.Option("--only-specs", help="Pass over other YAML, even if no file is left.")
+    bool,
+    typer.Option(
+        "--only-specs", help="Pass over other YAML and absent folders, even if nothing is left."
+    ),
 ]
 
 
 def validate(
-    specs: Specs, overrides: Overrides = None, strict: Strict = False, only_specs: OnlySpecs = False
+    specs: SpecsIfAny = None,
+    overrides: Overrides = None,
+    strict: Strict = False,
+    only_specs: OnlySpecs = False,
 ) -> None:
     """Check specs and parts files without computing anything."""
-    with stopping_cleanly():
-        from tolspec.batch.discovery import search
-        from tolspec.batch.kinds import Kind, kind_of_file
-        from tolspec.cli.speech import no_specs, say, skipped_note
+    from tolspec.batch.discovery import Kind, kind_of_file, no_specs, search, skipped_note
 
-        found = search(specs)
-        kinds = {spec.path: kind_of_file(spec.path) for spec in found.specs} | dict(found.skipped)
-        may_skip = found.is_batch or only_specs
-        others = {path: kind for path, kind in kinds.items() if kind is Kind.UNRELATED and may_skip}
-        checked = {path: kind for path, kind in kinds.items() if path not in others}
-        if not (checked or only_specs):
-            raise no_specs(specs, others)
-        statuses = [
-            _check(path, overrides or (), is_parts=kind is Kind.PARTS, strict=strict)
-            for path, kind in checked.items()
-        ]
-        if others:
-            say(skipped_note(others))
+    if not (specs or only_specs):
+        raise typer.BadParameter("name a spec, or a folder of them", param_hint="SPEC_OR_DIR...")
+    paths = list(specs or ())
+    for path in [each for each in paths if only_specs and not (each.exists() or each.suffix)]:
+        say(printable(f'Skipped "{path}": there is no such folder'))
+        paths.remove(path)
+    found = search(paths)
+    kinds = {spec.path: kind_of_file(spec.path) for spec in found.specs} | dict(found.skipped)
+    may_skip = found.is_batch or only_specs
+    others = {path: kind for path, kind in kinds.items() if kind is Kind.UNRELATED and may_skip}
+    checked = {path: kind for path, kind in kinds.items() if path not in others}
+    if not (checked or only_specs):
+        raise no_specs(paths, others)
+    statuses = [
+        _check(path, overrides or (), is_parts=kind is Kind.PARTS, strict=strict)
+        for path, kind in counting("Checking", checked.items(), len(checked))
+    ]
+    if others:
+        say(skipped_note(others))
     raise typer.Exit(max(statuses, default=HOLDS))
 
 
 def _check(path: Path, overrides: Sequence[str], *, is_parts: bool, strict: bool) -> int:
-    from tolspec.batch.job import diagnose
-    from tolspec.cli.speech import annotate, say, say_mistakes
+    from tolspec.batch.job import diagnose, told
     from tolspec.pipeline.run import compile_spec
     from tolspec.report import github
     from tolspec.spec.loader import load
@@ -57,16 +67,18 @@ def _check(path: Path, overrides: Sequence[str], *, is_parts: bool, strict: bool
         notices = compile_spec(load(path, overrides)).assembly.notices
     except Exception as error:
         mistakes = diagnose(error, path)
-        say_mistakes(path, mistakes)
+        complain(told(mistakes, path))
         annotate(github.on_mistakes(mistakes), path)
         return BAD_INPUT
     for notice in notices:
         place = notice.place or Place(str(path))
-        say(printable(f"{place}: warning: {notice}"), sys.stderr)
+        complain(printable(f"{place}: warning: {notice}"))
     annotate(github.on_warnings(notices, strict=strict), path)
-    fails = strict and bool(notices)
-    say(printable(f"{path}: valid") + ", but --strict fails it for its warnings" * fails)
-    return FAILS if fails else HOLDS
+    if strict and notices:
+        say(printable(f"{path}: valid, but --strict fails it for its warnings"))
+        return FAILS
+    say(printable(f"{path}: valid"))
+    return HOLDS
 
 
 def _check_parts(path: Path) -> None:

@@ -1,20 +1,36 @@
-"""Writes files whole or not at all, and tells which of a report's files are out of date."""
+"""Reports on disk: their formats, which are out of date, and writing them whole or not at all."""
 
 import errno
 import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from tolspec.report.equivalence import Comparer, is_same_text
+from tolspec.spec.diagnostics import InputError, did_you_mean
 
 Change = Literal["missing", "stale", "left over"]
 
+SUFFIXES = {"md": ".md", "html": ".html", "json": ".json", "junit": ".xml", "xlsx": ".xlsx"}
+DEFAULT_FORMATS = ("md", "html")
+
+_OTHER_NAMES = {"markdown": "md", "xml": "junit", "excel": "xlsx"}
 _DRAFT = ".tolspec-{}.part"
 _ABANDONED_AFTER = 60  # seconds; a draft in use lives for milliseconds
+_PAUSES = (0.01, 0.05, 0.25, 0)  # seconds after each attempt to replace a file
+
+
+def named_formats(lists: Iterable[str]) -> tuple[str, ...]:
+    """The formats in lists such as "md,html"."""
+    words = [word.strip().lower() for each in lists for word in each.split(",")]
+    for word in (each for each in words if each not in SUFFIXES):
+        near = f'did you mean "{_OTHER_NAMES[word]}"?' if word in _OTHER_NAMES else ""
+        hint = near or did_you_mean(word, SUFFIXES) or f"the formats are {', '.join(SUFFIXES)}"
+        raise InputError(f'unknown format "{word}"; {hint}')
+    return tuple(dict.fromkeys(words))
 
 
 def changes(
@@ -72,9 +88,20 @@ def _replace(path: Path, content: bytes) -> None:
     try:
         if not _write_unnamed(draft, content):
             draft.write_bytes(content)
-        draft.replace(path)
+        _rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while a virus scanner has either file open, or Excel has the old one."""
+    for pause in _PAUSES:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    raise OSError(errno.EACCES, "it is read-only, or open in another program")
 
 
 def _write_unnamed(path: Path, content: bytes) -> bool:

@@ -1,5 +1,6 @@
 """What GitHub Actions reads: annotations in the log, and a step summary in a file."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -35,6 +36,11 @@ def is_active() -> bool:
 def defused(text: str) -> str:
     """Ordinary output, in which nothing that a user wrote can pass for a workflow command."""
     return _COMMAND.sub(r"\g<0> ", text)
+
+
+def json_line(data: object) -> str:
+    """JSON that needs no defusing, which would change its text."""
+    return json.dumps(data, allow_nan=False).replace("##[", r"#\u0023[")
 
 
 def on_result(result: "Result", *, strict: bool) -> Iterator[Annotation]:
@@ -78,7 +84,7 @@ def append_summary(standings: "Sequence[Standing]", remarks: Sequence[str]) -> N
     """The index, cut to the room that earlier commands of the same step have left."""
     from tolspec.document.blocks import Bullets
     from tolspec.report.index import index
-    from tolspec.report.markdown import render_markdown
+    from tolspec.report.markdown import render_comment
 
     if not (target := os.environ.get("GITHUB_STEP_SUMMARY")):
         return
@@ -88,7 +94,7 @@ def append_summary(standings: "Sequence[Standing]", remarks: Sequence[str]) -> N
             document = index(standings, most=most)
             banner, *rest = document.blocks
             told = [Bullets(remarks[:most])] if remarks else []
-            text = render_markdown(document._replace(blocks=[banner, *told, *rest]))
+            text = render_comment(document._replace(blocks=[banner, *told, *rest]))
             content = f"\n{text}".encode(errors="replace")
             if file.tell() + len(content) <= SUMMARY_LIMIT:
                 file.write(content)

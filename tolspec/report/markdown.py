@@ -20,18 +20,27 @@ _RULES = {"l": ":--", "r": "--:", "c": ":-:"}
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 # Markup anywhere; then what makes emphasis, a link, an emoji or a list only in some places.
 _SPECIAL = re.compile(
-    r"[\\`*\[\]|#~$<>&]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=](?![\d.])",
+    r"[\\`*\[\]|#~$<>&]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=](?![\d.])"
+    r'|^/|[!%](?=[\w"])|\{(?=[-+])',  # GitLab's quick actions, references and inline diffs
     re.IGNORECASE,
 )
 _LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
-_MENTION = re.compile(r"@(?=[^\W\d])")
+# GitHub finds its links in the rendered text, where a backslash is gone. A space of no width stays.
+_NO_WIDTH = "&#8203;"
+# Before a name or a mail domain; but gap@150, a requirement at a temperature, is neither.
+_MENTION = re.compile(r"(?<![A-Za-z0-9])@(?=\S)|@(?!-?\d{1,4}(?:\.\d+)?(?![.-]*[\w\\]))(?=\S)")
+_REFERENCE = re.compile(
+    r"(?:\\[#!~%$:.\[]|&amp;)(?=\S)"  # #10, !5, ~label, :emoji:, https://, [issue:3] and the like
+    r"|(?<![A-Za-z0-9])(?:[A-Z][A-Z0-9]+|(?i:gh|cve))-(?=\w)"  # GH-10, or a tracker's KEY-7
+    r"|\b(?<!\d\.)(?i:[0-9a-f]{7,})\b"  # a commit
+)
 
 
 def escape(text: str) -> str:
     """Users' text stays text: it cannot format, link, notify anyone or break out of a table."""
     one_line = " ".join(text.split())
     escaped = _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), one_line)
-    return _MENTION.sub("@&#8203;", _LIST_NUMBER.sub(r"\1\\\2", escaped))
+    return _MENTION.sub(f"@{_NO_WIDTH}", _LIST_NUMBER.sub(r"\1\\\2", escaped))
 
 
 def render_markdown(document: Document, figure_folder: str = "") -> str:
@@ -39,6 +48,16 @@ def render_markdown(document: Document, figure_folder: str = "") -> str:
     if document.footer:
         parts += ["---", escape(document.footer)]
     return "\n\n".join(parts) + "\n"
+
+
+def render_comment(document: Document) -> str:
+    """For a pull request or a step summary, where GitHub and GitLab link more than in a file."""
+    return _REFERENCE.sub(_broken, render_markdown(document))
+
+
+def _broken(reference: re.Match[str]) -> str:
+    """After its sign, or for a commit after every few digits: any seven of them would link."""
+    return "".join(piece + _NO_WIDTH for piece in re.findall(".{1,6}", reference[0]))
 
 
 def _block(block: Block, figure_folder: str) -> str:

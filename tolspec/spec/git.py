@@ -1,9 +1,11 @@
 """Reads files as they were at a git revision, without touching the working tree."""
 
+import errno
 import hashlib
 import os
 import re
 import subprocess
+import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cached_property
@@ -15,14 +17,18 @@ from tolspec.spec.text import MEGABYTE, read_bytes
 
 _LINK, _SUBMODULE = "120000", "160000"  # git's file modes
 _MOST_LINKS = 40
+_DEEPEN = (
+    "fetch its history with `git fetch --unshallow`; in CI, set fetch-depth: 0 for "
+    "GitHub's checkout, or GIT_DEPTH: 0 in GitLab"
+)
 _SET_BY_HOOKS = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE")  # they would overrule the folder
 _LFS_POINTER = re.compile(rb"version https://git-lfs\S+\noid sha256:(\w{64})\n")
 
 
 class _Entry(NamedTuple):
+    name: str
     mode: str
     oid: str
-    size: int
 
 
 class Revision:
@@ -35,17 +41,16 @@ class Revision:
         self._submodules: dict[Path, Revision] = {}
         found = _git(root, "rev-parse", "--verify", "--quiet", ref)
         commit = os.fsdecode(found.stdout).strip() + "^{commit}"
-        listed = _git(root, "ls-tree", "-r", "-z", "-l", "--full-tree", commit)
+        # Without sizes, for which git would fetch every file of a partial clone.
+        listed = _git(root, "ls-tree", "-r", "-z", "--full-tree", commit)
         if found.returncode or listed.returncode:
-            raise InputError(
-                f'the repository in "{root}" has no revision "{printable(ref)}"',
-                "name a branch, tag or commit, such as origin/main; CI may have to fetch it first",
-            )
+            raise _no_revision(root, ref)
+        self._ignores_case = _is_true(root, "config", "--bool", "core.ignorecase")
         self._tree = {}
         for record in filter(None, os.fsdecode(listed.stdout).split("\0")):
             facts, _, name = record.partition("\t")
-            mode, _, oid, size = facts.split()
-            self._tree[name] = _Entry(mode, oid, int(size) if size.isdigit() else 0)
+            mode, _, oid = facts.split()
+            self._tree[self._key(name)] = _Entry(name, mode, oid)
 
     def read(self, path: Path, limit: int) -> bytes:
         """A `Reader` for the loader."""
@@ -55,9 +60,8 @@ class Revision:
             return read_bytes(real, limit)
         if (entry := owner._entry(real)) is None:
             raise InputError(f'there is no file "{path}" in {self.ref}')
-        if entry.size > limit:
+        if (content := owner._blob(entry.oid, limit)) is None:
             raise InputError(f'"{path.name}" is larger than the limit of {limit // MEGABYTE} MB')
-        content = owner._blob(entry.oid)
         if pointer := _LFS_POINTER.match(content):
             content = read_bytes(real, limit)
             if hashlib.sha256(content).hexdigest() != pointer[1].decode():
@@ -73,10 +77,10 @@ class Revision:
         owner, real = self._locate(folder)
         if not real.is_relative_to(self.root):
             return
-        prefix = f"{real.relative_to(owner.root).as_posix()}/".removeprefix("./")
-        for name, entry in owner._tree.items():
-            if name.startswith(prefix):
-                below = Path(name.removeprefix(prefix))
+        prefix = owner._key(f"{real.relative_to(owner.root).as_posix()}/".removeprefix("./"))
+        for key, entry in owner._tree.items():
+            if key.startswith(prefix):
+                below = Path(entry.name.split("/", prefix.count("/"))[-1])
                 if entry.mode != _SUBMODULE:
                     yield below
                 elif (real / below / ".git").exists():
@@ -107,13 +111,20 @@ class Revision:
 
     def _link_at(self, real: Path) -> Path | None:
         if not real.is_relative_to(self.root):
-            return real.readlink() if os.path.islink(real) else None  # noqa: PTH114 (never raises)
+            # Besides links, Windows has junctions, mapped drives and short names.
+            return target if (target := Path(os.path.realpath(real))) != real else None
         entry = self._entry(real)
-        return Path(os.fsdecode(self._blob(entry.oid))) if entry and entry.mode == _LINK else None
+        link = self._blob(entry.oid, MEGABYTE) if entry and entry.mode == _LINK else None
+        return Path(os.fsdecode(link)) if link else None
 
     def _entry(self, real: Path) -> _Entry | None:
-        is_inside = real.is_relative_to(self.root)
-        return self._tree.get(real.relative_to(self.root).as_posix()) if is_inside else None
+        if not real.is_relative_to(self.root):
+            return None
+        return self._tree.get(self._key(real.relative_to(self.root).as_posix()))
+
+    def _key(self, name: str) -> str:
+        """On Windows and macOS, Specs/Motor.yaml is what git has as specs/motor.yaml."""
+        return unicodedata.normalize("NFC", name).casefold() if self._ignores_case else name
 
     @cached_property
     def _store(self) -> tuple[IO[bytes], IO[bytes]]:
@@ -122,6 +133,7 @@ class Revision:
             ["git", "-C", self.root, "cat-file", "--batch"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
             env=_environment(),
         )
         self._processes.enter_context(process)
@@ -129,14 +141,21 @@ class Revision:
         assert process.stdout
         return process.stdin, process.stdout
 
-    def _blob(self, oid: str) -> bytes:
+    def _blob(self, oid: str, limit: int) -> bytes | None:
+        """None if it is larger than the limit. A partial clone fetches it, and no other."""
         requests, answers = self._store
         requests.write(f"{oid}\n".encode())
         requests.flush()
-        size = answers.readline().rpartition(b" ")[2].strip()
-        if not size.isdigit():
-            raise InputError(f"git cannot read a file of {self.ref}", "fetch that revision again")
-        return answers.read(int(size) + 1)[:-1]
+        answer = answers.readline().rpartition(b" ")[2].strip()
+        if not answer.isdigit():
+            # An InputError would count as a bad old spec, and the diff would go on without it.
+            fix = "a partial clone must be able to reach its remote"
+            raise OSError(errno.EIO, f"git cannot read a file of {self.ref}; {fix}", str(self.root))
+        if (size := int(answer)) <= limit:
+            return answers.read(size + 1)[:-1]
+        for left in range(size + 1, 0, -MEGABYTE):
+            answers.read(min(left, MEGABYTE))
+        return None
 
 
 class History(ExitStack):
@@ -145,9 +164,10 @@ class History(ExitStack):
     def __init__(self, ref: str) -> None:
         super().__init__()
         if not ref or ref.startswith("-"):
-            raise InputError(
-                f'"{printable(ref)}" is not a revision', "name a branch, tag or commit"
-            )
+            fix = "name a branch, tag or commit"
+            if not ref:
+                fix += f"; `git merge-base` prints none in a shallow clone: {_DEEPEN}"
+            raise InputError(f'"{printable(ref)}" is not a revision', fix)
         self._ref = ref
         self._roots: dict[Path, Path] = {}
         self._revisions: dict[Path, Revision] = {}
@@ -160,6 +180,17 @@ class History(ExitStack):
         if (root := self._roots[folder]) not in self._revisions:
             self._revisions[root] = Revision(root, self._ref, self)
         return self._revisions[root]
+
+
+def _no_revision(root: Path, ref: str) -> InputError:
+    fix = "name a branch, tag or commit, such as origin/main; CI may have to fetch it first"
+    if _is_true(root, "rev-parse", "--is-shallow-repository"):
+        fix = f"this is a shallow clone: {_DEEPEN}"
+    return InputError(f'the repository in "{root}" has no revision "{printable(ref)}"', fix)
+
+
+def _is_true(root: Path, *question: str) -> bool:
+    return _git(root, *question).stdout.strip() == b"true"
 
 
 def _root_of(folder: Path, path: Path) -> Path:

@@ -23,7 +23,7 @@ from tolspec.document.blocks import (
 from tolspec.pipeline.comparison.compare import Comparison
 from tolspec.pipeline.result import FORMAT_VERSION, Finding, Result
 from tolspec.report.diff.view import blocks, is_worth_showing, tally
-from tolspec.report.markdown import render_markdown
+from tolspec.report.markdown import render_comment
 from tolspec.report.terminal import styled
 
 LONGEST_COMMENT = 60_000  # bytes; GitHub takes 65,536 characters
@@ -52,13 +52,13 @@ def as_markdown(comparisons: Sequence[Comparison]) -> str:
     room = LONGEST_COMMENT - 1000  # for the banner and the last line
     for done, comparison in enumerate(waiting):
         section = list(blocks(comparison, _COMMENT_ROWS))
-        room -= len(render_markdown(Document("", section)).encode(errors="replace"))
+        room -= len(render_comment(Document("", section)).encode(errors="replace"))
         if room < 0:
             left = f"{len(waiting) - done:,} more did not fit here; tolspec diff lists them all."
             shown.append(Paragraph(left, "strong"))
             break
         shown += section
-    return render_markdown(Document(_TITLE, shown))
+    return render_comment(Document(_TITLE, shown))
 
 
 def as_dict(comparison: Comparison) -> dict[str, object]:
