@@ -6,8 +6,7 @@ from tolspec.spec.diagnostics import SpecError
 from tolspec.version import __version__
 
 if TYPE_CHECKING:
-    from tolspec.api import run
-    from tolspec.pipeline.result import Result
+    from tolspec.api import Result, run
 
 __all__ = ["Result", "SpecError", "__version__", "run"]
 

@@ -16,7 +16,7 @@ from tolspec.pipeline.comparison import compare as module
 from tolspec.pipeline.comparison.changes import find_changes
 from tolspec.pipeline.comparison.compare import Version, compare
 from tolspec.pipeline.run import compile_spec
-from tolspec.report.diff.formats import LONGEST_COMMENT, as_dict, as_markdown
+from tolspec.report.diff import LONGEST_COMMENT, as_dict, as_markdown
 from tolspec.spec.loader import load_text
 
 PLAIN = """

@@ -11,8 +11,8 @@ from rich.console import Console
 import tolspec
 from tests.specs import EXAMPLES, ROOT, example, spec
 from tolspec.report.equivalence import Comparer
-from tolspec.report.files import changes
-from tolspec.report.formats import figure_folder, render
+from tolspec.report.files import changes, figure_folder
+from tolspec.report.formats import render
 from tolspec.report.terminal import summary
 from tolspec.spec.schema import schema_text
 

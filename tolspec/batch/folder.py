@@ -2,15 +2,21 @@
 
 import errno
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
 from tolspec.batch.discovery import INDEX, FoundSpec
 from tolspec.batch.job import Job, Outcome
 from tolspec.report.equivalence import Comparer
-from tolspec.report.files import Change, changes, remove_abandoned_drafts, write_whole
+from tolspec.report.files import (
+    Change,
+    changes,
+    figure_folder,
+    remove_abandoned_drafts,
+    write_whole,
+)
 from tolspec.report.index import Standing, index
 from tolspec.spec.diagnostics import InputError
 
@@ -32,16 +38,16 @@ class ReportFolder:
 
     def put(self, outcome: Outcome) -> Outcome:
         """The outcome, or a refusal if its reports cannot go where they should."""
-        figures = ""
-        if f"{outcome.spec.name}.md" in outcome.files:
-            from tolspec.report.formats import figure_folder
-
-            figures = figure_folder(outcome.spec.name)
         try:
-            self._update(outcome.files, figures, outcome.inputs)
+            with _explaining():
+                self.update(outcome.spec.name, outcome.files, outcome.inputs)
         except WouldOverwriteInputError as error:
             return self._job.refuse(outcome.spec, outcome.inputs, error)
         return outcome
+
+    def update(self, name: str, files: Mapping[str, bytes], inputs: Sequence[Path]) -> None:
+        """The files of one spec's report. None is written if one would replace an input."""
+        self._update(files, figure_folder(name) if f"{name}.md" in files else "", inputs)
 
     def put_index(self, standings: Sequence[Standing]) -> list[Path]:
         """In whichever of its two formats there are reports to link to."""
@@ -53,7 +59,8 @@ class ReportFolder:
             for suffix, render in (("md", render_markdown), ("html", render_html))
             if suffix in self._job.formats
         }
-        self._update(files, "", ())
+        with _explaining():
+            self._update(files, "", ())
         return [self._folder / name for name in files]
 
     def _update(self, files: Mapping[str, bytes], figures: str, inputs: Sequence[Path]) -> None:
@@ -65,17 +72,14 @@ class ReportFolder:
             self.outdated.update((str(path), change) for path, change in due.items())
             return
         contents = {self._folder / name: content for name, content in files.items()}
-        try:
-            for folder in {str(path.parent) for path in due} - self._swept:
-                remove_abandoned_drafts(Path(folder))
-                self._swept.add(folder)
-            for path in due:
-                if path in contents:
-                    write_whole(path, contents[path])
-                else:
-                    path.unlink(missing_ok=True)
-        except OSError as error:
-            raise _cannot_write(error) from None
+        for folder in {str(path.parent) for path in due} - self._swept:
+            remove_abandoned_drafts(Path(folder))
+            self._swept.add(folder)
+        for path in due:
+            if path in contents:
+                write_whole(path, contents[path])
+            else:
+                path.unlink(missing_ok=True)
 
     def _is_input(self, path: Path, own_inputs: Sequence[Path]) -> bool:
         others = self._all_inputs if path.suffix in _ALSO_INPUT_FORMATS else self._spec_files
@@ -103,11 +107,16 @@ def _identities(paths: Iterable[Path]) -> set[object]:
     return found
 
 
-def _cannot_write(error: OSError) -> InputError:
-    reason, fix = (error.strerror or str(error)).lower(), "choose another folder with -o"
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        reason, fix = "the disk is full", f"free some space, or {fix}"
-    elif isinstance(error, PermissionError):
-        fix = f"close it if it is open, or {fix}"
-    message = f'cannot write "{error.filename}": {reason}'
-    return InputError(message, f"{fix}; no file is half-written")
+@contextmanager
+def _explaining() -> Iterator[None]:
+    """Trouble with the disk, in the terms of the command line."""
+    try:
+        yield
+    except OSError as error:
+        reason, fix = (error.strerror or str(error)).lower(), "choose another folder with -o"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            reason, fix = "the disk is full", f"free some space, or {fix}"
+        elif isinstance(error, PermissionError):
+            fix = f"close it if it is open, or {fix}"
+        message = f'cannot write "{error.filename}": {reason}'
+        raise InputError(message, f"{fix}; no file is half-written") from None

@@ -110,19 +110,11 @@ class Job:
         )
 
     def _files(self, name: str, result: Result) -> dict[str, bytes]:
-        files = {}
-        if others := set(self.formats) - {"junit"}:
-            from tolspec.report.formats import render
+        if not self.formats:
+            return {}
+        from tolspec.report.formats import render  # --json and validate do without
 
-            folder, slash, stem = name.rpartition("/")
-            files = {
-                folder + slash + path: each for path, each in render(result, stem, others).items()
-            }
-        if "junit" in self.formats:
-            from tolspec.report.junit import render_junit
-
-            files[f"{name}.xml"] = render_junit(name, result, strict=self.strict)
-        return files
+        return render(result, name, self.formats, strict=self.strict)
 
 
 def diagnose(error: Exception, spec: Path) -> tuple[Diagnostic, ...]:

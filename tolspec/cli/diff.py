@@ -47,8 +47,7 @@ def diff(
     from tolspec.cli.diff_pairs import pairs_of_paths, pairs_since
     from tolspec.numerics.executor import Threads, available_cores
     from tolspec.pipeline.comparison.compare import compare
-    from tolspec.report.diff import formats as diff_formats
-    from tolspec.report.diff.view import is_worth_showing
+    from tolspec.report import diff as views
 
     output = _format(named, as_json=as_json, as_markdown=as_markdown)
     screen, executor, comparisons = console(), Threads(available_cores()), []
@@ -58,15 +57,15 @@ def diff(
         if comparison.status == "invalid":
             complain(str(comparison.error))
         if output is Format.JSON:
-            say(json_line(diff_formats.as_dict(comparison)))
-        elif output is Format.TERMINAL and is_worth_showing(comparison):
-            screen.print(diff_formats.for_terminal(comparison), "")
+            say(json_line(views.as_dict(comparison)))
+        elif output is Format.TERMINAL and views.is_worth_showing(comparison):
+            screen.print(views.for_terminal(comparison), "")
     if not comparisons:
         raise InputError("there is no spec to compare", "name .yaml specs, or folders with some")
     if output is Format.MD:
-        print_utf8(diff_formats.as_markdown(comparisons))
+        print_utf8(views.as_markdown(comparisons))
     elif output is Format.TERMINAL:
-        screen.print(diff_formats.tally_for_terminal(comparisons))
+        screen.print(views.tally_for_terminal(comparisons))
     if any(each.status == "invalid" for each in comparisons):
         raise typer.Exit(BAD_INPUT)
     raise typer.Exit(FAILS if any(each.has_new_failure for each in comparisons) else HOLDS)

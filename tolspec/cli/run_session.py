@@ -106,15 +106,13 @@ def _sum_up(
     last: Outcome,
 ) -> str:
     """Shows the summary, and returns words for the files that the run stands for."""
+    from tolspec.report.terminal import batch_summary, summary  # --json does without Rich
+
     if not found.is_batch:
         if last.result is None:
             return ""
-        from tolspec.report.terminal import summary
-
         console().print(summary(last.result))
         return listing([str(request.output / name) for name in last.files if "/" not in name])
-    from tolspec.cli.run_summary import batch_summary
-
     written = [str(path) for path in folder.put_index(standings)]
     console().print(batch_summary(standings))
     if found.skipped:

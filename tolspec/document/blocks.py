@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from tolspec.document.charts.canvas import Canvas
+from tolspec.document.charts import Canvas
 from tolspec.model.figures import decimals_of, decimals_to_show, fixed, with_unit
 
 NOTHING = "–"  # in a cell that has no figure

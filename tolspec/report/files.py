@@ -33,6 +33,10 @@ def named_formats(lists: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(words))
 
 
+def figure_folder(name: str) -> str:
+    return f"{name}-figures"
+
+
 def changes(
     folder: Path, files: Mapping[str, bytes], figures: str = "", comparer: Comparer | None = None
 ) -> dict[Path, Change]:

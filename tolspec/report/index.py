@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from tolspec.document.blocks import NOTHING, Banner, Cell, Document, Row, Table
-from tolspec.model.figures import counted
+from tolspec.model.figures import clipped, counted
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.glance import Glance, banner, glance, goal
 from tolspec.version import __version__
@@ -50,8 +50,8 @@ def standing(name: str, result: Result) -> Standing:
 
 
 def bad_standing(name: str, mistakes: Sequence[str]) -> Standing:
-    first = mistakes[0][:_LONGEST_MISTAKE] + "…" * (len(mistakes[0]) > _LONGEST_MISTAKE)
-    more = f" (and {len(mistakes) - 1} more)" * (len(mistakes) > 1)
+    first = clipped(mistakes[0], _LONGEST_MISTAKE)
+    more = f" (and {len(mistakes) - 1} more)" if len(mistakes) > 1 else ""
     return Standing(name, "bad", Cell("! ERROR", "fail", "not computed"), mistake=first + more)
 
 
@@ -77,7 +77,9 @@ def index(standings: Sequence[Standing], suffix: str = "", most: int | None = No
     """Each row links to the report with this suffix, if one is given."""
     rows = [_row(each, suffix) for each in ranked(standings)[:most]]
     cut = len(standings) - len(rows)
-    table = Table(_HEADINGS, "llrrrl", rows, _NOTE + f" {cut:,} more are not shown." * bool(cut))
+    table = Table(
+        _HEADINGS, "llrrrl", rows, f"{_NOTE} {cut:,} more are not shown." if cut else _NOTE
+    )
     footer = f"Written by tolspec {__version__}."
     return Document("Tolerance reports", [overall(standings), table], footer)
 
@@ -97,7 +99,7 @@ def _row(spec: Standing, suffix: str) -> Row:
             spec.verdict,
         ]
     link = f"./{spec.name}{suffix}" if spec.name.startswith("#") else spec.name + suffix
-    name = Cell(spec.name, "strong", spec.title, link * bool(suffix))
+    name = Cell(spec.name, "strong", spec.title, link if suffix else "")
     warnings = f"{spec.warnings:,}" if spec.warnings else NOTHING
     requirement = Cell(seen.name, detail=goal(seen))
     return [name, requirement, seen.achieved, seen.margin, warnings, spec.verdict]

@@ -14,7 +14,7 @@ from tolspec.document.blocks import (
     Paragraph,
     Table,
 )
-from tolspec.report.templating import href
+from tolspec.report.html import href
 
 _RULES = {"l": ":--", "r": "--:", "c": ":-:"}
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
@@ -63,7 +63,7 @@ def _broken(reference: re.Match[str]) -> str:
 def _block(block: Block, figure_folder: str) -> str:
     match block:
         case Heading(level, text, anchor, badge):
-            target = f'<a id="{anchor}"></a>' * bool(anchor)
+            target = f'<a id="{anchor}"></a>' if anchor else ""
             return f"{'#' * level} {target}{escape(text)}{f' · {badge.text}' if badge else ''}"
         case Paragraph(text, tone):
             return _cell(Cell(text, tone))
@@ -73,7 +73,7 @@ def _block(block: Block, figure_folder: str) -> str:
             return " · ".join(f"**{escape(name)}:** {escape(value)}" for name, value in pairs)
         case Bullets(items, title, _, numbered):
             lines = [f"{f'{n}.' if numbered else '-'} {escape(i)}" for n, i in enumerate(items, 1)]
-            return f"**{escape(title)}**\n\n" * bool(title) + "\n".join(lines)
+            return "\n".join([f"**{escape(title)}**\n", *lines] if title else lines)
         case Table():
             return _table(block)
         case Figure(name, caption, _):
@@ -88,7 +88,7 @@ def _table(table: Table) -> str:
         *(map(_cell, row) for row in table.cells),
     ]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return lines + f"\n\n*{escape(table.note)}*" * bool(table.note)
+    return f"{lines}\n\n*{escape(table.note)}*" if table.note else lines
 
 
 def _cell(cell: Cell) -> str:
@@ -97,4 +97,4 @@ def _cell(cell: Cell) -> str:
         text = f"[{text}]({href(cell.link)})"
     if text and cell.tone in ("strong", "pass", "fail", "warn"):
         text = f"**{text}**"
-    return text + f"<br>{escape(cell.detail)}" * bool(cell.detail)
+    return f"{text}<br>{escape(cell.detail)}" if cell.detail else text

@@ -1,4 +1,4 @@
-"""The summary of one result that fits a terminal's screen."""
+"""The summary of one result, or of a batch, that fits a terminal's screen."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +11,8 @@ from tolspec.document.blocks import NOTHING, Cell
 from tolspec.model.figures import counted, listing, number, with_unit
 from tolspec.pipeline.result import Result
 from tolspec.report.glance import banner, drivers, glance, remedies, tolerance_text
+from tolspec.report.index import Standing, overall, ranked
+from tolspec.spec.diagnostics import printable
 
 STYLES = {"pass": "bold green", "fail": "bold red", "warn": "bold yellow", "muted": "dim"}
 
@@ -20,6 +22,8 @@ _MOST_ROWS_BESIDE_ADVICE = 4
 _MOST_REMEDIES = 4
 _MOST_WARNINGS = 2
 _MOST_TOLERANCES = 6
+_MOST_SPECS = 12
+_LONGEST_NAME = 32
 
 
 def styled(cell: Cell) -> Text:
@@ -59,13 +63,7 @@ def _requirements(result: Result) -> Table:
 
 def _remarks(result: Result) -> Iterator[RenderableType]:
     if (allocation := result.allocation) and allocation.feasible:
-        callouts, dimensions = result.drawing.callouts, result.assembly.dimensions
-        tolerances = [
-            f"{name} {tolerance_text(dimensions[name])}"
-            + f" ({dimensions[name].cost.chosen})" * bool(dimensions[name].cost.chosen)
-            + " ⟨ST⟩" * callouts[name].statistical
-            for name in allocation.drawing
-        ]
+        tolerances = [_allocated(name, result) for name in allocation.drawing]
         cost = allocation.cost
         at = "" if cost is None else f" at a cost of {number(cost)}"
         listed = ", ".join(_cut(tolerances, _MOST_TOLERANCES))
@@ -84,7 +82,40 @@ def _remarks(result: Result) -> Iterator[RenderableType]:
         yield Text(f"The report has {listing(unshown)}.", "dim")
 
 
+def _allocated(name: str, result: Result) -> str:
+    dimension = result.assembly.dimensions[name]
+    words = [name, tolerance_text(dimension)]
+    if dimension.cost.chosen:
+        words.append(f"({dimension.cost.chosen})")
+    if result.drawing.callouts[name].statistical:
+        words.append("⟨ST⟩")
+    return " ".join(words)
+
+
 def _cut(items: Sequence[str], most: int) -> Sequence[str]:
     if len(items) <= most:
         return items
     return [*items[: most - 1], f"and {len(items) - most + 1:,} more, which the report lists"]
+
+
+def batch_summary(standings: Sequence[Standing]) -> RenderableType:
+    badge, sentence, tone = overall(standings)
+    if warnings := sum(each.warnings for each in standings):
+        sentence += f" {counted(warnings, 'warning')}."
+    table = Table(box=None, pad_edge=False, header_style="dim")
+    for heading in ("Verdict", "Spec", "Tightest", "Margin", "Room"):
+        table.add_column(
+            heading, no_wrap=True, max_width=_LONGEST_NAME if heading == "Spec" else 18
+        )
+    for each in ranked(standings)[:_MOST_SPECS]:
+        seen = each.tightest
+        facts = (seen.name, seen.margin, seen.headroom) if seen else ("", "", each.verdict.detail)
+        table.add_row(styled(each.verdict), *map(Text, (_tail(each.name), *facts)))
+    cut = len(standings) - _MOST_SPECS
+    more = [Text(f"and {cut:,} more; those with least margin come first", "dim")] if cut > 0 else []
+    return Group(Text.assemble(styled(Cell(badge, tone)), "  ", sentence), "", table, *more, "")
+
+
+def _tail(name: str) -> str:
+    """The end of a path says more than its start."""
+    return printable(name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}")

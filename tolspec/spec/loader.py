@@ -110,9 +110,11 @@ def load(path: Path, overrides: Sequence[str] = (), reader: Reader = read_bytes)
     return _load(text, path, overrides, inputs)
 
 
-def load_text(text: str, name: str, overrides: Sequence[str] = ()) -> Spec:
+def load_text(
+    text: str, name: str, overrides: Sequence[str] = (), reader: Reader = read_bytes
+) -> Spec:
     """Files that the text names are looked for in the current folder."""
-    inputs = Inputs(read_bytes)
+    inputs = Inputs(reader)
     return _load(inputs.note(text), Path(name), overrides, inputs)
 
 

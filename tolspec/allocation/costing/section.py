@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from tolspec.document.blocks import NOTHING, Block, Bullets, Cell, Figure
-from tolspec.document.charts.canvas import axis_title
-from tolspec.document.charts.plot import MOST_CURVES, Series, plot
+from tolspec.document.charts import MOST_CURVES, Series, axis_title, plot
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import (

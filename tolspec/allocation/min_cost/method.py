@@ -40,7 +40,7 @@ from tolspec.allocation.min_cost.curves import (
     roundings,
 )
 from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
-from tolspec.document.charts.plot import Series
+from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Kind

@@ -27,7 +27,7 @@ from tolspec.allocation.rate.problem import (
 )
 from tolspec.analysis.best_estimate import best_defects
 from tolspec.document.blocks import Block, Figure, Heading, Paragraph, Row, Table
-from tolspec.document.charts.plot import MOST_CURVES, Series, plot
+from tolspec.document.charts import MOST_CURVES, Series, plot
 from tolspec.model import figures
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import RateCost

@@ -41,7 +41,7 @@ from tolspec.allocation.repair.problem import (
     with_leverage,
 )
 from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
-from tolspec.document.charts.plot import Series
+from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Dimension

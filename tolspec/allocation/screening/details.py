@@ -8,8 +8,7 @@ from tolspec.allocation.method import Allocation
 from tolspec.allocation.screening import ScreeningOptions
 from tolspec.allocation.screening.ranking import MOST_DIGITS
 from tolspec.document.blocks import NOTHING, Block, Cell, Figure, Heading, Paragraph, Row, Table
-from tolspec.document.charts.canvas import axis_title
-from tolspec.document.charts.plot import Series, plot
+from tolspec.document.charts import Series, axis_title, plot
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.figures import amount, number, percent
 from tolspec.model.requirement import Requirement

@@ -18,7 +18,7 @@ from tolspec.allocation.rounding import round_down, round_up
 from tolspec.allocation.select import GRADES
 from tolspec.allocation.select.search import Menu, is_uneven, search
 from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Table
-from tolspec.document.charts.plot import Series
+from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import Grade
 from tolspec.model.figures import listing

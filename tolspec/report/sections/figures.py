@@ -6,10 +6,18 @@ from collections.abc import Iterator, Sequence
 from tolspec.analysis.mrss import ModifiedRss
 from tolspec.analysis.rss import Rss
 from tolspec.document.blocks import Figure, Ruler
-from tolspec.document.charts.bars import Shares, contributor_chart
-from tolspec.document.charts.canvas import axis_title
-from tolspec.document.charts.loop import Leg, loop_chart
-from tolspec.document.charts.spread import Limit, Range, Trace, distribution_chart, range_chart
+from tolspec.document.charts import (
+    Leg,
+    Limit,
+    Range,
+    Shares,
+    Trace,
+    axis_title,
+    contributor_chart,
+    distribution_chart,
+    loop_chart,
+    range_chart,
+)
 from tolspec.model.dimension import Kind
 from tolspec.model.figures import number
 from tolspec.model.stack import Term

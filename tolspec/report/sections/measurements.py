@@ -5,8 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from tolspec.document.blocks import Block, Figure, Heading, Paragraph, Table
-from tolspec.document.charts.canvas import axis_title
-from tolspec.document.charts.spread import Limit, Trace, distribution_chart
+from tolspec.document.charts import Limit, Trace, axis_title, distribution_chart
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import amount, decimals_to_show, fixed, number, with_unit
 from tolspec.pipeline.result import Result

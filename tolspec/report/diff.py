@@ -1,13 +1,25 @@
-"""One view of a comparison, as blocks, for the terminal and for a pull request alike."""
+"""What `tolspec diff` shows: in a terminal, in a pull-request comment, and as JSON.
 
+The first two are drawn from one view of a comparison, as blocks.
+"""
+
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+
+from rich.console import Group, RenderableType
+from rich.padding import Padding
+from rich.table import Table as Grid
+from rich.text import Text
 
 from tolspec.document.blocks import (
+    Banner,
     Block,
     Bullets,
     Cell,
+    Document,
     Facts,
     Heading,
     Paragraph,
@@ -18,10 +30,16 @@ from tolspec.document.blocks import (
 from tolspec.model.figures import clipped, counted, listing, number, signed
 from tolspec.pipeline.comparison.changes import ADDED, REMOVED, Change
 from tolspec.pipeline.comparison.compare import Comparison, Move, Outcome
-from tolspec.pipeline.result import Finding
+from tolspec.pipeline.result import FORMAT_VERSION, Finding, Result
 from tolspec.report.glance import VERDICTS, glance, ruler_of
+from tolspec.report.markdown import render_comment
+from tolspec.report.terminal import styled
 from tolspec.spec.diagnostics import printable
 
+LONGEST_COMMENT = 60_000  # bytes; GitHub takes 65,536 characters
+_SCREEN_ROWS = 10
+_COMMENT_ROWS = 20
+_TITLE = "Tolerance changes"
 _LONGEST = 90  # characters in a cell
 _LONGEST_LINE = 400
 _LEAD = 20  # characters before the first difference in a long text
@@ -31,7 +49,7 @@ _AMOUNT = re.compile(r"([^ ]*\d) ([^ ]+)")
 
 
 def blocks(comparison: Comparison, most_rows: int) -> Iterator[Block]:
-    origin = f"{comparison.old_name} → " * bool(comparison.old_name)
+    origin = f"{comparison.old_name} → " if comparison.old_name else ""
     yield Heading(2, printable(origin + comparison.name), badge=badge(comparison))
     yield from (Paragraph(_clipped(each, _LONGEST_LINE)) for each in _remarks(comparison))
     if comparison.outcomes:
@@ -87,7 +105,9 @@ def _remarks(comparison: Comparison) -> Iterator[str]:
         yield f"This spec {'is new' if comparison.status == 'added' else 'was removed'}."
     if comparison.error:
         first, *others = comparison.error.diagnostics
-        cause = f"{first.place}: {first.message}" + f" (and {len(others):,} more)" * bool(others)
+        cause = f"{first.place}: {first.message}"
+        if others:
+            cause += f" (and {len(others):,} more)"
         if comparison.status == "invalid":
             yield f"It cannot be computed: {cause}"
         else:
@@ -153,7 +173,9 @@ def _verdict(outcome: Outcome) -> Cell:
     was = VERDICTS[outcome.old.verdict] if outcome.old else None
     now = VERDICTS[outcome.new.verdict] if outcome.new else Cell("removed", "warn")
     if was is None or was == now:
-        return now._replace(text=now.text + ", as before" * (outcome.fails and outcome.failed))
+        return (
+            now._replace(text=f"{now.text}, as before") if outcome.fails and outcome.failed else now
+        )
     return now._replace(text=f"{was.text.split()[-1]} → {now.text}")
 
 
@@ -180,8 +202,9 @@ def _reach(changes: Sequence[Change]) -> str:
     carried = {
         n: None for change in changes for n in change.reaches_by_allocation if n not in direct
     }
-    words = [listing([*direct], _MOST_NAMED)] * bool(direct)
-    words += [f"{listing([*carried], _MOST_NAMED)} by reallocation"] * bool(carried)
+    words = [listing([*direct], _MOST_NAMED)] if direct else []
+    if carried:
+        words.append(f"{listing([*carried], _MOST_NAMED)} by reallocation")
     return _clipped("; ".join(words), 200) or "nothing"
 
 
@@ -208,13 +231,16 @@ def _cautions(comparison: Comparison) -> Iterator[tuple[str, Sequence[str]]]:
     for change in (each for each in comparison.changes if each.loosens):
         what = f"{change.aspect} {_arrow(change.old, change.new)}"
         outcome = outcomes.get(change.name)
-        hides = "; it failed before" * bool(outcome and outcome.failed and not outcome.fails)
+        hides = "; it failed before" if outcome and outcome.failed and not outcome.fails else ""
         loosened.append(f"{change.name}: {REMOVED if change.aspect == REMOVED else what}{hides}")
     yield "Less is required than before, which can hide a failure", loosened
     if comparison.new:
         for name in comparison.new_failures[:_MOST_ADVISED]:
             advice = comparison.new.requirements[name].advice
-            yield f"To meet {name}", [f"{'or ' * bool(n)}{each}" for n, each in enumerate(advice)]
+            yield (
+                f"To meet {name}",
+                [f"or {each}" if n else f"{each}" for n, each in enumerate(advice)],
+            )
         yield "New warnings", list(map(str, comparison.new_warnings))
 
 
@@ -225,7 +251,7 @@ def _table(
     most: int,
     note: str = "",
 ) -> Table:
-    more = f"And {len(rows) - most:,} more, which --json lists. " * (len(rows) > most)
+    more = f"And {len(rows) - most:,} more, which --json lists. " if len(rows) > most else ""
     return Table(headings, aligns, rows[:most], (more + note).strip())
 
 
@@ -242,3 +268,119 @@ def _arrow(old: str, new: str) -> str:
 
 def _clipped(text: str, most: int = _LONGEST) -> str:
     return printable(clipped(text, most))
+
+
+def for_terminal(comparison: Comparison) -> RenderableType:
+    return Group(*(line for block in blocks(comparison, _SCREEN_ROWS) for line in _lines(block)))
+
+
+def tally_for_terminal(comparisons: Sequence[Comparison]) -> Text:
+    badge, text = tally(comparisons)
+    return Text.assemble(styled(badge), "  ", text)
+
+
+def as_markdown(comparisons: Sequence[Comparison]) -> str:
+    """The gravest first, and as many as a comment can hold."""
+    badge, text = tally(comparisons)
+    shown: list[Block] = [Banner(badge.text, text, badge.tone)]
+    waiting = sorted(
+        filter(is_worth_showing, comparisons),
+        key=lambda each: (not each.has_new_failure, each.status != "invalid", not each.is_loosened),
+    )
+    room = LONGEST_COMMENT - 1000  # for the banner and the last line
+    for done, comparison in enumerate(waiting):
+        section = list(blocks(comparison, _COMMENT_ROWS))
+        room -= len(render_comment(Document("", section)).encode(errors="replace"))
+        if room < 0:
+            left = f"{len(waiting) - done:,} more did not fit here; tolspec diff lists them all."
+            shown.append(Paragraph(left, "strong"))
+            break
+        shown += section
+    return render_comment(Document(_TITLE, shown))
+
+
+def as_dict(comparison: Comparison) -> dict[str, object]:
+    error = comparison.error
+    return {
+        "tolspec": FORMAT_VERSION,
+        "spec": comparison.name,
+        "old_spec": comparison.old_name or None,
+        "status": comparison.status,
+        "new_failure": comparison.has_new_failure,
+        "loosened": comparison.is_loosened,
+        "old": _side(comparison.old, comparison.costs[0]),
+        "new": _side(comparison.new, comparison.costs[1]),
+        "changes": [_with_nulls(asdict(change)) for change in comparison.changes],
+        "allocated": [_with_nulls(move._asdict()) for move in comparison.moves],
+        "requirements": {
+            each.name: {
+                "new_failure": each.is_new_failure,
+                "old": _finding(each.old),
+                "new": _finding(each.new),
+            }
+            for each in comparison.outcomes
+        },
+        "new_warnings": [{"code": w.code, "message": w.message} for w in comparison.new_warnings],
+        "errors": [f"{d.place}: {d.message}" for d in error.diagnostics] if error else [],
+        "notes": comparison.notes,
+    }
+
+
+def _lines(block: Block) -> Iterator[RenderableType]:
+    match block:
+        case Heading(_, text, _, badge):
+            yield Text.assemble((text, "bold"), "  ", styled(badge or Cell("")))
+        case Paragraph(text, _):
+            yield Text(text)
+        case Facts(pairs):
+            yield from (Text.assemble("\n", (f"{name}: ", "bold"), text) for name, text in pairs)
+        case Bullets(items, title, tone, _):
+            yield Text.assemble("\n", styled(Cell(f"{title}:", tone)))
+            yield from (Padding(Text(item), (0, 0, 0, 2), expand=False) for item in items)
+        case Table(headings, aligns, _, note):
+            grid = Grid(box=None, pad_edge=False, header_style="dim")
+            for heading, align in zip(headings, aligns, strict=True):
+                grid.add_column(
+                    heading, overflow="fold", justify="right" if align == "r" else "left"
+                )
+            for row in block.cells:
+                grid.add_row(*map(styled, row))
+            yield from ("", grid)
+            if note:
+                yield Text(note, "dim")
+
+
+def _with_nulls(values: dict[str, object]) -> dict[str, object]:
+    return {key: None if value == "" else value for key, value in values.items()}
+
+
+def _side(result: Result | None, cost: float | None) -> dict[str, object] | None:
+    if result is None:
+        return None
+    return {
+        "name": result.assembly.name,
+        "digest": result.assembly.digest,
+        "passed": result.passed,
+        "feasible": result.feasible,
+        "adopted": result.adopted,
+        "cost": _finite(cost),
+    }
+
+
+def _finding(finding: Finding | None) -> dict[str, object] | None:
+    if finding is None:
+        return None
+    return {
+        "passed": finding.verdict.passed,
+        "verdict": finding.verdict.value,
+        "unit": finding.requirement.unit,
+        "mean": _finite(finding.estimate.mean),
+        "sigma": _finite(finding.estimate.sigma),
+        "margin": _finite(finding.margin),
+        "headroom": _finite(finding.headroom),
+        "defect_rate": _finite(finding.defect_rate),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -1,0 +1,355 @@
+"""The reports' charts, laid out as plain shapes and labels. Colours and fonts are in chart.css.
+
+After the canvas and its axes come the loop diagram, a result against its limits, the contributors,
+and the cost methods' curves.
+"""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from tolspec.model.figures import fixed, with_unit
+
+WIDTH = 720
+CHARACTER = 6.6  # pixels, a little over the mean at the charts' font size
+MOST_CURVES = 6  # each has a colour and a dash pattern of its own
+_HAIR = 1e-6  # keeps a machine's last bit from choosing the ticks
+_ARROW_HEAD = 7
+_EVEN_SHARE = 0.55  # of the width goes to even spacing, so that a washer shows beside a shaft
+_OFF_SCALE = 6  # a limit this many widths from the data would squeeze them to a line
+
+Point = tuple[float, float]
+
+
+class Canvas:
+    """`paths` are (style, SVG path data) and `labels` are (style, x, y, text)."""
+
+    def __init__(self, height: float) -> None:
+        self.width, self.height = WIDTH, round(height)
+        self.paths: list[tuple[str, str]] = []
+        self.labels: list[tuple[str, int, int, str]] = []
+
+    def line(self, style: str, *points: Point) -> None:
+        self.paths.append((style, "M" + "L".join(f"{x:z.1f} {y:z.1f}" for x, y in points)))
+
+    def shape(self, style: str, *points: Point) -> None:
+        self.line(style, *points, points[0])
+
+    def box(self, style: str, left: float, top: float, right: float, bottom: float) -> None:
+        self.paths.append(
+            (style, f"M{left:z.1f} {top:z.1f}H{right:z.1f}V{bottom:z.1f}H{left:z.1f}Z")
+        )
+
+    def dot(self, style: str, x: float, y: float, radius: float = 3.5) -> None:
+        arc = f"a{radius} {radius} 0 1 0"
+        self.paths.append(
+            (style, f"M{x - radius:z.1f} {y:z.1f}{arc} {2 * radius} 0{arc} {-2 * radius} 0")
+        )
+
+    def text(self, style: str, x: float, y: float, text: str) -> None:
+        """`y` is the middle of the line; the style may add `middle` or `end` to align it."""
+        self.labels.append((style, round(x), round(y + 4), text))
+
+    def legend(self, x: float, y: float, entries: Iterable[tuple[str, str]]) -> None:
+        for style, words in entries:
+            if style.startswith("dot"):
+                self.dot(style, x + 9, y)
+            elif style.startswith(("bar", "area")):
+                self.box(style, x, y - 5, x + 18, y + 5)
+            else:
+                self.line(style, (x, y), (x + 18, y))
+            self.text("quiet", x + 24, y, words)
+            x += 44 + text_width(words)
+
+
+class Axis(NamedTuple):
+    """Maps values from `low` to `high` onto pixels from `start` to `end`."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+
+    @classmethod
+    def around(cls, values: Sequence[float], start: float, end: float, pad: float = 0.04) -> "Axis":
+        low, high = min(values), max(values)
+        room = pad * (high - low) if high - low > 1e-12 * abs(high) else 0.01 * abs(high) or 1.0
+        return cls(low - room, high + room, start, end)
+
+    def __call__(self, value: float) -> float:
+        return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
+
+    def ticks(self, spacing: float = 80) -> list[tuple[float, str]]:
+        """Round values with their text, about `spacing` pixels apart or as their text needs."""
+        while True:
+            rough = (self.high - self.low) * spacing / abs(self.end - self.start) * (1 - _HAIR)
+            exponent = math.floor(math.log10(rough))
+            step = next(
+                m * 10.0**exponent for m in (1, 2, 5, 10) if m * 10.0**exponent >= 0.7 * rough
+            )
+            decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+            first, last = math.ceil(self.low / step - _HAIR), math.floor(self.high / step + _HAIR)
+            ticks = [(self(n * step), fixed(n * step, decimals)) for n in range(first, last + 1)]
+            widest = max((text_width(text) for _, text in ticks), default=0)
+            if self.end < self.start or len(ticks) < 3 or widest + 10 < ticks[1][0] - ticks[0][0]:
+                return ticks
+            spacing *= 1.5
+
+    def draw_along(self, canvas: Canvas, y: float, title: str) -> None:
+        canvas.line("axis", (self.start, y), (self.end, y))
+        for x, text in self.ticks():
+            canvas.line("axis", (x, y), (x, y + 4))
+            half = text_width(text) / 2
+            canvas.text("quiet middle", min(max(x, half), WIDTH - half), y + 14, text)
+        canvas.text("quiet middle", (self.start + self.end) / 2, y + 31, shortened(title, 600))
+
+
+def text_width(text: str) -> float:
+    return sum(map(_character_width, text))
+
+
+def shortened(text: str, pixels: float) -> str:
+    if text_width(text[:200]) <= pixels:
+        return text
+    used = 12.0
+    for length, character in enumerate(text):
+        used += _character_width(character)
+        if used > pixels:
+            return text[:length].rstrip() + "…"
+    return text
+
+
+@cache
+def _character_width(character: str) -> float:
+    if character in " .,:;'!|iljtf()-":
+        return 0.6 * CHARACTER
+    if character in "MWmw%@" or unicodedata.east_asian_width(character) in "WF":
+        return 1.8 * CHARACTER
+    return 1.25 * CHARACTER if character.isupper() else 1.1 * CHARACTER
+
+
+def axis_title(quantity: str, unit: str) -> str:
+    return f"{quantity} ({with_unit('', unit).strip()})" if unit else quantity
+
+
+class Leg(NamedTuple):
+    label: str
+    length: float  # signed
+    value: str
+    style: str  # "fixed", "part" or "result"
+
+
+def loop_chart(legs: Sequence[Leg], closing: Leg) -> Canvas:
+    row = 22 if len(legs) <= 24 else 14.5
+    canvas = Canvas(row * (len(legs) + 1) + 40)
+    everything = [*legs, closing]
+    left = min(230, max(text_width(leg.label[:60]) for leg in everything) + 8) + 16
+    right = WIDTH - min(190, max(text_width(leg.value[:60]) for leg in everything) + 8) - 16
+    longest = max((abs(leg.length) for leg in legs), default=0) or 1
+    stops = [round(x, 11) for x in accumulate((leg.length / longest for leg in legs), initial=0.0)]
+    place = _spread_out(stops, left, right)
+    spans = [*pairwise(stops), (stops[0], stops[-1])]
+    bottom = row * (len(legs) + 0.5) + 4
+
+    for index in range(0, len(everything), 2):
+        canvas.box("stripe", 0, row * index + 4, WIDTH, row * (index + 1) + 4)
+    canvas.line("guide", (place[stops[0]], row / 2 + 4), (place[stops[0]], bottom))
+    for index, (leg, (tail, head)) in enumerate(zip(everything, spans, strict=True)):
+        y = row * (index + 0.5) + 4
+        emphasis = "strong" if leg is closing else "text"
+        canvas.text(emphasis, 4, y, shortened(leg.label, left - 22))
+        canvas.text(f"{emphasis} end", WIDTH - 4, y, shortened(leg.value, WIDTH - right - 20))
+        if leg is not closing:
+            canvas.line("guide", (place[head], y), (place[head], y + row))
+        _arrow(canvas, leg.style, place[tail], place[head], y)
+    kinds = {"part": "varies", "fixed": "fixed, taken at its worst", "result": "the requirement"}
+    shown = {leg.style for leg in everything}
+    canvas.legend(4, canvas.height - 14, ((k, words) for k, words in kinds.items() if k in shown))
+    return canvas
+
+
+def _spread_out(stops: Sequence[float], left: float, right: float) -> dict[float, float]:
+    """Keeps the order of the stops, and only some of their proportions."""
+    ranked = sorted(set(stops))
+    if len(ranked) == 1:
+        return {ranked[0]: (left + right) / 2}
+    span, last = ranked[-1] - ranked[0], len(ranked) - 1
+    return {
+        stop: left
+        + (right - left)
+        * (_EVEN_SHARE * rank / last + (1 - _EVEN_SHARE) * (stop - ranked[0]) / span)
+        for rank, stop in enumerate(ranked)
+    }
+
+
+def _arrow(canvas: Canvas, style: str, tail: float, head: float, y: float) -> None:
+    if tail == head:
+        canvas.dot(f"solid-{style}", tail, y, 3)
+        return
+    back = head - min(_ARROW_HEAD, abs(head - tail)) * (1 if head > tail else -1)
+    canvas.line(style, (tail, y), (back, y))
+    canvas.shape(f"solid-{style}", (head, y), (back, y - 3.5), (back, y + 3.5))
+
+
+class Limit(NamedTuple):
+    side: int  # -1 for the lower, 1 for the upper
+    value: float
+    text: str
+
+
+class Trace(NamedTuple):
+    style: str  # "area" and "bar" are filled
+    positions: Sequence[float]
+    densities: Sequence[float]
+    legend: str = ""
+
+
+class Range(NamedTuple):
+    label: str
+    low: float
+    high: float
+    low_text: str
+    high_text: str
+    style: str
+
+
+def distribution_chart(traces: Sequence[Trace], limits: Sequence[Limit], title: str) -> Canvas:
+    top, floor = 26, 156
+    canvas = Canvas(floor + 66)
+    ends = [end for trace in traces for end in (trace.positions[0], trace.positions[-1])]
+    x = _axis(ends, limits, 12, WIDTH - 12)
+    y = Axis(0, max(max(trace.densities) for trace in traces) or 1, floor, top + 6)
+    _draw_limits(canvas, x, limits, top, floor)
+    for trace in traces:
+        points = [(x(p), y(d)) for p, d in zip(trace.positions, trace.densities, strict=True)]
+        if trace.style.startswith(("area", "bar")):
+            canvas.shape(trace.style, (points[0][0], floor), *points, (points[-1][0], floor))
+        else:
+            canvas.line(trace.style, *points)
+    x.draw_along(canvas, floor, title)
+    canvas.legend(12, floor + 54, ((t.style, t.legend) for t in traces if t.legend))
+    return canvas
+
+
+def range_chart(ranges: Sequence[Range], limits: Sequence[Limit], title: str) -> Canvas:
+    top, row = 26, 24
+    floor = top + row * len(ranges) + 6
+    canvas = Canvas(floor + 42)
+    left = max(text_width(each.label) for each in ranges) + 12
+    figures = max(text_width(f"{each.low_text} to {each.high_text}") for each in ranges) + 12
+    ends = [end for each in ranges for end in (each.low, each.high)]
+    x = _axis(ends, limits, left, WIDTH - min(figures, 260))
+    _draw_limits(canvas, x, limits, top, floor)
+    for index, each in enumerate(ranges):
+        y = top + row * (index + 0.5) + 3
+        canvas.text("text", 4, y, each.label)
+        canvas.box(each.style, x(each.low) - 0.5, y - 6, x(each.high) + 0.5, y + 6)
+        canvas.text(
+            "text end", WIDTH - 4, y, shortened(f"{each.low_text} to {each.high_text}", 250)
+        )
+    x.draw_along(canvas, floor, title)
+    return canvas
+
+
+def _axis(ends: Sequence[float], limits: Sequence[Limit], start: float, end: float) -> Axis:
+    low, high = min(ends), max(ends)
+    reach = _OFF_SCALE * (high - low) or float("inf")
+    near = [limit.value for limit in limits if low - reach <= limit.value <= high + reach]
+    return Axis.around([low, high, *near], start, end)
+
+
+def _draw_limits(
+    canvas: Canvas, x: Axis, limits: Sequence[Limit], top: float, floor: float
+) -> None:
+    taken = -1.0  # up to where the lower limit's label reaches
+    for limit in limits:
+        at = min(max(x(limit.value), x.start), x.end)
+        canvas.box("outside", at, top, x.end if limit.side > 0 else x.start, floor)
+        text = limit.text
+        if x.low <= limit.value <= x.high:
+            canvas.line("limit", (at, top - 4), (at, floor))
+        else:
+            text = f"← {text}, off the scale" if at == x.start else f"{text}, off the scale →"
+        width = 1.15 * text_width(text)  # in bold
+        begin = max(min(at - width / 2, WIDTH - width - 2), taken + 12, 2)
+        if limit.side < 0 and len(limits) == 2:
+            begin = min(begin, WIDTH - 2 * width - 14)
+        canvas.text("alarm middle", begin + width / 2, top - 14, text)
+        taken = begin + width
+
+
+class Shares(NamedTuple):
+    label: str
+    values: tuple[float, float]
+
+
+def contributor_chart(rows: Sequence[Shares], legend: tuple[str, str]) -> Canvas:
+    pitch, styles = 31, ("bar", "bar-second")
+    canvas = Canvas(pitch * len(rows) + 32)
+    left = min(250, max(text_width(row.label[:60]) for row in rows) + 8) + 12
+    every = [0.0, *(value for row in rows for value in row.values)]
+    x = Axis(min(every), max(every) or 1, left, WIDTH - 56)
+    for index, row in enumerate(rows):
+        y = pitch * (index + 0.5) + 2
+        canvas.text("text", 4, y, shortened(row.label, left - 14))
+        for offset, style, value in zip((-6, 6), styles, row.values, strict=True):
+            if round(value, 12):
+                canvas.box(style, x(0), y + offset - 5, x(value), y + offset + 5)
+                canvas.text("small", x(max(value, 0)) + 5, y + offset, f"{fixed(100 * value, 1)}%")
+    canvas.line("axis", (x(0), 2), (x(0), pitch * len(rows) + 2))
+    canvas.legend(left, canvas.height - 13, zip(styles, legend, strict=True))
+    return canvas
+
+
+class Series(NamedTuple):
+    label: str
+    points: Sequence[Point]
+    chosen: Point | None = None
+    dotted: bool = False  # the points are all there is, and the line only guides the eye
+
+
+def plot(series: Sequence[Series], x_title: str, y_title: str, ceiling: float = math.inf) -> Canvas:
+    """Curves are cut off at `ceiling`, because costs run to infinity."""
+    top, floor = 26, 226
+    canvas = Canvas(floor + 68)
+    pieces = [_below(each.points, ceiling) for each in series]
+    points = [point for cut in pieces for piece in cut for point in piece]
+    points += [each.chosen for each in series if each.chosen]
+    y = Axis.around([value for _, value in points], floor, top)
+    levels = y.ticks(45)
+    left = max((text_width(text) for _, text in levels), default=0) + 14
+    x = Axis.around([position for position, _ in points], left, WIDTH - 14)
+    for at, text in levels:
+        canvas.line("grid", (x.start, at), (x.end, at))
+        canvas.text("quiet end", left - 6, at, text)
+    canvas.text("quiet", 4, 10, y_title)
+    x.draw_along(canvas, floor, x_title)
+    for index, (each, cut) in enumerate(zip(series, pieces, strict=True)):
+        for piece in cut:
+            canvas.line(f"curve curve-{index}", *((x(a), y(b)) for a, b in piece))
+        for a, b in each.points if each.dotted else ():
+            if b <= ceiling:
+                canvas.dot(f"dot-{index}", x(a), y(b), 2.5)
+    for a, b in (each.chosen for each in series if each.chosen):
+        canvas.dot("dot-chosen", x(a), y(b), 4.5)
+    room = (WIDTH - 110) / len(series) - 44
+    entries = [(f"curve curve-{i}", shortened(each.label, room)) for i, each in enumerate(series)]
+    canvas.legend(4, floor + 55, [*entries, ("dot-chosen", "chosen")])
+    return canvas
+
+
+def _below(points: Sequence[Point], ceiling: float) -> list[list[Point]]:
+    """The runs of a line that stay under the ceiling, each carried up to meet it."""
+    finite = [point for point in points if math.isfinite(point[1])]
+    runs: list[list[Point]] = [[point for point in finite[:1] if point[1] <= ceiling]]
+    for (x0, y0), (x1, y1) in pairwise(finite):
+        if (y0 > ceiling) != (y1 > ceiling):
+            if y0 > ceiling:
+                runs.append([])
+            runs[-1].append((x0 + (x1 - x0) * (ceiling - y0) / (y1 - y0), ceiling))
+        if y1 <= ceiling:
+            runs[-1].append((x1, y1))
+    return [run for run in runs if run]

@@ -1,1 +1,0 @@
-"""Charts, laid out as plain shapes that one SVG template draws."""

@@ -1,1 +1,0 @@
-"""What `tolspec diff` shows."""
