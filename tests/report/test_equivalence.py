@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.batch.workshop import COMMAND, EXAMPLES, contents, lay_out, spec
+from tolspec.document import blocks
 from tolspec.model.figures import decimals_to_show, fixed
 from tolspec.report.equivalence import Comparer, sealed
 
@@ -107,8 +108,8 @@ def test_a_curve_may_move_by_a_pixel_and_have_other_points(outline, is_stale):
 def test_a_figure_that_rounds_the_other_way_passes_in_every_format(tolspec, monkeypatch):
     lay_out({"s/a.yaml": spec(0.8)})
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("tolspec.report.glance.fixed", lambda x, n: fixed(x + 0.6 * 10**-n, n))
-        elsewhere.setattr("tolspec.report.glance.Ruler.limit", lambda _, x: f"{x:g}")
+        elsewhere.setattr(blocks, "fixed", lambda x, n: fixed(x + 0.6 * 10**-n, n))
+        elsewhere.setattr(blocks.Ruler, "limit", lambda _, x: f"{x:g}")
         tolspec("run", "s/a.yaml", *EVERY_FORMAT)
     tolspec("run", "s/a.yaml", *EVERY_FORMAT, "-o", "here")
     differing = dict(contents("here").items() - contents("reports").items())

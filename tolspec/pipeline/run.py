@@ -15,6 +15,7 @@ from tolspec.pipeline import notices
 from tolspec.pipeline.drawing import draw
 from tolspec.pipeline.judge import judge
 from tolspec.pipeline.result import Result
+from tolspec.progress import step
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
 from tolspec.spec.loader import Spec
 
@@ -36,7 +37,10 @@ def execute(program: Program, executor: Executor) -> Result:
     assembly, plan = program.assembly, program.plan
     allocations = {}
     for name in plan.allocations:
-        with _refusing(f"allocate by {name}", assembly.allocation.place):
+        with (
+            step(f"Allocating by {name}"),
+            _refusing(f"allocate by {name}", assembly.allocation.place),
+        ):
             allocations[name] = ALLOCATIONS[name].allocate(assembly, executor)
     adopted = allocations[plan.adopted] if plan.adopted else None
     allocated = adopted.assembly if adopted else assembly
@@ -44,7 +48,10 @@ def execute(program: Program, executor: Executor) -> Result:
     findings = {}
     blocked = {obstacle.requirement for obstacle in adopted.obstacles} if adopted else set()
     for name, methods in plan.analyses.items():
-        with _refusing(f'analyse "{name}"', allocated.requirements[name].place):
+        with (
+            step(f"Analysing {name}"),
+            _refusing(f'analyse "{name}"', allocated.requirements[name].place),
+        ):
             finding = judge(allocated.stacks[name], methods, executor)
         findings[name] = replace(finding, verdict=Verdict.FAIL) if name in blocked else finding
 
@@ -53,7 +60,10 @@ def execute(program: Program, executor: Executor) -> Result:
     if troubled:
         from tolspec.pipeline.advice.adviser import Adviser  # a sound design's run does without it
 
-        with _refusing("work out what to change", allocated.requirements[min(troubled)].place):
+        with (
+            step("Looking for remedies"),
+            _refusing("work out what to change", allocated.requirements[min(troubled)].place),
+        ):
             advice = Adviser(assembly, allocations, adopted, findings).advice(troubled)
         findings |= {name: replace(findings[name], advice=each) for name, each in advice.items()}
 
