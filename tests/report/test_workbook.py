@@ -260,7 +260,7 @@ def test_text_stays_text(text):
     sheet = zipfile.ZipFile(io.BytesIO(book)).read("xl/worksheets/sheet1.xml").decode()
     assert not re.search(r'<c r="[AB]\d+"[^>]*><f', sheet)
     (term,) = reimport(book).stack.terms
-    assert (term.name, term.dimension.label) == (text, text)
+    assert (term.name, term.dimension.origin.label) == (text, text)
 
 
 def test_sheet_titles_are_legal_and_distinct():
