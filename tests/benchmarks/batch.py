@@ -1,18 +1,22 @@
-"""A thousand motor-sized specs with both reports, against one run: time and peak memory.
+"""A thousand motor-sized specs with both reports, against importing NumPy: time and peak memory.
 
 Run it as `python tests/benchmarks/batch.py` on Linux or macOS. It exits 1 when a target is missed.
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-MOTOR = Path(__file__).parents[2] / "specs" / "motor.yaml"
+from timing import IMPORT_NUMPY, ROOT, TOLSPEC, judged, seconds
+
+MOTOR = ROOT / "specs" / "motor.yaml"
 MANY, FEW = 1000, 100
-MOST_RUNS = 40  # the batch may take as long as this many single runs
+MOST_IMPORTS = 55  # the batch may take as long as this many times `python -c "import numpy"`
+REPEATS = 3
 MOST_GROWTH = 1.25  # of peak memory, for ten times the specs
 
 
@@ -29,29 +33,35 @@ def lay_out(folder, count):
 
 def measure(target, output):
     """Seconds, and the peak megabytes of the largest process."""
-    command = [sys.executable, "-m", "tolspec", "run", target, "-o", output]
+    command = [TOLSPEC, "run", target, "-o", output]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
         _, status, usage = os.wait4(run.pid, 0)
-    seconds = time.perf_counter() - start
+    elapsed = time.perf_counter() - start
     if status:
         sys.exit(f"tolspec run {target} failed")
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return elapsed, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def main():
+    """The batch and NumPy take turns, so that both meet the same load."""
+    batches, imports = [], []
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        one = min(measure(MOTOR, scratch / f"one-{attempt}")[0] for attempt in range(5))
         _, few_memory = measure(lay_out(scratch / "few", FEW), scratch / "few-reports")
-        many, memory = measure(lay_out(scratch / "many", MANY), scratch / "reports")
-        pages = [path for path in scratch.glob("reports/*/*") if path.suffix in (".md", ".html")]
-    runs, growth = many / one, memory / few_memory
-    print(f"one spec: {one:.2f} s")
-    print(f"{MANY:,} specs: {many:.1f} s, or {runs:.1f} single runs (target: {MOST_RUNS})")
+        specs = lay_out(scratch / "many", MANY)
+        for turn in range(REPEATS):
+            imports += [seconds(*IMPORT_NUMPY) for _ in range(5)]
+            elapsed, memory = measure(specs, scratch / f"reports-{turn}")
+            batches.append(elapsed)
+        pages = [path for path in scratch.glob("reports-0/*/*") if path.suffix in (".md", ".html")]
+    if len(pages) != 2 * MANY:
+        sys.exit(f"only {len(pages):,} pages were written")
+    ours, theirs = statistics.median(batches), statistics.median(imports)
+    print(f"{MANY:,} specs with both reports {ours:.2f} s; import numpy {theirs:.3f} s")
     print(f"peak memory: {few_memory:.0f} MB for {FEW} specs, {memory:.0f} MB for {MANY:,}")
-    print(f"that is {growth:.2f} times as much (target: {MOST_GROWTH})")
-    return int(len(pages) != 2 * MANY or runs > MOST_RUNS or growth > MOST_GROWTH)
+    is_slow = judged("batch ratio", ours / theirs, MOST_IMPORTS)
+    return is_slow | judged("growth of memory", memory / few_memory, MOST_GROWTH)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import yaml
-from timing import ROOT, TOLSPEC, judged, seconds
+from timing import IMPORT_NUMPY, ROOT, TOLSPEC, judged, seconds
 
 import tolspec
 from tolspec.report.formats import render
@@ -25,10 +25,10 @@ def start_up(folder):
     motor, numpy = [], []
     for turn in range(REPEATS):
         motor.append(seconds(TOLSPEC, "run", ROOT / "specs/motor.yaml", "-o", folder / str(turn)))
-        numpy.append(seconds(sys.executable, "-c", "import numpy"))
+        numpy.append(seconds(*IMPORT_NUMPY))
     ours, theirs = statistics.median(motor), statistics.median(numpy)
     print(f"motor with both reports {ours:.3f} s; import numpy {theirs:.3f} s")
-    return judged("start-up ratio", ours / theirs, 4.5)
+    return judged("start-up ratio", ours / theirs, 3.0)
 
 
 def long_stack(count, shapes):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 TOLSPEC = Path(sys.executable).with_name("tolspec")
+IMPORT_NUMPY = (sys.executable, "-c", "import numpy")  # the yardstick of whole commands
 
 
 def seconds(*command):

@@ -10,11 +10,11 @@ import re
 import unicodedata
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from enum import Enum
 from functools import cache
 from itertools import chain, count, takewhile
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import yaml
 
@@ -39,14 +39,12 @@ class Kind(Enum):
     UNRELATED = "other YAML file"
 
 
-@dataclass(frozen=True)
-class FoundSpec:
+class FoundSpec(NamedTuple):
     path: Path
     name: str  # of its reports, relative to their folder: with "/" and without a suffix
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     specs: Sequence[FoundSpec]
     skipped: Mapping[Path, Kind]
     is_batch: bool  # a folder or several files were named, however few specs they hold

@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from tolspec.batch.discovery import FoundSpec
 from tolspec.numerics.executor import Executor, Threads
@@ -28,27 +28,24 @@ class WorkerLostError(InputError):
         )
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     spec: FoundSpec
     standing: Standing
-    inputs: Sequence[Path] = ()
+    inputs: Sequence[Path]
+    files: Mapping[str, bytes]  # by path below the output folder
     mistakes: Sequence[Diagnostic] = ()
-    files: Mapping[str, bytes] = field(default_factory=dict)  # by path below the output folder
     json_line: str = ""
     annotations: Sequence[github.Annotation] = ()
     result: Result | None = None  # only of a spec that runs alone
 
 
-@dataclass(frozen=True)
-class Compiled:
+class Compiled(NamedTuple):
     spec: FoundSpec
     inputs: Sequence[Path]
     program: Program
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """What to make of each spec. Only `compile` reads files, and nothing here writes any."""
 
     overrides: tuple[str, ...] = ()
@@ -81,7 +78,7 @@ class Job:
         try:
             result = execute(compiled.program, executor or Threads(self.threads))
             with step("Writing the reports"):
-                return replace(self._present(compiled.spec, result), inputs=compiled.inputs)
+                return self._present(compiled.spec, compiled.inputs, result)
         except Exception as error:
             return self.refuse(compiled.spec, compiled.inputs, error)
 
@@ -95,14 +92,15 @@ class Job:
             files[f"{spec.name}.xml"] = render_junit_error(spec.name, texts)
         annotations = tuple(github.on_mistakes(mistakes) if self.annotates else ())
         row = bad_standing(spec.name, texts)
-        return Outcome(spec, row, inputs, mistakes, files, annotations=annotations)
+        return Outcome(spec, row, inputs, files, mistakes, annotations=annotations)
 
-    def _present(self, spec: FoundSpec, result: Result) -> Outcome:
+    def _present(self, spec: FoundSpec, inputs: Sequence[Path], result: Result) -> Outcome:
         annotations = github.on_result(result, strict=self.strict) if self.annotates else ()
         data = {**result.to_dict(), "spec": str(spec.path)} if self.as_json else None
         return Outcome(
             spec,
             standing(spec.name, result),
+            inputs,
             files=self._files(spec.name, result),
             json_line=github.json_line(data) if data else "",
             annotations=tuple(annotations),

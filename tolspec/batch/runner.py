@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from tolspec.batch.discovery import FoundSpec
@@ -38,7 +37,7 @@ def outcomes(
         else:
             from tolspec.batch.processes import Processes
 
-            shared = replace(job, threads=math.ceil(jobs / len(specs)))
+            shared = job._replace(threads=math.ceil(jobs / len(specs)))
             yield from _surviving(specs, job, lambda rest: Processes(jobs).map(shared.run, rest))
 
 

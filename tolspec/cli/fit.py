@@ -2,8 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
@@ -18,8 +17,7 @@ _LEAST_DECIMALS = {"mm": 3, "in": 4, "um": 0}
 _MOST_DECIMALS = 5
 
 
-@dataclass(frozen=True)
-class _Zone:
+class _Zone(NamedTuple):
     tolerance_class: str
     lower_deviation: float
     upper_deviation: float
@@ -28,8 +26,7 @@ class _Zone:
     tolerance: float
 
 
-@dataclass(frozen=True)
-class _Fit:
+class _Fit(NamedTuple):
     """What `--json` prints. A negative clearance is an interference."""
 
     size: float
@@ -39,6 +36,11 @@ class _Fit:
     kind: str | None = None
     min_clearance: float | None = None
     max_clearance: float | None = None
+
+    @property
+    def zones(self) -> dict[str, _Zone]:
+        parts = {"hole": self.hole, "shaft": self.shaft}
+        return {part: zone for part, zone in parts.items() if zone}
 
 
 def fit(
@@ -57,7 +59,8 @@ def fit(
     shown_unit = written_unit if not units and written_unit in _LEAST_DECIMALS else units or "mm"
     result = _look_up(size_mm, classes, canonical(shown_unit))
     if as_json:
-        typer.echo(json.dumps(asdict(result)))
+        zones = {part: zone._asdict() for part, zone in result.zones.items()}
+        typer.echo(json.dumps(result._asdict() | zones))
     else:
         _show(result)
 
@@ -112,8 +115,7 @@ def _look_up(size_mm: float, classes: list[str], unit: str) -> _Fit:
 def _show(result: _Fit) -> None:
     from rich.table import Table
 
-    parts = {"hole": result.hole, "shaft": result.shaft}
-    zones = {part: zone for part, zone in parts.items() if zone}
+    zones = result.zones
     decimals = max(_decimals(zone, result.units) for zone in zones.values())
     table = Table("", box=None, pad_edge=False)
     for heading in ("deviations", "smallest", "largest", "tolerance"):

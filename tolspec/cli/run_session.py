@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from tolspec.batch.discovery import Search, no_specs, search, skipped_note
 from tolspec.batch.folder import ReportFolder
@@ -34,8 +34,7 @@ _STATUS = {"holds": HOLDS, "fails": FAILS, "bad": BAD_INPUT}
 _MOST_OUTDATED = 8
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     paths: Sequence[Path]
     output: Path
     formats: tuple[str, ...]

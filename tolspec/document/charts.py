@@ -33,7 +33,7 @@ class Canvas:
         self.labels: list[tuple[str, int, int, str]] = []
 
     def line(self, style: str, *points: Point) -> None:
-        self.paths.append((style, "M" + "L".join(f"{x:z.1f} {y:z.1f}" for x, y in points)))
+        self.paths.append((style, "M" + "L".join([f"{x:z.1f} {y:z.1f}" for x, y in points])))
 
     def shape(self, style: str, *points: Point) -> None:
         self.line(style, *points, points[0])

@@ -27,10 +27,10 @@ SIMULATED = 1e-3  # of a rate, or of the sigma around a position
 NOISE = 1e-11  # what is left of a difference that should be zero
 PIXELS = 1.0
 
-_CHECKSUM = re.compile(r"(?<=; checksum )[0-9a-f]{12}(?= -->)")
-_SEAL = re.compile(rf"\n<!-- [^\n]*{_CHECKSUM.pattern} -->\s*\Z")
+_CHECKSUM = re.compile(r"; checksum [0-9a-f]{12} -->")
+_SEAL = re.compile(rf"\n<!-- [^\n]*{_CHECKSUM.pattern}\s*\Z")
 # Users' text cannot look like these, because every format escapes "<".
-_SHAPE = re.compile(r'<(?:path|text) class="[^"]*" ([^>]*)>')
+_SHAPE = re.compile(r'(<(?:path|text) class="[^"]*" )([^>]*)(?=>)')
 _CELL = re.compile(r'(<c r="\w+"(?: s="\d+")?>(?:<f>[^<]*</f>)?<v>)([^<]*)')
 _COORDINATE = re.compile(r"-?\d+(?:\.\d+)?")
 _POLYLINE = re.compile(r'd="M-?[\d.]+ -?[\d.]+(?:L-?[\d.]+ -?[\d.]+)+"/')
@@ -77,7 +77,7 @@ class Comparer:
                 return False
             return self._data_agree(json.loads(now), parsed)
         return self._words_agree(_without_shapes(now), _without_shapes(then)) and all(
-            map(_shapes_agree, _SHAPE.findall(now), _SHAPE.findall(then))
+            map(_shapes_agree, _SHAPE.split(now)[2::3], _SHAPE.split(then)[2::3])
         )
 
     def _words_agree(self, now: str, then: str) -> bool:
@@ -120,7 +120,9 @@ def _text(content: bytes) -> str:
 
 def _without_shapes(text: str) -> str:
     """All but the coordinates of charts, and the checksum."""
-    return _CHECKSUM.sub("", _SHAPE.sub(lambda tag: tag[0].replace(tag[1], ""), text))
+    pieces = _SHAPE.split(text)
+    del pieces[2::3]
+    return _CHECKSUM.sub("", "".join(pieces))
 
 
 def _checksum(texts: Iterable[str]) -> str:

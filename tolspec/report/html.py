@@ -112,7 +112,7 @@ def _table(table: Table) -> str:
         f'<div class="{"table short" if len(table.rows) <= _SHORT_TABLE else "table"}"><table>',
         f"<thead><tr>{headings}</tr></thead>",
         "<tbody>",
-        *(f"<tr>{''.join(map(_cell, row, table.aligns))}</tr>" for row in table.cells),
+        *(f"<tr>{''.join(map(_cell, row, table.aligns))}</tr>" for row in table.rows),
         "</tbody>",
         "</table></div>",
     ]
@@ -121,7 +121,9 @@ def _table(table: Table) -> str:
     return "\n".join(lines)
 
 
-def _cell(cell: Cell, align: str) -> str:
+def _cell(cell: Cell | str, align: str) -> str:
+    if isinstance(cell, str):
+        return f'<td class="{_classes(cell, align)}">{escape(cell)}</td>'
     text, look = escape(cell.text), _classes(f"{cell.text} {cell.detail}", align, cell.tone)
     if cell.link:
         text = f'<a href="{escape(href(cell.link))}">{text}</a>'

@@ -24,6 +24,8 @@ _SPECIAL = re.compile(
     r'|^/|[!%](?=[\w"])|\{(?=[-+])',  # GitLab's quick actions, references and inline diffs
     re.IGNORECASE,
 )
+_SIGNS = frozenset("\\`*[]|#~$<>&_:!%{@")
+_OPENING = re.compile(r"[-+=/]|\d+[.)](?: |$)")
 _LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
 # GitHub finds its links in the rendered text, where a backslash is gone. A space of no width stays.
 _NO_WIDTH = "&#8203;"
@@ -39,6 +41,8 @@ _REFERENCE = re.compile(
 def escape(text: str) -> str:
     """Users' text stays text: it cannot format, link, notify anyone or break out of a table."""
     one_line = " ".join(text.split())
+    if _SIGNS.isdisjoint(one_line) and not _OPENING.match(one_line) and "ww." not in text.lower():
+        return one_line  # as most cells are, and the patterns would take a third of a report's time
     escaped = _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), one_line)
     return _MENTION.sub(f"@{_NO_WIDTH}", _LIST_NUMBER.sub(r"\1\\\2", escaped))
 
@@ -85,13 +89,15 @@ def _table(table: Table) -> str:
     rows = [
         map(escape, table.headings),
         (_RULES[align] for align in table.aligns),
-        *(map(_cell, row) for row in table.cells),
+        *(map(_cell, row) for row in table.rows),
     ]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"{lines}\n\n*{escape(table.note)}*" if table.note else lines
 
 
-def _cell(cell: Cell) -> str:
+def _cell(cell: Cell | str) -> str:
+    if isinstance(cell, str):
+        return escape(cell)
     text = escape(cell.text)
     if cell.link:
         text = f"[{text}]({href(cell.link)})"
