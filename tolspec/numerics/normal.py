@@ -13,6 +13,7 @@ from tolspec.numerics.arrays import Array
 _ROOT_TWO = math.sqrt(2)
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _SHORT = 4000
+_SHORT_FOR_INVERSES = 256  # each costs far more
 
 
 def tail(z: float) -> float:
@@ -46,7 +47,7 @@ def densities(z: Array) -> Array:
 
 
 def tail_inverses(p: Array) -> Array:
-    if np.size(p) <= _SHORT:
+    if np.size(p) <= _SHORT_FOR_INVERSES:
         return _each(tail_inverse, p)
     from scipy.special import ndtri
 

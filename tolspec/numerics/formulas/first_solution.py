@@ -48,12 +48,8 @@ def _nearest_branch(
     residuals: Sequence[Node], guesses: dict[Node, float], parameters: dict[Node, float]
 ) -> Branch:
     inputs = [*guesses, *parameters]
-    jacobian = [slope for residual in residuals for slope in gradient(residual, guesses)]
-    by_parameter = [slope for residual in residuals for slope in gradient(residual, parameters)]
     problem = _Problem(
-        Equations(
-            len(guesses), record(inputs, [*residuals, *jacobian]), record(inputs, by_parameter)
-        ),
+        Equations.of(residuals, list(guesses), list(parameters)),
         record(inputs, [magnitude(residual) for residual in residuals]),
         record(inputs, _angle_rates(residuals, list(guesses))),
         np.array([*parameters.values()], float)[:, None],
@@ -164,7 +160,7 @@ class _Problem:
             self.parameters,
             solution,
             np.where(np.abs(slopes) < 1e60, slopes, 0),  # an infinite slope predicts nothing
-            orientation=float(np.linalg.slogdet(jacobian[:, :, 0]).sign),
+            determinant=float(np.linalg.det(jacobian[:, :, 0])),
             size=np.minimum(self.size(solution), 16 * reach),
             reach=reach,
         )

@@ -123,6 +123,15 @@ def record(inputs: Sequence[Node], outputs: Sequence[Node]) -> Tape:
     )
 
 
+def rewritten(outputs: Sequence[Node], step: Callable[[str, list[Node]], Node]) -> list[Node]:
+    """The same formulas, with each operation recorded anew by `step`."""
+    new: dict[Node, Node] = {}
+    for node in ancestry(outputs):
+        arguments = [new[each] for each in node.arguments]
+        new[node] = step(node.operation, arguments) if arguments else node
+    return [new[each] for each in outputs]
+
+
 def _power_slopes(result: Node, base: Node, exponent: Node) -> tuple[Node, Node]:
     logarithm = base.apply("max", math.ulp(0)).apply("log")  # finite at 0, where the slope is 0
     return exponent * base.apply("steep_power", exponent - 1), result * logarithm

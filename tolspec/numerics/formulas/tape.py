@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,23 +81,20 @@ class Tape:
 
     def __call__(self, columns: Sequence[Array | float]) -> list[Array]:
         """The outputs, NaN where undefined. They are new arrays, but may repeat one another."""
-        shape = np.broadcast_shapes(*{np.shape(column) for column in columns})
-        values: list[Array | float] = [*columns, *self.constants]
-        results: dict[int, Array] = {}
-        spare: list[Array] = []
+        shapes = {getattr(column, "shape", ()) for column in columns}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        values: list[Any] = [*columns, *self.constants]
         # The processor's flags tell when an infinity arises, so no step has to look for one.
         with np.errstate(all="ignore", divide="raise", over="raise"):
-            for slot, (operation, arguments) in self.numbered_steps():
-                spare += [results.pop(used) for used in self.last_uses.get(slot, ())]
-                out = results[slot] = spare.pop() if spare else np.empty(shape)
+            for operation, arguments, reused in self._schedule:
+                out = np.empty(shape) if reused is None else values[reused]
                 try:
-                    OPERATIONS[operation](*[values[i] for i in arguments], out=out)
+                    operation(*[values[i] for i in arguments], out=out)
                 except FloatingPointError:
                     out[np.isinf(out)] = np.nan
                 values.append(out)
-        return [
-            results[i] if i in results else np.full(shape, values[i], float) for i in self.outputs
-        ]
+        first = self.first_step
+        return [values[i] if i >= first else np.full(shape, values[i], float) for i in self.outputs]
 
     @property
     def first_step(self) -> int:
@@ -119,3 +116,12 @@ class Tape:
             if slot >= self.first_step and slot not in kept:
                 finished.setdefault(reader, []).append(slot)
         return finished
+
+    @cached_property
+    def _schedule(self) -> list[tuple[Callable[..., object], tuple[int, ...], int | None]]:
+        """Each step, with the finished result that it may overwrite, which spares the cache."""
+        schedule, spare = [], list[int]()
+        for slot, (operation, arguments) in self.numbered_steps():
+            spare += self.last_uses.get(slot, ())
+            schedule.append((OPERATIONS[operation], arguments, spare.pop() if spare else None))
+        return schedule
