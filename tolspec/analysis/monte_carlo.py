@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tolspec.analysis.estimate import Defects, Estimate
-from tolspec.analysis.simulation.rates import concluded
+from tolspec.analysis.simulation.rates import ACCURACY, concluded
 from tolspec.analysis.simulation.series import Series
 from tolspec.analysis.simulation.single import Single
 from tolspec.analysis.simulation.summary import MonteCarlo
@@ -14,6 +14,7 @@ __all__ = ["MonteCarlo", "analyse", "defects", "estimate"]
 
 
 _SAMPLES_BEFORE_REFINING = 250_000
+_ROUGH_SAMPLES = 100_000
 
 
 def analyse(stack: Stack, executor: Executor) -> MonteCarlo:
@@ -24,19 +25,24 @@ def analyse(stack: Stack, executor: Executor) -> MonteCarlo:
 def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
     """The best estimate, and the plain run that it began with."""
     run = _run(stack, executor)
-    return run.estimate(concluded(run, stack.requirement, None)), run.summary()
+    summary = run.summary()  # first, since it refuses a response that has no sigma
+    return run.estimate(concluded(run, stack.requirement, None)), summary
 
 
 def defects(stack: Stack, executor: Executor, precision: float | None = None) -> Defects:
     """Those of `estimate`; or, within a bounded effort, to ± `precision` of the judged rate."""
-    if precision is not None:
-        simulation = replace(stack.simulation, samples=_SAMPLES_BEFORE_REFINING)
-        stack = replace(stack, simulation=simulation)
-    return concluded(_run(stack, executor), stack.requirement, precision)
+    if precision is None:
+        return concluded(_run(stack, executor), stack.requirement, None)
+    rough = precision if precision > ACCURACY else None
+    samples = _ROUGH_SAMPLES if rough else _SAMPLES_BEFORE_REFINING
+    stack = replace(stack, simulation=replace(stack.simulation, samples=samples))
+    return concluded(_run(stack, executor, rough), stack.requirement, precision)
 
 
-def _run(stack: Stack, executor: Executor) -> Single | Series:
+def _run(stack: Stack, executor: Executor, rough: float | None = None) -> Single | Series:
     requirement = stack.requirement
     # The units of a linear series are just so many more parts, unless each has correlated ones.
     is_one_sum = requirement.series == 1 or (stack.is_linear and not stack.correlations)
-    return (Single if is_one_sum and requirement.screen is None else Series)(stack, executor)
+    if is_one_sum and requirement.screen is None:
+        return Single(stack, executor, rough)
+    return Series(stack, executor)

@@ -28,7 +28,9 @@ class Draws(NamedTuple):
     offset: float = 0.0
 
     def scaled(self, gain: float = 1.0) -> Array:
-        return np.multiply(self.raw, gain * self.scale, dtype=np.float64)
+        values = self.raw.astype(np.float64)
+        values *= gain * self.scale
+        return values
 
 
 def draw(shape: Distribution, stream: Stream, count: int) -> Draws:

@@ -5,13 +5,13 @@ Settings are compared on one and the same cloud of assemblies, so that chance do
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
 
 from tolspec.analysis.simulation.events import Failure
-from tolspec.analysis.simulation.model import Model, Setting
+from tolspec.analysis.simulation.model import Column, Model, Setting
 from tolspec.analysis.simulation.reach import UNDEFINED, Reach
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.sampling.failure_regions import WIDENINGS
@@ -56,14 +56,14 @@ def worst_for(
     return found + [tuple(s if abs(s) < 0.5 else float(np.sign(s)) for s in at) for at in found]
 
 
-def at_its_worst(failure: Failure, reach: Reach, stream: Stream) -> Failure:
+def at_its_worst(failure: Failure, reach: Reach, stream: Stream, *, rough: bool) -> Failure:
     """The failure with the setting that makes it most likely, judged where it happens."""
     model = failure.model
     if not model.fixed:
         return failure
     if model.response is None:
         return replace(failure, settings=((float(failure.side),),))
-    count = model.fitting(_CLOUD)
+    count = model.fitting(_CLOUD // 4 if rough else _CLOUD)
     points, starts = stream.points(model.dimensions, count), _starts(model, reach)
     # Widen the scatter until enough assemblies fail to tell the settings apart.
     clouds = [_Cloud(failure, widening * points, np.ones(count)) for widening in WIDENINGS]
@@ -73,7 +73,7 @@ def at_its_worst(failure: Failure, reach: Reach, stream: Stream) -> Failure:
     rivals = cloud.rivals(best)
     is_clear = cloud.harm(best)[0] >= count / _TAIL and not rivals and min(map(abs, best)) == 1
     if model.dimensions and not is_clear:
-        best = _decided(replace(failure, settings=(best, *rivals)), stream)
+        best = _decided(replace(failure, settings=(best, *rivals)), stream, rough)
     if failure.side == UNDEFINED and not cloud.harm(best)[0]:
         best = next(iter(reach.settings(UNDEFINED)), best)
     return replace(failure, settings=(best,))
@@ -82,8 +82,8 @@ def at_its_worst(failure: Failure, reach: Reach, stream: Stream) -> Failure:
 class _Cloud:
     def __init__(self, failure: Failure, points: Array, weights: Array) -> None:
         self._failure, self._weights = failure, weights
-        self._inputs = failure.model.inputs_at(points)
-        self.harm = cache(self._harm)
+        self._points = points
+        self._scores, self.harm = cache(self._score), cache(self._harm)
 
     def rivals(self, best: Setting) -> list[Setting]:
         """Settings that fail assemblies which `best` does not, and so have regions of their own."""
@@ -95,7 +95,11 @@ class _Cloud:
         }
         return sorted(filter(extra.get, extra), key=lambda each: -extra[each])[:_MOST_RIVALS]
 
-    def _scores(self, setting: Setting) -> Array:
+    @cached_property
+    def _inputs(self) -> list[Column]:
+        return self._failure.model.inputs_at(self._points)
+
+    def _score(self, setting: Setting) -> Array:
         return self._failure.scores(self._inputs, setting, self._weights.size)
 
     def _failing(self, setting: Setting) -> np.typing.NDArray[np.bool_]:
@@ -109,12 +113,14 @@ class _Cloud:
         return float(failing.sum()), float(np.sort(scores)[-tail:].mean())
 
 
-def _decided(contest: Failure, stream: Stream) -> Setting:
+def _decided(contest: Failure, stream: Stream, rough: bool) -> Setting:
     """Widening favours some regions over others, so a contest is decided by true probability."""
-    proposal = RareEvent(contest.event, stream.branch(0)).proposal
+    proposal = RareEvent(contest.event, stream.branch(0), rough=rough).proposal
     if proposal is None:
         return contest.settings[0]
-    points = proposal.draw(stream, contest.model.fitting(_FINE_CLOUD))
+    points = proposal.draw(
+        stream, contest.model.fitting(_FINE_CLOUD // 4 if rough else _FINE_CLOUD)
+    )
     cloud = _Cloud(contest, points, np.exp(-proposal.log_ratio(points)))
     return _ascend(cloud.harm, contest.settings)
 

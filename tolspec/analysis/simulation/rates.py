@@ -20,7 +20,17 @@ _TO_DECIDE = (0.012, 0.005, 0.002)
 
 
 class FailureRate:
-    def __init__(self, failure: Failure, sample: Sample, reach: Reach, stream: Stream) -> None:
+    """Where a half-width is `tolerable`, a count that reaches it will do, or a rough estimate."""
+
+    def __init__(
+        self,
+        failure: Failure,
+        sample: Sample,
+        reach: Reach,
+        stream: Stream,
+        tolerable: float | None,
+    ) -> None:
+        self._is_rough = tolerable is not None
         self._failure, self._sample, self._reach, self._stream = failure, sample, reach, stream
         self._hits = sample.most_hits(failure.side)
         self._rare: RareEvent | None = None
@@ -30,7 +40,7 @@ class FailureRate:
             self.probability = Probability(*[self.probability.value] * 3)
         elif failure.side == UNDEFINED and failure.model.response is None:
             self.probability = IMPOSSIBLE
-        elif self._hits < _ENOUGH_HITS:
+        elif self._hits < _ENOUGH_HITS and self.probability.half_width > (tolerable or 0.0):
             self._adopt(self._hunt())
 
     def refine(self, half_width: float) -> None:
@@ -42,7 +52,7 @@ class FailureRate:
     def _hunt(self) -> RareEvent:
         if self._rare is None:
             hints = self._reach.hints(self._failure.side)
-            self._rare = RareEvent(self._failure.event, self._stream, hints)
+            self._rare = RareEvent(self._failure.event, self._stream, hints, rough=self._is_rough)
         return self._rare
 
     def _adopt(self, rare: RareEvent) -> None:

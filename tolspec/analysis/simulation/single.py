@@ -29,8 +29,10 @@ _CURVE_TAIL = 2e-4
 
 
 class Single:
-    def __init__(self, stack: Stack, executor: Executor) -> None:
-        self._stack, self._executor = stack, executor
+    """A `rough` run gives only its defects, and those to about that share of their total."""
+
+    def __init__(self, stack: Stack, executor: Executor, rough: float | None = None) -> None:
+        self._stack, self._executor, self._rough = stack, executor, rough
         self._stream = Stream(stack.simulation.seed)
         self._model = model = Model.of(stack)
         self._reach = Reach(model)
@@ -39,26 +41,25 @@ class Single:
         self._failures = {UNDEFINED: undefined}
         for side, limit in limits_of(stack).items():
             self._failures[side] = self._beyond(side, limit, spoiling)
-        shaping = self._shaping()
+        shaping = [] if rough else [model.middle, *self._shaping()]
         self._sample = plain.sample(
             model,
             self._stream.branch(_PLAIN),
             stack.simulation.samples,
             executor,
-            settings=[model.middle, *shaping, *(f.settings[0] for f in self._failures.values())],
+            settings=[*shaping, *(f.settings[0] for f in self._failures.values())],
             thresholds={side: self._failures[side].thresholds for side in limits_of(stack)},
             spoiling=spoiling,
         )
-        self._central = _defined(stack, self._sample.tallies[model.middle])
 
     def summary(self) -> MonteCarlo:
         stack, central = self._stack, self._central
-        total = added([self._sample.probability(side) for side in self._failures])
-        rate = Rate(*total) if stack.requirement.has_limits else None
+        rate = self._counted if stack.requirement.has_limits else None
         size, seed = self._sample.size, stack.simulation.seed
         return MonteCarlo(size, seed, central.mean, central.sigma, rate, _curve(central))
 
     def estimate(self, defects: Defects) -> Estimate:
+        central = self._central
         tallies = [each for each in self._sample.tallies.values() if each.size]
         means = [each.mean for each in tallies]
         intervals = {
@@ -68,7 +69,7 @@ class Single:
             )
             for name, share in COVERAGES.items()
         }
-        central, worst = self._central, (min(means), max(means))
+        worst = min(means), max(means)
         return Estimate(central.mean, central.sigma, worst, intervals, _curve(central), defects)
 
     def defects(self) -> Defects:
@@ -86,7 +87,16 @@ class Single:
             rate.refine(0.98 * half_width * math.sqrt(rate.probability.value / total))
 
     @cached_property
+    def _central(self) -> Tally:
+        return _defined(self._stack, self._sample.tallies[self._model.middle])
+
+    @property
+    def _counted(self) -> Rate:
+        return Rate(*added([self._sample.probability(side) for side in self._failures]))
+
+    @cached_property
     def _rates(self) -> dict[int, FailureRate]:
+        tolerable = None if self._rough is None else self._rough * self._counted.value / 2
         model = self._model.condensed()
         reach = self._reach if model is self._model else Reach(model)
         return {
@@ -95,6 +105,7 @@ class Single:
                 self._sample,
                 reach,
                 self._stream.branch(_RARE, side + 1),
+                tolerable,
             )
             for side, each in self._failures.items()
         }
@@ -107,7 +118,8 @@ class Single:
         return fixed.worst_for(self._model, self._reach, self._stream.branch(_FIXED), harms)
 
     def _at_its_worst(self, failure: Failure) -> Failure:
-        return fixed.at_its_worst(failure, self._reach, self._stream.branch(_FIXED))
+        stream = self._stream.branch(_FIXED)
+        return fixed.at_its_worst(failure, self._reach, stream, rough=self._rough is not None)
 
     def _beyond(self, side: int, limit: float, spoiling: Setting | None) -> Failure:
         stack, model, risk = self._stack, self._model, self._stack.requirement.risk
@@ -116,7 +128,8 @@ class Single:
         if not risk.drifts:
             return failure
         # Drift is measured in sigmas, which must be known before failures can be counted.
-        stream, size = self._stream.branch(_DRIFT), model.fitting(_DRIFT_SAMPLES // 64) * 64
+        stream = self._stream.branch(_DRIFT)
+        size = model.fitting(_DRIFT_SAMPLES // 64) * (8 if self._rough else 64)
         (tally,) = plain.sample(
             model, stream, size, self._executor, settings=failure.settings, thresholds={}
         ).tallies.values()

@@ -202,11 +202,11 @@ class Branch:
         count = unknowns.shape[1]
         solved, determinants = np.full(unknowns.shape, np.nan), np.empty(count)
         samples, previous = np.arange(count), np.full(count, np.inf)
-        enough = np.full(count, accuracy)
+        enough, per_size = np.full(count, accuracy), 1 / (self.size + np.abs(self.solution) / 16)
         for _ in range(_MOST_ITERATIONS):
             step, determinant = self.equations.newton_step(unknowns, coefficients)
             unknowns = unknowns - step
-            error = (np.abs(step) / (self.size + np.abs(unknowns) / 16)).max(axis=0)
+            error = (np.abs(step) * per_size).max(axis=0)
             on_branch = determinant * np.sign(self.determinant) > 0
             converged = on_branch & (error <= enough)
             going = on_branch & ~converged & (error < previous)

@@ -76,11 +76,11 @@ def failures_near(event: Event, stream: Stream, hint: Array, most: int) -> Array
     return event.failing(hint[:, None] + jitter)
 
 
-def settled(event: Event, stream: Stream, failures: Array, count: int) -> Array:
+def settled(event: Event, stream: Stream, failures: Array, count: int, moves: int) -> Array:
     """`count` failures, each moved by its own chain to the likely part of the region it is in."""
     points = failures[:, np.resize(stream.generator.permutation(failures.shape[1]), count)]
     steps = np.full(count, 0.6)
-    for _ in range(min(32 + 5 * event.dimensions, 200)):
+    for _ in range(moves):
         trials = _nudged(stream, points, steps)
         accepted = event.score(trials) > event.thresholds[0]
         points = np.where(accepted, trials, points)

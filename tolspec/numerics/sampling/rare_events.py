@@ -43,10 +43,18 @@ _FEWEST_RUNS = 12
 
 
 class RareEvent:
-    """`hints` are points that are thought to fail, such as a search for extremes gives."""
+    """`hints` are points that are thought to fail, such as a search for extremes gives.
 
-    def __init__(self, event: Event, stream: Stream, hints: Sequence[Array] = ()) -> None:
-        size = min(_PARTICLES, max(_LARGEST_ARRAY // (4 * event.dimensions), 100))
+    A `rough` estimate looks for the regions with fewer and shorter chains, and stops sooner.
+    """
+
+    def __init__(
+        self, event: Event, stream: Stream, hints: Sequence[Array] = (), *, rough: bool = False
+    ) -> None:
+        size = min(
+            _PARTICLES // 2 if rough else _PARTICLES,
+            max(_LARGEST_ARRAY // (4 * event.dimensions), 100),
+        )
         climb = subset_simulation(event, stream.branch(0), size)
         found = [climb.failures, widened_failures(event, stream.branch(1), size)]
         if not any(each.size for each in found):
@@ -57,11 +65,13 @@ class RareEvent:
         self.probability = Probability(0.0, 0.0, max(NEGLIGIBLE, 30 * climb.depth / size))
         if not any(each.size for each in found):
             return
-        walker = stream.branch(3)
-        particles = np.hstack([settled(event, walker, each, size) for each in found if each.size])
+        walker, moves = stream.branch(3), min(32 + 5 * event.dimensions, 200)
+        if rough:
+            found, moves = [np.hstack(found)], moves // 3
+        particles = np.hstack([settled(event, walker, f, size, moves) for f in found if f.size])
         sampler = _Importance(event, stream.branch(4), particles, climb.probability or 1.0)
         self._estimator, self.proposal = sampler, sampler.mixture
-        self._work(lambda value: _PRECISION * value, _FIRST_EFFORT)
+        self._work(lambda value: (2 * _PRECISION if rough else _PRECISION) * value, _FIRST_EFFORT)
         if climb.probability > NEGLIGIBLE and not sampler.is_sound(climb.probability):
             subsets = _Subsets(event, stream.branch(5), climb.depth)
             # Unsound weights err low. If they are still the higher, subsets missed a region.

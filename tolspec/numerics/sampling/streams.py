@@ -59,14 +59,17 @@ class Stream:
         words = self.words(2 * pairs)
         radii = self._radii(words[:pairs].view(np.uint32))
         normals = np.empty((2, pairs), np.float32)
-        angles = np.multiply(words[pairs:], _TURN, out=normals[1], dtype=np.float32)
+        angles = normals[1]
+        angles[:] = words[pairs:]
+        angles *= _TURN
         np.cos(angles, out=normals[0])
         np.sin(angles, out=angles)
         normals *= radii
         return normals.reshape(-1)[:count]
 
     def _radii(self, words: NDArray[np.uint32]) -> Singles:
-        shares: Singles = np.multiply(words, 1 / _WORDS, dtype=np.float32)
+        shares = words.astype(np.float32)  # casting apart is quicker than within a product
+        shares *= np.float32(1 / _WORDS)
         if shares.min(initial=1) < _COARSE:
             far = np.flatnonzero(shares < _COARSE)
             shares[far] = _COARSE * (1 - self.generator.random(far.size))
