@@ -15,9 +15,10 @@ from tests.analysis.simulated import (
     stack_of,
 )
 from tolspec.analysis import exact, monte_carlo
-from tolspec.analysis.estimate import Rate, Verdict
+from tolspec.analysis.estimate import Verdict
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial, Threads
+from tolspec.numerics.rates import Rate
 
 Q = stats.norm.sf
 

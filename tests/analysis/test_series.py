@@ -5,9 +5,9 @@ from scipy import stats
 
 from tests.analysis.simulated import NORMAL, UNIFORM, fixed, stack_of
 from tolspec.analysis import exact, monte_carlo
-from tolspec.analysis.estimate import Rate
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
+from tolspec.numerics.rates import Rate
 
 Q = stats.norm.sf
 DELAY_LINE = {

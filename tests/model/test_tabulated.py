@@ -16,7 +16,8 @@ from tolspec.model.distributions import (
     screened_sum,
     tabulate,
 )
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
 
 FLAT = Uniform(-1, 1)
 

@@ -11,7 +11,7 @@ from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
 from tolspec.numerics.executor import Serial
-from tolspec.numerics.quality.capability import study
+from tolspec.numerics.quality import study
 from tolspec.pipeline.comparison import compare as module
 from tolspec.pipeline.comparison.changes import find_changes
 from tolspec.pipeline.comparison.compare import Version, compare

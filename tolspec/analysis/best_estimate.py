@@ -1,15 +1,11 @@
 """The estimate that a verdict rests on: exact where that is possible, else simulated."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from tolspec.analysis import exact
-from tolspec.analysis.estimate import Defects, Estimate
+from tolspec.analysis.estimate import Defects, Estimate, MonteCarlo
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
-
-if TYPE_CHECKING:
-    from tolspec.analysis.monte_carlo import MonteCarlo
 
 SIMULATION_SUMMARY = "seeded sampling, with a rare-event method where too few samples fail"
 
@@ -23,7 +19,7 @@ def simulation_lacks(stack: Stack) -> Iterator[str]:
         yield 'the exact distribution is known; "simulation" or --samples forces a run'
 
 
-def best_estimate(stack: Stack, executor: Executor) -> "tuple[Estimate, MonteCarlo | None]":
+def best_estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo | None]:
     """With the plain simulation, where one was needed or asked for."""
     if any(simulation_lacks(stack)):
         return exact.estimate(stack), None

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Literal
 
 from tolspec.model.requirement import Risk
+from tolspec.numerics.rates import Rate
 
 COVERAGES = {"90": 0.9, "95": 0.95, "99": 0.99, "99.73": 0.9973}
 
@@ -21,19 +22,6 @@ class Verdict(StrEnum):
     @property
     def passed(self) -> bool:
         return self in (Verdict.PASS, Verdict.REPORTED)
-
-
-@dataclass(frozen=True)
-class Rate:
-    """A fraction of assemblies, with its 95 % confidence interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def exactly(cls, value: float) -> "Rate":
-        return cls(value, value, value)
 
 
 @dataclass(frozen=True)
@@ -82,6 +70,18 @@ class Estimate:
     curve: Curve | None  # None when nothing varies
     defects: Defects
     unit_reject_rate: float | None = None  # the share of units that the screen throws out
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """The run that the spec asks for, without any rare-event work. Of a series, it draws units."""
+
+    samples: int
+    seed: int
+    mean: float
+    sigma: float
+    defect_rate: Rate | None  # None without limits
+    curve: Curve | None
 
 
 def drifted_limits(limit: float, mean: float, sigma: float, risk: Risk) -> tuple[float, ...]:

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tolspec.analysis.estimate import COVERAGES, Curve, Defects, Estimate, Rate, drifted_limits
+from tolspec.analysis.estimate import COVERAGES, Curve, Defects, Estimate, drifted_limits
 from tolspec.model.distributions import Constant, Normal, screened_sum
 from tolspec.model.stack import Stack, correlations_among
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
 from tolspec.numerics.errors import NothingPassesError
+from tolspec.numerics.rates import Rate
 
 SUMMARY = "the real distribution of a linear stack, deep tails included"
 

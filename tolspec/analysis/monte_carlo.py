@@ -2,16 +2,11 @@
 
 from dataclasses import replace
 
-from tolspec.analysis.estimate import Defects, Estimate
-from tolspec.analysis.simulation.rates import ACCURACY, concluded
+from tolspec.analysis.estimate import Defects, Estimate, MonteCarlo
 from tolspec.analysis.simulation.series import Series
-from tolspec.analysis.simulation.single import Single
-from tolspec.analysis.simulation.summary import MonteCarlo
+from tolspec.analysis.simulation.single import ACCURACY, Single, concluded
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
-
-__all__ = ["MonteCarlo", "analyse", "defects", "estimate"]
-
 
 _SAMPLES_BEFORE_REFINING = 250_000
 _ROUGH_SAMPLES = 100_000

@@ -14,7 +14,7 @@ from tolspec.spec.notation import Quantity
 from tolspec.standards import processes as library
 
 if TYPE_CHECKING:
-    from tolspec.numerics.quality.capability import Study
+    from tolspec.numerics.quality import Study
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def read_shape(node: Node) -> Shape | None:
 
 
 def read_study(data: Node, entry: Entry, scale: Scale, spec: Spec) -> "Study":
-    from tolspec.numerics.quality.capability import study
+    from tolspec.numerics.quality import study
     from tolspec.tables.measurements import Selection, read_measurements
 
     def each(node: Node) -> list[Node]:

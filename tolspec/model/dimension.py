@@ -11,7 +11,7 @@ from tolspec.model.shape import Shape
 from tolspec.spec.diagnostics import Place
 
 if TYPE_CHECKING:
-    from tolspec.numerics.quality.capability import Study
+    from tolspec.numerics.quality import Study
 
 DRAWING_TEMPERATURE = 20.0  # °C, at which a drawing's sizes hold
 

@@ -3,16 +3,18 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from tolspec.model.expression import Expression
 from tolspec.model.expression_graph import free_names, to_node
 from tolspec.model.figures import clipped
-from tolspec.numerics.formulas.first_solution import (
+from tolspec.numerics.formulas.equations import (
     AmbiguousGuessError,
+    Branch,
     NoSolutionError,
     SingularError,
     find_branch,
 )
-from tolspec.numerics.formulas.newton import Branch
 from tolspec.numerics.formulas.recorder import Recorder
 from tolspec.spec.diagnostics import InputError
 
@@ -58,7 +60,7 @@ def solve_mechanism(
     _check_counts(equations, uses, list(guesses))
     known = {name: value * scales.get(name, 1.0) for name, value in nominal.items()}
     blocks = []
-    for group in _groups(_pair_up(equations, uses), uses):
+    for group in _blocks(equations, uses, list(guesses)):
         own_guesses = {name: guess for name, guess in guesses.items() if name in group}
         own_equations = [equations[index] for index in sorted(group.values())]
         block = _close(own_equations, own_guesses, derived, known)
@@ -98,42 +100,36 @@ def _check_counts(
         )
 
 
-def _pair_up(equations: Sequence[Expression], uses: list[list[str]]) -> dict[str, int]:
-    """Gives each unknown an equation of its own, by augmenting paths."""
-    paired: dict[str, int] = {}
+def _blocks(
+    equations: Sequence[Expression], uses: list[list[str]], unknowns: list[str]
+) -> list[dict[str, int]]:
+    """The smallest sets of unknowns to solve together, with an equation for each, in order.
 
-    def place(equation: int, tried: list[str]) -> bool:
-        for name in uses[equation]:
-            if name not in tried:
-                tried.append(name)
-                if name not in paired or place(paired[name], tried):
-                    paired[name] = equation
-                    return True
-        return False
+    This is the Dulmage-Mendelsohn decomposition. A matching gives each unknown an equation of its
+    own, and the unknown then needs all others in that equation. Those that need one another, the
+    strong components of that graph, are a block.
+    """
+    contains = np.array([[name in used for name in unknowns] for used in uses])
+    if contains.all():  # a single loop, which is spared the import
+        return [{name: index for index, name in enumerate(unknowns)}]
+    from scipy.sparse import csgraph, csr_array
 
-    for equation in range(len(equations)):
-        crowded: list[str] = []
-        if not place(equation, crowded):
-            rivals = sorted([equation, *(paired[name] for name in crowded)])
-            raise InputError(
-                f"the mechanism is over-determined in {_quoted(crowded)} and under-determined "
-                f"elsewhere: {_quoted(equations[i].text for i in rivals)} have no other unknown",
-                "replace one of these equations by one for the other unknowns",
-            )
-    return paired
-
-
-def _groups(paired: dict[str, int], uses: list[list[str]]) -> list[dict[str, int]]:
-    """The smallest sets of unknowns that depend on one another, each after those it needs."""
-    needs = {name: set(uses[equation]) for name, equation in paired.items()}
-    for via in needs:
-        for needed in needs.values():
-            if via in needed:
-                needed |= needs[via]
-    groups: dict[frozenset[str], dict[str, int]] = {}
-    for name in sorted(needs, key=lambda name: len(needs[name])):
-        groups.setdefault(frozenset(needs[name]), {})[name] = paired[name]
-    return list(groups.values())
+    own = csgraph.maximum_bipartite_matching(csr_array(contains), perm_type="row")
+    needs = contains[own] & (own >= 0)[:, None]
+    needs = np.isfinite(csgraph.shortest_path(csr_array(needs)))  # directly or through others
+    if spare := sorted(set(range(len(equations))) - set(own.tolist())):
+        crowded = np.flatnonzero(needs[contains[spare[0]]].any(axis=0))
+        rivals = sorted([spare[0], *own[crowded]])
+        raise InputError(
+            f"the mechanism is over-determined in {_quoted(unknowns[i] for i in crowded)} and "
+            f"under-determined elsewhere: {_quoted(equations[i].text for i in rivals)} have no "
+            "other unknown",
+            "replace one of these equations by one for the other unknowns",
+        )
+    blocks: dict[bytes, dict[str, int]] = {}
+    for index in np.argsort(needs.sum(axis=1), kind="stable"):
+        blocks.setdefault(needs[index].tobytes(), {})[unknowns[index]] = int(own[index])
+    return list(blocks.values())
 
 
 def _close(
@@ -171,7 +167,7 @@ def _close(
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _quoted(texts: Iterable[str]) -> str:

@@ -13,8 +13,13 @@ from tolspec.model.mechanism import Block, Mechanism
 from tolspec.model.requirement import Rounding
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.formulas.angles import unwrapped
-from tolspec.numerics.formulas.kinks import slopes_across_kinks
-from tolspec.numerics.formulas.recorder import Recorder, record, with_gradient, with_rounding
+from tolspec.numerics.formulas.recorder import (
+    Recorder,
+    record,
+    slopes_across_kinks,
+    with_gradient,
+    with_rounding,
+)
 from tolspec.numerics.formulas.tape import STEEP, Tape
 from tolspec.numerics.ranges.box_search import Extremes, Incumbents, search, spread_over
 from tolspec.numerics.ranges.true_range import true_range

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.contributions import Contribution
-from tolspec.analysis.estimate import Estimate, Rate, Verdict
+from tolspec.analysis.estimate import Estimate, Verdict
 from tolspec.analysis.registry import ANALYSES, AnalysisMethod
 from tolspec.analysis.worst_case import WorstCase
 from tolspec.model.assembly import Assembly, Notice
@@ -18,9 +18,10 @@ from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack
 from tolspec.numerics.normal import tail_inverse
+from tolspec.numerics.rates import Rate
 
 if TYPE_CHECKING:
-    from tolspec.analysis.monte_carlo import MonteCarlo
+    from tolspec.analysis.estimate import MonteCarlo
 
 Analysis = TypeVar("Analysis")
 

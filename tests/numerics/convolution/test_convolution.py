@@ -21,7 +21,8 @@ from tolspec.model.distributions import (
     Truncated,
     Uniform,
 )
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
 from tolspec.numerics.errors import NotConvergedError
 
 UNIT = Uniform(0, 1)
@@ -241,7 +242,8 @@ def test_everyday_stacks_do_not_load_scipy():
 import sys
 import numpy as np
 from tolspec.model.distributions import *
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
 normal = Normal(0, 1)
 for shapes in [normal], [normal, Uniform(0, 1), Triangular(0, 1, 3), Truncated(normal, -3, 2)]:
     total = IndependentSum([Addend(shape, 1, 2) for shape in shapes])

@@ -31,10 +31,11 @@ def test_against_closed_forms(name):
     assert found.half_width < 0.03 * truth
 
 
-def test_the_interval_covers_about_95_percent():
+@pytest.mark.parametrize("rough", [False, True])
+def test_the_interval_covers_about_95_percent(rough):
     event = Event(lambda z: np.maximum(z[0], z[1] - 0.2), 2, (5.0,))
-    found = np.array([RareEvent(event, Stream(seed)).probability for seed in range(60)])
-    errors = (found[:, 0] - Q(5) - Q(5.2)) / (found[:, 2] - found[:, 1]) * 2
+    found = [RareEvent(event, Stream(seed), rough=rough).probability for seed in range(60)]
+    errors = np.array([(each.value - Q(5) - Q(5.2)) / each.half_width for each in found])
     assert np.count_nonzero(np.abs(errors) <= 1) >= 53
     assert errors.std() == pytest.approx(1 / 1.96, rel=0.25)
 

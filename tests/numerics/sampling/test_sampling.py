@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tolspec.numerics.sampling.stratified import steepest_direction, weighted_points
-from tolspec.numerics.sampling.streams import Stream
+from tolspec.numerics.sampling.streams import Stream, steepest_direction, weighted_points
 
 
 def test_normals_are_normal():

@@ -1,27 +1,101 @@
-"""A stack as a function of random numbers."""
+"""A stack as a function of random numbers, and what that function can reach at all.
+
+Every part is drawn either directly, which is quickest, or from a point z of standard normal space
+as F⁻¹(Φ(z)), where F is its own distribution function. The second way carries correlations, as a
+Gaussian copula, and lets the rare-event methods work in one space whatever the shapes.
+"""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tolspec.analysis.simulation.draws import Draws, draw
 from tolspec.model.dimension import Kind
-from tolspec.model.distributions import Distribution, Normal, tabulate
-from tolspec.model.response import Response
+from tolspec.model.distributions import (
+    Distribution,
+    Normal,
+    Rayleigh,
+    Triangular,
+    Truncated,
+    Uniform,
+    tabulate,
+)
+from tolspec.model.response import Extremes, Response
 from tolspec.model.stack import Correlations, Stack, Term, correlation_matrix, correlations_among
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
-from tolspec.numerics.sampling.stratified import steepest_direction
-from tolspec.numerics.sampling.streams import Stream, product
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
+from tolspec.numerics.normal import tail_inverses
+from tolspec.numerics.rates import IMPOSSIBLE, UNSEEN, Rate
+from tolspec.numerics.sampling.streams import Singles, Stream, product, steepest_direction
+
+_WORD = 2.0**-32
+_WORTH_REJECTING = 0.7  # a screen that keeps fewer is quicker to draw from by its quantiles
 
 Column = Array | float
 Setting = tuple[float, ...]  # of each fixed dimension, from -1 at its lower limit to 1
 
 _FEW = 8  # more parts than this are drawn from the distribution of their sum
+
+UNDEFINED = 0  # as a third `side`, beside -1 for below and 1 for above
+
+_FURTHEST_SIGMAS = 10.0
+
+
+class Draws(NamedTuple):
+    """offset + scale × raw, left undone so that a sum of parts can save passes over the array."""
+
+    raw: Array | Singles | NDArray[np.int32]
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def scaled(self, gain: float = 1.0) -> Array:
+        values = self.raw.astype(np.float64)
+        values *= gain * self.scale
+        return values
+
+
+def draw(shape: Distribution, stream: Stream, count: int) -> Draws:
+    match shape:
+        case Normal():
+            return Draws(stream.normals(count), shape.sigma, shape.mean)
+        case Uniform():
+            return _over(shape.support, stream.words(count))
+        case Triangular():
+            # A weighted mean of the lesser and the greater of two uniform numbers is triangular.
+            first, second = stream.words(2 * count).reshape(2, count)
+            peak = (shape.mode - shape.low) / (shape.high - shape.low)
+            raw = Draws(np.minimum(first, second)).scaled(1 - peak)
+            raw += Draws(np.maximum(first, second)).scaled(peak)
+            return _over(shape.support, raw)
+        case Rayleigh():
+            return Draws(stream.radii(count), shape.scale, shape.low)
+        case Truncated() if shape.kept > _WORTH_REJECTING:
+            return _screened(shape, stream, count)
+    return Draws(shape.from_normal(stream.points(1, count)[0]))
+
+
+def _over(support: tuple[float, float], words: Array | NDArray[np.int32]) -> Draws:
+    low, high = support
+    step = (high - low) * _WORD
+    return Draws(words, step, (low + high) / 2 + step / 2)
+
+
+def _screened(shape: Truncated, stream: Stream, count: int) -> Draws:
+    made = draw(shape.base, stream, count)
+    values = made.scaled()
+    low, high = shape.low - made.offset, shape.high - made.offset
+    rejects = np.flatnonzero((values < low) | (values > high))
+    while rejects.size:
+        values[rejects] = again = draw(shape.base, stream, rejects.size).scaled()
+        rejects = rejects[(again < low) | (again > high)]
+    return Draws(values, 1.0, made.offset)
 
 
 class Source(NamedTuple):
@@ -159,3 +233,80 @@ def _copula(names: list[str], pairs: Correlations) -> Array:
     """The symmetric root, which unlike Cholesky's exists when some rho is ±1."""
     values, vectors = np.linalg.eigh(correlation_matrix(names, pairs))
     return product(vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)), vectors.T)
+
+
+class Reach:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._is_bounded = True
+        self._box = np.array([model.constants, model.constants])
+        for shape, slot, gain in model.sources:
+            ends = np.array(shape.support)
+            if not np.isfinite(ends).all():
+                self._is_bounded = False
+                far = shape.from_normal(np.array([-_FURTHEST_SIGMAS, _FURTHEST_SIGMAS]))
+                ends = np.where(np.isfinite(ends), ends, far)
+            self._box[:, slot] += np.sort(gain * ends)
+        for slot, reach in model.fixed:
+            self._box[:, slot] += -reach, reach
+
+    def ruled_out(self, side: int, threshold: float, otherwise: Rate) -> Rate:
+        """For an event that no sample has shown: what can be said beyond `otherwise`."""
+        if self._passes(self._searched, side, threshold):
+            # Parts that move as one never visit most of the box, so it proves nothing of them.
+            is_tied = np.linalg.matrix_rank(self._model.copula, 1e-6) < len(self._model.copula)
+            return UNSEEN if is_tied else otherwise
+        if otherwise == UNSEEN and not self._is_bounded:
+            return UNSEEN
+        if self._passes(self._proven, side, threshold):
+            return otherwise
+        return IMPOSSIBLE if self._is_bounded and self._proven.proven else UNSEEN
+
+    def settings(self, side: int) -> list[Setting]:
+        """The fixed dimensions at the extreme on that side, if there is one."""
+        centre = self._box.mean(axis=0)
+        return [
+            tuple(
+                min(max(round(16 * float(inputs[slot] - centre[slot]) / reach) / 16, -1.0), 1.0)
+                for slot, reach in self._model.fixed
+            )
+            for inputs in self._witnesses(side)
+        ]
+
+    def hints(self, side: int) -> list[Array]:
+        """The same extreme as a point of standard normal space."""
+        return [self._point(inputs) for inputs in self._witnesses(side)]
+
+    def _witnesses(self, side: int) -> list[tuple[float, ...]]:
+        found = self._searched
+        inputs = {-1: found.low_at, 1: found.high_at, UNDEFINED: found.undefined_at}[side]
+        return [] if inputs is None or self._model.response is None else [inputs]
+
+    def _point(self, inputs: tuple[float, ...]) -> Array:
+        model = self._model
+        parts = Counter(source.slot for source in model.sources)
+        shares = [shape.sf(np.array([inputs[i] / parts[i]]))[0] for shape, i, _ in model.sources]
+        point = np.clip(tail_inverses(np.array(shares)), -_FURTHEST_SIGMAS, _FURTHEST_SIGMAS)
+        linked = len(model.copula)
+        point[:linked] = np.linalg.pinv(model.copula, 1e-6) @ point[:linked]
+        return point
+
+    @cached_property
+    def _searched(self) -> Extremes:
+        return self._extremes(prove=False)
+
+    @cached_property
+    def _proven(self) -> Extremes:
+        return self._extremes(prove=True)
+
+    def _extremes(self, *, prove: bool) -> Extremes:
+        lows, highs = self._box.tolist()
+        if self._model.response is None:
+            return Extremes(lows[0], highs[0], tuple(lows), tuple(highs), True, None)
+        return self._model.response.extremes(lows, highs, prove=prove)
+
+    @staticmethod
+    def _passes(found: Extremes, side: int, threshold: float) -> bool:
+        if side == UNDEFINED:
+            return found.undefined_at is not None
+        return (found.high if side > 0 else -found.low) > threshold

@@ -1,39 +1,50 @@
-"""The simulation of a series: one unit is simulated, and its distribution convolved n times."""
+"""The simulation of a series: one unit is simulated, and its distribution convolved n times.
+
+Weighted lattice points give a fine histogram of one unit after its screen, far into its tails. The
+sum of n units is then exact for that histogram. Its error is the histogram's, which is judged by
+the jackknife: the tail is worked out again without each of the independent batches in turn.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from tolspec.analysis.estimate import COVERAGES, Defects, Estimate, drifted_limits
+from tolspec.analysis.estimate import COVERAGES, Defects, Estimate, MonteCarlo, drifted_limits
 from tolspec.analysis.exact import curve_of
-from tolspec.analysis.simulation import fixed
-from tolspec.analysis.simulation.events import Failure, limits_of, thresholds_for
-from tolspec.analysis.simulation.model import Model, Setting
-from tolspec.analysis.simulation.rates import ACCURACY, as_defects
-from tolspec.analysis.simulation.reach import UNDEFINED, Reach
-from tolspec.analysis.simulation.single import Single
-from tolspec.analysis.simulation.summary import MonteCarlo
-from tolspec.analysis.simulation.units import BATCHES, Unit, Units, passing
-from tolspec.model.distributions import Normal
+from tolspec.analysis.simulation.failures import Failure, limits_of, thresholds_for, worst_for
+from tolspec.analysis.simulation.model import UNDEFINED, Model, Reach, Setting
+from tolspec.analysis.simulation.single import ACCURACY, Single, as_defects
+from tolspec.model.distributions import Histogram, Normal
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.sums import Addend, IndependentSum
+from tolspec.numerics.convolution.parts import Addend
+from tolspec.numerics.convolution.sums import IndependentSum
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
-from tolspec.numerics.sampling.probability import (
+from tolspec.numerics.rates import (
     IMPOSSIBLE,
     NEGLIGIBLE,
     UNSEEN,
-    Probability,
+    Rate,
     added,
     around,
     student_95,
 )
 from tolspec.numerics.sampling.rare_events import RareEvent
-from tolspec.numerics.sampling.streams import Stream
+from tolspec.numerics.sampling.streams import Stream, weighted_points
+from tolspec.numerics.sampling.tally import atoms_of
+
+BATCHES = 10
+
+_BINS = 1024
+_NEAR_AN_END = np.geomspace(1e-3, 32, 128)  # more edges, this many bins inside it
+_ATOM_WIDTH = 1e-10  # as a share of the spread
+_TASK = 2**16
+_NEGLIGIBLE_TAIL = 1e-26
 
 _FIXED, _UNITS, _RARE = range(3)  # the purposes that have streams of their own
 _FEWEST_UNITS = 1000
@@ -41,6 +52,137 @@ _MOST_NUMBERS = 2.4e7  # drawn by one call of `refine`; a unit costs a few more 
 _MOST_DIMENSIONS = 300  # in a whole series that the rare-event method is to take on
 _BINNING_ERROR = 2e-3
 _UNITS_FOR_RARE_EVENTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    centre: float
+    edges: Array  # measured from the centre
+    blur: float = 0.0  # how far binning may move a value that occurs again and again
+
+    @classmethod
+    def suited_to(cls, trial: Array, weights: Array, accepted: tuple[float, float]) -> Self:
+        """Over all that a trial reached and the screen lets through, widening in the tails."""
+        defined = trial[~np.isnan(trial)]
+        if not defined.size:
+            return cls(0.0, np.array([-1.0, 1.0]))
+        low, high = np.clip([defined.min(), defined.max()], *accepted).tolist()
+        centre, spread = (low + high) / 2, high - low
+        if not spread:
+            return cls(centre, np.array([-1.0, 1.0]))
+        if (passed := passing(trial, accepted)).size > _BINS:
+            lower, centre, upper = np.quantile(
+                trial[passed], [0.2, 0.5, 0.8], weights=weights[passed], method="inverted_cdf"
+            ).tolist()
+            spread = (upper - lower) or spread / 20
+        first, last = (math.asinh((end - centre) / spread) for end in (low, high))
+        # Where bounded parts end, the density falls away faster than even bins could follow.
+        inside = _NEAR_AN_END / _BINS
+        shares = np.r_[np.linspace(0, 1, _BINS + 1), inside, 1 - inside]
+        edges = spread * np.sinh(first + (last - first) * shares)
+        edges[[0, _BINS]] = ends = low - centre, high - centre
+        atoms, blur = atoms_of(trial[passed]) - centre, _ATOM_WIDTH * spread
+        edges = np.unique(np.clip(np.r_[edges, atoms - blur, atoms + blur], *ends))
+        return cls(centre, edges, 2 * blur if atoms.size else 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """Each row of `sums` is one batch's weight in every bin, Σ weight × value, and all weight."""
+
+    grid: Grid
+    sums: Array
+
+    @property
+    def kept(self) -> float:
+        """The share of the units that are defined and pass the screen."""
+        return float(self.sums[:, :-2].sum() / self.sums[:, -1].sum())
+
+    @property
+    def is_seen(self) -> bool:
+        """Whether it is known well enough to leave any one batch out."""
+        return bool(np.count_nonzero(self.sums[:, :-2].any(axis=1)) > 1)
+
+    def without(self, batch: int) -> Self:
+        return replace(self, sums=np.delete(self.sums, batch, axis=0))
+
+    def times(self, count: int) -> IndependentSum:
+        sums = self.sums.sum(axis=0)
+        masses, mean = sums[:-2] / sums[:-2].sum(), float(sums[-2] / sums[:-2].sum())
+        tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+        first, last = np.flatnonzero(tails > _NEGLIGIBLE_TAIL)[[0, -1]]
+        if first == last:
+            return IndependentSum([], count * (self.grid.centre + mean))
+        binned = Histogram(self.grid.edges[first : last + 2], masses[first : last + 1])
+        return IndependentSum(
+            [Addend(_with_mean(binned, mean), 1.0, count)], count * self.grid.centre
+        )
+
+
+class Units:
+    """The same units with the fixed dimensions at each of several settings."""
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Sequence[Setting],
+        accepted: tuple[float, float],
+        stream: Stream,
+    ) -> None:
+        direction = model.steepest_direction()
+        points, weights = weighted_points(direction, stream.branch(0), model.fitting(_TASK))
+        grids = {
+            each: Grid.suited_to(model.at(points, each), weights, accepted)
+            for each in dict.fromkeys(settings)
+        }
+        self.at = {at: Unit(g, np.zeros((BATCHES, g.edges.size + 1))) for at, g in grids.items()}
+        self._job = _UnitJob(model, direction, accepted, grids, stream.branch(1))
+        self._tasks_done = self.size = 0
+
+    def simulate(self, count: int, executor: Executor) -> None:
+        """Adds `count` units, in equal parts to every batch."""
+        parts = BATCHES * math.ceil(count / BATCHES / self._job.model.fitting(_TASK))
+        tasks = [(self._tasks_done + part, (count + part) // parts) for part in range(parts)]
+        for (number, _), rows in zip(tasks, executor.map(self._job, tasks), strict=True):
+            for unit, row in zip(self.at.values(), rows, strict=True):
+                unit.sums[number % BATCHES] += row
+        self._tasks_done += parts
+        self.size += count
+
+
+@dataclass(frozen=True, eq=False)
+class _UnitJob:
+    model: Model
+    direction: Array
+    accepted: tuple[float, float]
+    grids: dict[Setting, Grid]
+    stream: Stream
+
+    def __call__(self, task: tuple[int, int]) -> list[Array]:
+        number, count = task
+        points, weights = weighted_points(self.direction, self.stream.branch(number), count)
+        inputs = self.model.inputs_at(points)
+        rows = []
+        for setting, grid in self.grids.items():
+            values = self.model.respond(inputs, setting, count)
+            passed = passing(values, self.accepted)
+            values, kept = values[passed] - grid.centre, weights[passed]
+            bins = np.searchsorted(grid.edges[1:-1], values)
+            masses = np.bincount(bins, kept, grid.edges.size - 1)
+            rows.append(np.append(masses, [np.sum(kept * values), weights.sum()]))
+        return rows
+
+
+def passing(values: Array, accepted: tuple[float, float]) -> np.typing.NDArray[np.intp]:
+    return np.flatnonzero((values >= accepted[0]) & (values <= accepted[1]))
+
+
+def _with_mean(binned: Histogram, mean: float) -> Histogram:
+    """Binning moves the mean a little, and a long series would multiply that. A tilt undoes it."""
+    offsets = (binned.edges[:-1] + binned.edges[1:]) / 2 - mean
+    lean = np.tanh(offsets / binned.sigma)
+    tilt = np.sum(binned.masses * offsets) / np.sum(binned.masses * offsets * lean)
+    return Histogram(binned.edges, binned.masses * (1 - np.clip(tilt, -0.5, 0.5) * lean))
 
 
 class Series:
@@ -54,7 +196,7 @@ class Series:
         harms = [self._push(side, z) for side in (-1, 1) for z in (0, 4)]
         if self._is_screened:
             harms.append(lambda values: -passing(values, self._accepted).size)
-        settings = fixed.worst_for(model, Reach(model), stream.branch(_FIXED), harms)
+        settings = worst_for(model, Reach(model), stream.branch(_FIXED), harms)
         self._units = Units(model, [model.middle, *settings], self._accepted, stream.branch(_UNITS))
         self._rare: dict[int, RareEvent] = {}
         self._simulate(max(stack.simulation.samples, _FEWEST_UNITS))
@@ -111,7 +253,7 @@ class Series:
         self._sums = {at: unit.times(self._count) for at, unit in units.items()}
         self._worst: dict[int, Setting] = {}
         self._tails: dict[int, list[float]] = {}  # of all batches, then without each in turn
-        self._bounds: dict[int, Probability] = {}  # instead, for a tail that none of them reaches
+        self._bounds: dict[int, Rate] = {}  # instead, for a tail that none of them reaches
         for side in limits_of(self._stack):
             tails = {at: self._tail(unit, side) for at, unit in units.items()}
             at = max(tails, key=lambda each: (tails[each], side * self._sums[each].mean))
@@ -146,12 +288,12 @@ class Series:
             return as_defects("exact", sides, total)
         return as_defects("rare-event" if self._rare else "monte-carlo", sides, total)
 
-    def _measured(self) -> Probability:
+    def _measured(self) -> Rate:
         """The tails that rest on the histogram, as one, because their errors are linked."""
         tails = [each for side, each in self._tails.items() if side not in self._rare]
         return self._jackknife(tails) if tails else IMPOSSIBLE
 
-    def _jackknife(self, tails: list[list[float]]) -> Probability:
+    def _jackknife(self, tails: list[list[float]]) -> Rate:
         value, *others = np.sum(tails, axis=0).tolist()
         error = student_95(BATCHES - 1) * math.sqrt(BATCHES - 1) * float(np.std(others))
         error = math.hypot(error, _BINNING_ERROR * value * max(1 - value, 0.0))
@@ -173,7 +315,7 @@ class Series:
     def _is_screened_out(self, side: int, threshold: float) -> bool:
         return side * self._count * self._accepted[side > 0] <= threshold + self._stack.slack
 
-    def _bound(self, side: int, at: Setting) -> Probability:
+    def _bound(self, side: int, at: Setting) -> Rate:
         total, unit = self._sums[at], self._units.at[at]
         threshold = self._thresholds(total, side)[0]
         if self._is_screened_out(side, threshold):
@@ -185,12 +327,10 @@ class Series:
         found = (
             self._of_a_unit(share, None).below if side < 0 else self._of_a_unit(None, share).above
         )
-        return Probability(
-            0.0, 0.0, min(self._count * found.high / unit.kept, 1.0) if found else 1.0
-        )
+        return Rate(0.0, 0.0, min(self._count * found.high / unit.kept, 1.0) if found else 1.0)
 
     @cached_property
-    def _undefined(self) -> Probability:
+    def _undefined(self) -> Rate:
         """A screen catches an undefined unit. Without one, it spoils the assembly."""
         if self._is_screened:
             return IMPOSSIBLE
@@ -199,7 +339,7 @@ class Series:
             abs(math.expm1(self._count * math.log1p(-each))) if each < 1 else 1.0
             for each in (unit.value, unit.low, unit.high)
         )
-        return Probability(value, low, high)
+        return Rate(value, low, high)
 
     def _of_a_unit(self, least: float | None, most: float | None) -> Defects:
         unit = self._stack.unit

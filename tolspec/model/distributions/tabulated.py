@@ -11,8 +11,7 @@ from tolspec.model.distributions.base import Distribution, require
 from tolspec.model.distributions.inspected import Truncated, integrated_moments
 from tolspec.model.distributions.textbook import Constant, Normal
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.sums import IndependentSum
-from tolspec.numerics.convolution.tail_table import score_table
+from tolspec.numerics.convolution.sums import IndependentSum, score_table
 from tolspec.numerics.normal import tails
 
 if TYPE_CHECKING:

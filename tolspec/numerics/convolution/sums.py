@@ -1,25 +1,124 @@
-"""The exact distribution of a weighted sum of independent quantities."""
+"""The exact distribution of a weighted sum of independent quantities.
+
+Each tail is taken by the method that suits the number of parts: one part has its own, two are
+integrated directly, and more are convolved on ever finer lattices until two results agree. The
+whole distribution can also be tabulated, as values against their normal scores.
+"""
 
 import math
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.addends import Addend, Shape
-from tolspec.numerics.convolution.lattice import Band, TailCurve
-from tolspec.numerics.convolution.sides import Side, disagreement
+from tolspec.numerics.convolution.lattice import Band, BandPlanner, TailCurve
+from tolspec.numerics.convolution.parts import OUTLIER_SHARE, Addend, Part, Shape, by_outlier
+from tolspec.numerics.convolution.quadrature import halved, merged, panel_edges, point_masses
 from tolspec.numerics.errors import NotConvergedError
-from tolspec.numerics.normal import tail_inverse
+from tolspec.numerics.normal import tail, tail_inverse, tail_inverses
 
-__all__ = ["Addend", "IndependentSum"]
+# Errors as shares of a tail, or of _SMALLEST_TAIL: the one sought, and the most that is accepted.
+_SOUGHT = 1e-5
+_ACCEPTED = 5e-5
+_SMALLEST_TAIL = 1e-19
+# Outliers matter only to tails smaller than this.
+DEEP_TAIL = 1e7 * OUTLIER_SHARE
+
+_Estimate = tuple[float, float]  # A probability and its error.
 
 # By Cantelli's inequality, no distribution has 0.135 % of itself further out than this.
 _BODY_SIGMAS = 28
+
+# The table ends at tails of 1e-21, too small to matter even in a long series.
+_LAST_SCORE = 9.5
+
+
+class Side:
+    """The upper tail of `direction` times a sum. Local values are measured from `origin`."""
+
+    def __init__(self, terms: list[Addend], offset: float, direction: int) -> None:
+        self._parts = [Part.of(term, direction) for term in terms]
+        anchors = (part.count * part.anchor for part in self._parts)
+        self.origin = math.fsum([direction * offset, *anchors])
+
+    @cached_property
+    def planner(self) -> BandPlanner:
+        return BandPlanner(self._parts)
+
+    def lone_tail(self, local: Array) -> Array:
+        """The tail of a sum of one part."""
+        (part,) = self._parts
+        return part.sf(local / part.scale)
+
+    @cached_property
+    def cases(self) -> list[tuple[float, BandPlanner]]:
+        """The sum as a weighted mixture, for when heavy tails defeat `planner`."""
+        return [(weight, BandPlanner(parts)) for weight, parts in by_outlier(self._parts)]
+
+    def tail(self, x: float) -> float:
+        return min(max(_settled(self._estimates(x - self.origin), _SMALLEST_TAIL), 0.0), 1.0)
+
+    def _estimates(self, local: float) -> Iterator[_Estimate]:
+        if sum(part.count for part in self._parts) == 2 and local < self.planner.top:
+            yield _pair_tail(self._parts[0], self._parts[-1], local)
+        for attempt, (value, error) in enumerate(_lattice_estimates(self.planner, local)):
+            yield value, error
+            if attempt == 1 and len(self.cases) > 1:
+                yield self._tail_by_cases(local), 0.0
+
+    def _tail_by_cases(self, local: float) -> float:
+        total = 0.0
+        for weight, case in self.cases:
+            if total < DEEP_TAIL:
+                smallest = max(total, _SMALLEST_TAIL) / weight
+                total += weight * _settled(_lattice_estimates(case, local), smallest)
+        return total
+
+
+def _settled(estimates: Iterable[_Estimate], smallest: float) -> float:
+    """The first estimate that is as good as sought, or the last if it is acceptable."""
+    best, doubt = math.nan, math.inf
+    for value, error in estimates:
+        best, doubt = value, error / max(value, smallest)
+        if doubt <= _SOUGHT:
+            break
+    if doubt <= _ACCEPTED:
+        return best
+    raise NotConvergedError("the exact tail did not settle on the finest lattice")
+
+
+def _lattice_estimates(planner: BandPlanner, x: float) -> Iterator[_Estimate]:
+    for coarse, fine in pairwise(planner.band(x, x, x).curves()):
+        yield float(fine(np.array([x]))[0]), disagreement(coarse, fine, x)
+
+
+def disagreement(coarse: TailCurve, fine: TailCurve, x: float) -> float:
+    """The error near x. Looking on both sides exposes two wrong curves that cross at x."""
+    around = x + coarse.step * np.array([-0.7, 0, 0.7])
+    return float(np.max(np.abs(fine(around) - coarse(around))))
+
+
+def _pair_tail(one: Part, other: Part, x: float) -> _Estimate:
+    """P(one + other > x) and its error, as an integral of one's density times the other's tail.
+
+    Two parts smooth each other least, and may leave a spike too sharp for any lattice.
+    """
+    edges, others = (_whole_range(part) for part in (one, other))
+    edges = merged(edges, (x - other.scale * others) / one.scale)
+    estimates = []
+    for each in (edges, halved(edges)):
+        points, masses = point_masses(one.cdf, one.sf, one.mean, each)
+        estimates.append(float(np.sum(masses * other.sf((x - one.scale * points) / other.scale))))
+    # Beside a spike, halving the panels removes only a small share of the error.
+    return estimates[1], 10 * abs(estimates[1] - estimates[0])
+
+
+def _whole_range(part: Part) -> Array:
+    return panel_edges(*part.extent, part.mean, part.sigma, part.kinks, 1e-15 * part.sigma)
 
 
 class IndependentSum:
@@ -186,3 +285,71 @@ def _sigma(addends: Iterable[Addend]) -> float:
 
 def _ends(addend: Addend) -> list[float]:
     return sorted(addend.count * addend.weight * end for end in addend.distribution.support)
+
+
+def score_table(total: IndependentSum, accuracy: float) -> tuple[Array, Array]:
+    """Values and scores, both rising, whose tails are right to the share `accuracy`."""
+    if total.lone:
+        scores = np.linspace(-_LAST_SCORE, _LAST_SCORE, 4001)
+        return _rising(total.lone_from_normal(scores), scores)
+    halves = []
+    for direction in (-1, 1):
+        stretches = list(_walk_out(total.sides[direction], total.sigma, accuracy))
+        values, shares = (np.concatenate(each) for each in zip(*stretches, strict=True))
+        halves.append((direction * np.array([values, tail_inverses(shares)]))[:, ::direction])
+    values, scores = np.concatenate(halves, axis=1)
+    return _rising(values, scores)
+
+
+def _walk_out(side: Side, sigma: float, accuracy: float) -> Iterator[tuple[Array, Array]]:
+    """Values and their tails, from the mean outward, a band at a time.
+
+    A band is kept as far as two lattices agree. The next is wider if they agreed throughout, and
+    narrower if not, which closes in on kinks and on the end of the support.
+    """
+    planner = side.planner
+    first, width, reached = planner.mean, 2 * sigma, 1.0
+    resolution = max(1e-13 * sigma, 64 * math.ulp(side.origin + first))
+    while (width := min(width, planner.top - first)) > resolution:
+        used = len(side.cases) if reached < DEEP_TAIL else 1
+        values, shares, errors = _band_tails(side.cases[:used], side.origin, first, width)
+        errors += sum(weight for weight, _ in side.cases[used:])
+        if not values.size:
+            break
+        agreed = int(np.cumprod(errors <= accuracy * shares).sum())
+        kept = np.count_nonzero(shares[:agreed])
+        if kept:
+            yield values[:kept], shares[:kept]
+            first, reached = float(values[kept - 1] - side.origin), shares[kept - 1]
+        if np.any(shares[:agreed] < tail(_LAST_SCORE)):
+            return
+        width *= 2 if kept == values.size else 0.25
+    if planner.top - first > 100 * resolution:
+        raise NotConvergedError("the distribution of the sum is too sharp to tabulate")
+    yield np.array([side.origin + planner.top]), np.array([tail(_LAST_SCORE)])
+
+
+def _band_tails(
+    cases: list[tuple[float, BandPlanner]], origin: float, first: float, width: float
+) -> tuple[Array, Array, Array]:
+    """Values across a band, their tails and those tails' errors; empty if no lattice fits."""
+    bands = (case.band(first, first + width, first + width / 2) for _, case in cases)
+    pairs = [list(islice(band.curves(width / 48), 2)) for band in bands]
+    if any(len(pair) < 2 for pair in pairs):
+        return np.empty(0), np.empty(0), np.empty(0)
+    rows = round(2 * width / min(fine.step for _, fine in pairs))
+    values = origin + np.linspace(first, first + width, rows + 1)[1:]
+    weighted = [
+        [weight * curve(values - origin) for curve in pair]
+        for (weight, _), pair in zip(cases, pairs, strict=True)
+    ]
+    coarse, fine = np.sum(weighted, axis=0)
+    return values, fine, np.abs(fine - coarse)
+
+
+def _rising(values: Array, scores: Array) -> tuple[Array, Array]:
+    """Without the rows that rounding has left level with an earlier one."""
+    table = np.array([values, scores])
+    highest = np.maximum.accumulate(table, axis=1)
+    keep = np.append(True, np.all(table[:, 1:] > highest[:, :-1], axis=0))
+    return values[keep], scores[keep]

@@ -1,34 +1,34 @@
 """The probability of a rare event in standard normal space, with an honest interval.
 
-Failing points are gathered from every region, a mixture is fitted to them, and importance sampling
-from that mixture gives the estimate. Where its weights degenerate, as they do for many regions in
-many dimensions, independent runs of subset simulation take over.
+Failing points are gathered in two ways with different blind spots. Subset simulation (Au and Beck)
+climbs the score, so it reaches small regions but misses one that the score does not lead to.
+Widened sampling ignores the score, and finds any region that is merely far out.
+
+A mixture q is fitted to those points, and importance sampling gives the estimate: the mean of
+φ(z)/q(z) over the failing draws z from q, where φ is the normal density. Where those weights
+degenerate, as for many regions in many dimensions, independent runs of subset simulation take over.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.sampling.failure_regions import (
-    Event,
-    failures_near,
-    settled,
-    subset_simulation,
-    widened_failures,
-)
-from tolspec.numerics.sampling.mixture import Mixture
-from tolspec.numerics.sampling.probability import (
+from tolspec.numerics.rates import (
     NEGLIGIBLE,
     Z_95,
-    Probability,
+    Rate,
     around,
     student_95,
 )
+from tolspec.numerics.sampling.mixture import Mixture
 from tolspec.numerics.sampling.streams import Stream
 
-__all__ = ["Event", "RareEvent"]
+_CHAIN_LENGTH = 10  # also the factor by which each level is rarer than the last
+_ACCEPTANCE = 0.4
+WIDENINGS = (1.0, 1.6, 2.3, 3.2, 4.5)
 
 _PARTICLES = 1200
 _BATCH = 8192
@@ -40,6 +40,102 @@ _FIRST_EFFORT = 1.2e7
 _EFFORT = 5e7
 _OVERHEAD = 8
 _FEWEST_RUNS = 12
+
+
+@dataclass(frozen=True)
+class Event:
+    """A score exceeding its threshold. With several, rising, the mean of those probabilities."""
+
+    score: Callable[[Array], Array]  # of the point in each column; never NaN
+    dimensions: int
+    thresholds: tuple[float, ...]
+
+    def payoff(self, scores: Array) -> Array:
+        return np.asarray(np.mean([scores > each for each in self.thresholds], axis=0))
+
+    def failing(self, points: Array) -> Array:
+        return points[:, self.score(points) > self.thresholds[0]]
+
+
+@dataclass(frozen=True, eq=False)
+class Climb:
+    probability: float
+    failures: Array
+    depth: float  # the probability of the last level
+
+
+def subset_simulation(event: Event, stream: Stream, size: int) -> Climb:
+    """One run of Au and Beck's method: each level starts chains from the top tenth of the last."""
+    points = stream.points(event.dimensions, size)
+    scores = event.score(points)
+    chains, depth, step = size // _CHAIN_LENGTH, 1.0, 0.7
+    while depth > NEGLIGIBLE / 10:
+        level = np.partition(scores, -chains - 1)[-chains - 1]
+        higher = np.flatnonzero(scores > level)
+        if level > event.thresholds[0] or not higher.size:
+            break
+        if np.count_nonzero(scores > event.thresholds[0]) == higher.size:
+            break
+        depth *= higher.size / scores.size
+        starts = np.resize(stream.generator.permutation(higher), chains)
+        points, scores, step = _walk(event, stream, points[:, starts], scores[starts], level, step)
+    failed = scores > event.thresholds[0]
+    return Climb(depth * float(event.payoff(scores).mean()), points[:, failed], depth)
+
+
+def widened_failures(event: Event, stream: Stream, most: int) -> Array:
+    """Up to `most` failing points, from samples with their sigma widened more and more."""
+    share = most // (len(WIDENINGS) - 1)
+    found = [
+        event.failing(widening * stream.points(event.dimensions, 4 * most))[:, :share]
+        for widening in WIDENINGS
+    ]
+    return np.hstack(found)[:, :most]
+
+
+def failures_near(event: Event, stream: Stream, hint: Array, most: int) -> Array:
+    """Failing points around one that is thought to fail; none if that is only a pole."""
+    jitter = stream.points(event.dimensions, most) * np.geomspace(1e-6, 1, most)
+    return event.failing(hint[:, None] + jitter)
+
+
+def settled(event: Event, stream: Stream, failures: Array, count: int, moves: int) -> Array:
+    """`count` failures, each moved by its own chain to the likely part of the region it is in."""
+    points = failures[:, np.resize(stream.generator.permutation(failures.shape[1]), count)]
+    steps = np.full(count, 0.6)
+    for _ in range(moves):
+        trials = _nudged(stream, points, steps)
+        accepted = event.score(trials) > event.thresholds[0]
+        points = np.where(accepted, trials, points)
+        steps = np.minimum(steps * np.where(accepted, 1.6, 0.8), 1.0)
+    return points
+
+
+def _walk(
+    event: Event, stream: Stream, points: Array, scores: Array, level: float, step: float
+) -> tuple[Array, Array, float]:
+    """Every state of chains that stay above `level`, and the step they have adapted to."""
+    visited, seen = [], []
+    for _ in range(_CHAIN_LENGTH):
+        trials = _nudged(stream, points, step)
+        trial_scores = event.score(trials)
+        accepted = trial_scores > level
+        points, scores = (
+            np.where(accepted, trials, points),
+            np.where(accepted, trial_scores, scores),
+        )
+        visited.append(points)
+        seen.append(scores)
+        step = min(step * math.exp(accepted.mean() - _ACCEPTANCE), 1.0)
+    return np.hstack(visited), np.concatenate(seen), step
+
+
+def _nudged(stream: Stream, points: Array, step: Array | float) -> Array:
+    """A move that leaves the standard normal distribution as it is, in any dimension."""
+    moved = stream.points(*points.shape)
+    moved *= step
+    moved += np.sqrt(1 - step * step) * points
+    return moved
 
 
 class RareEvent:
@@ -62,7 +158,7 @@ class RareEvent:
         self._estimator: _Importance | _Subsets | None = None
         self.proposal: Mixture | None = None  # draws from where the event happens, if found
         # No failure among `size` points of the last level, with room for its own error.
-        self.probability = Probability(0.0, 0.0, max(NEGLIGIBLE, 30 * climb.depth / size))
+        self.probability = Rate(0.0, 0.0, max(NEGLIGIBLE, 30 * climb.depth / size))
         if not any(each.size for each in found):
             return
         walker, moves = stream.branch(3), min(32 + 5 * event.dimensions, 200)
@@ -105,7 +201,7 @@ class _Importance:
         self.advance()
 
     @property
-    def probability(self) -> Probability:
+    def probability(self) -> Rate:
         mean = self._total / self._count
         variance = max(self._squares / self._count - mean**2, 0.0)
         return around(mean, Z_95 * math.sqrt(variance / self._count))
@@ -147,7 +243,7 @@ class _Subsets:
             self.advance()
 
     @property
-    def probability(self) -> Probability:
+    def probability(self) -> Rate:
         runs = len(self._runs)
         error = float(np.std(self._runs, ddof=1)) / math.sqrt(runs)
         return around(float(np.mean(self._runs)), student_95(runs - 1) * error)

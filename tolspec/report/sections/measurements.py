@@ -13,7 +13,7 @@ from tolspec.report.glance import titled
 from tolspec.report.sections.figures import normal_trace
 
 if TYPE_CHECKING:
-    from tolspec.numerics.quality.capability import Study
+    from tolspec.numerics.quality import Study
 
 
 def measurements_section(result: Result) -> Iterator[Block]:

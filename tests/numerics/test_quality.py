@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tolspec.numerics.errors import MeasurementError
-from tolspec.numerics.quality.capability import study
-from tolspec.numerics.quality.control_chart import range_constants
+from tolspec.numerics.quality import range_constants, study
 
 
 def labels(count, size):

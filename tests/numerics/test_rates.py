@@ -1,9 +1,11 @@
+from dataclasses import astuple
+
 import pytest
 from scipy import stats
 
-from tolspec.numerics.sampling.probability import (
+from tolspec.numerics.rates import (
     UNSEEN,
-    Probability,
+    Rate,
     added,
     around,
     counted,
@@ -14,7 +16,7 @@ from tolspec.numerics.sampling.probability import (
 @pytest.mark.parametrize("hits", [0, 1, 37, 100])
 def test_counts_get_wilsons_interval(hits):
     truth = stats.binomtest(hits, 100).proportion_ci(method="wilson")
-    assert counted(hits, 100) == pytest.approx((hits / 100, *truth), abs=1e-7)
+    assert astuple(counted(hits, 100)) == pytest.approx((hits / 100, *truth), abs=1e-7)
 
 
 @pytest.mark.parametrize("freedom", [5, 9, 11, 100])
@@ -23,9 +25,9 @@ def test_students_t(freedom):
 
 
 def test_errors_add_in_quadrature_and_stop_at_one():
-    parts = [Probability(0.1, 0.07, 0.13), Probability(0.2, 0.16, 0.24)]
-    assert added(parts) == pytest.approx((0.3, 0.25, 0.35))
-    assert added(parts * 5) == (1, 1, 1)
+    parts = [Rate(0.1, 0.07, 0.13), Rate(0.2, 0.16, 0.24)]
+    assert astuple(added(parts)) == pytest.approx((0.3, 0.25, 0.35))
+    assert added(parts * 5) == Rate.exactly(1)
 
 
 def test_a_negligible_estimate_becomes_a_bound():

@@ -1,23 +1,22 @@
-"""Finds where in their limits the fixed dimensions hurt most.
+"""The ways in which an assembly fails, each with the fixed dimensions where they hurt most.
 
-Settings are compared on one and the same cloud of assemblies, so that chance does not choose.
+A failure is an event in standard normal space: a score past a threshold. The worst setting of the
+fixed dimensions is found by coordinate ascent from the corners of their limits. Settings are
+compared on one and the same cloud of assemblies, so that chance does not choose between them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
 
-from tolspec.analysis.simulation.events import Failure
-from tolspec.analysis.simulation.model import Column, Model, Setting
-from tolspec.analysis.simulation.reach import UNDEFINED, Reach
+from tolspec.analysis.simulation.model import UNDEFINED, Column, Model, Reach, Setting
+from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.sampling.failure_regions import WIDENINGS
-from tolspec.numerics.sampling.rare_events import RareEvent
-from tolspec.numerics.sampling.stratified import even_points
-from tolspec.numerics.sampling.streams import Stream
+from tolspec.numerics.sampling.rare_events import WIDENINGS, Event, RareEvent
+from tolspec.numerics.sampling.streams import Stream, even_points
 
 Harm = Callable[[Setting], tuple[float, ...]]
 
@@ -29,6 +28,62 @@ _ALL_CORNERS_UP_TO = 4
 _SWEEPS = 3
 _FINEST_STEP = 1 / 64
 _MOST_RIVALS = 4
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`side` × response beyond the thresholds, with the fixed dimensions at one of `settings`.
+
+    An assembly that is undefined at `spoiling` is counted there, and so not here as well.
+    """
+
+    model: Model
+    side: int
+    thresholds: tuple[float, ...]
+    settings: tuple[Setting, ...]
+    spoiling: Setting | None = None
+
+    @property
+    def event(self) -> Event:
+        return Event(self._score, self.model.dimensions, self.thresholds)
+
+    def in_series(self, count: int) -> Event:
+        """The same for the sum of `count` independent responses."""
+
+        def score(points: Array) -> Array:
+            side_by_side = np.hstack(np.split(points, count))
+            return np.asarray(self._score(side_by_side).reshape(count, -1).sum(axis=0))
+
+        return Event(score, count * self.model.dimensions, self.thresholds)
+
+    def scores(self, inputs: Sequence[Column], setting: Setting, count: int) -> Array:
+        values = self.model.respond(inputs, setting, count)
+        if self.side == UNDEFINED:
+            return np.isnan(values).astype(np.float64)
+        scores = np.fmax(self.side * values, -np.inf)
+        if self.spoiling is not None and self.spoiling != setting:
+            scores[np.isnan(self.model.respond(inputs, self.spoiling, count))] = -np.inf
+        return scores
+
+    def _score(self, points: Array) -> Array:
+        inputs = self.model.inputs_at(points)
+        scores = [self.scores(inputs, setting, points.shape[1]) for setting in self.settings]
+        return np.asarray(np.max(scores, axis=0))
+
+
+def being_undefined(model: Model) -> Failure:
+    return Failure(model, UNDEFINED, (0.5,), (model.middle,))
+
+
+def limits_of(stack: Stack) -> dict[int, float]:
+    """The limits that there are, by side."""
+    both = (-1, stack.requirement.min), (1, stack.requirement.max)
+    return {side: limit for side, limit in both if limit is not None}
+
+
+def thresholds_for(stack: Stack, side: int, limits: Sequence[float]) -> tuple[float, ...]:
+    """What side × response must exceed to be past each limit by more than rounding error."""
+    return tuple(sorted(side * limit + stack.slack for limit in limits))
 
 
 def worst_for(
@@ -50,7 +105,9 @@ def worst_for(
         return [harm(defined) if defined.size else -np.inf for harm in harms]
 
     def worst(index: int) -> Setting:
-        return _ascend(lambda setting: (measured(setting)[index],), _starts(model, reach))
+        return _ascend(
+            lambda setting: (measured(setting)[index],), _starting_settings(model, reach)
+        )
 
     found = [worst(index) for index in range(len(harms))]
     return found + [tuple(s if abs(s) < 0.5 else float(np.sign(s)) for s in at) for at in found]
@@ -64,7 +121,7 @@ def at_its_worst(failure: Failure, reach: Reach, stream: Stream, *, rough: bool)
     if model.response is None:
         return replace(failure, settings=((float(failure.side),),))
     count = model.fitting(_CLOUD // 4 if rough else _CLOUD)
-    points, starts = stream.points(model.dimensions, count), _starts(model, reach)
+    points, starts = stream.points(model.dimensions, count), _starting_settings(model, reach)
     # Widen the scatter until enough assemblies fail to tell the settings apart.
     clouds = [_Cloud(failure, widening * points, np.ones(count)) for widening in WIDENINGS]
     enough = (each for each in clouds if max(map(each.harm, starts))[0] >= count / _TAIL)
@@ -125,7 +182,7 @@ def _decided(contest: Failure, stream: Stream, rough: bool) -> Setting:
     return _ascend(cloud.harm, contest.settings)
 
 
-def _starts(model: Model, reach: Reach) -> list[Setting]:
+def _starting_settings(model: Model, reach: Reach) -> list[Setting]:
     """Corners come first, so that a limit wins any tie with the middle."""
     count = len(model.fixed)
     corners: list[Setting] = [(1.0,) * count, (-1.0,) * count]

@@ -1,1 +1,0 @@
-"""What measurements say about a process."""
