@@ -24,11 +24,17 @@ class Bounds:
 def lacks(stack: Stack) -> Iterator[str]:
     if not stack.is_linear:
         yield "King's bounds assume a linear response"
-    elif stack.requirement.screen is not None and not stack.unit.is_normal:
+    elif not stack.is_sum and not stack.unit.is_normal:
         yield "only the exact distribution gives the sigma of screened units that are not normal"
 
 
 def analyse(stack: Stack) -> Bounds:
+    """±Kσ about the mean, outside which lies at most the share q.
+
+    Chebyshev's inequality gives K = 1/√q for any shape, and Gauss's ⅔ of that for a symmetric
+    hump. For a normal distribution Q(K) = q/2.
+    """
+
     def half_widths(factor: Callable[[float], float]) -> dict[str, float]:
         return {name: factor(1 - share) * stack.sigma for name, share in SHARES.items()}
 
@@ -43,7 +49,7 @@ def analyse(stack: Stack) -> Bounds:
 def _justified(stack: Stack) -> Literal["chebyshev", "gauss", "normal"]:
     """A sum of independent symmetric humps is one too; a screen or a correlation may spoil that."""
     parts = [term.dimension for term in stack.varying_terms]
-    if stack.requirement.screen is not None:
+    if not stack.is_sum:
         return "chebyshev"
     if all(part.is_normal for part in parts):
         return "normal"

@@ -16,6 +16,10 @@ class DynamicRss:
 
 
 def analyse(stack: Stack) -> DynamicRss:
+    """Z = P / √Σ(a·σ·inflation)², with P the margin, a each slope and σ each short-term sigma.
+
+    The drift is in the sigmas already, so each limit adds just its normal tail Q(Z).
+    """
     scores = tails.scores(stack.margins, stack.inflated_sigma, stack.slack)
     rate = tails.plain(scores) if scores else None
     return DynamicRss(stack.inflated_sigma, tails.nearest(scores), rate)

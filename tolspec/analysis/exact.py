@@ -34,6 +34,11 @@ def defects(stack: Stack) -> Defects:
 
 
 def estimate(stack: Stack) -> Estimate:
+    """The distribution of constant + Σ a·X, as the convolution of those of the parts X.
+
+    Fixed dimensions have none, and move it towards each limit in turn. With a screen, one unit's
+    distribution is cut off at the screen's limits and then convolved with itself (Evans).
+    """
     sums = _Sums(stack)
     intervals = {
         name: (sums.quantile(-1, (1 - share) / 2), sums.quantile(1, (1 + share) / 2))

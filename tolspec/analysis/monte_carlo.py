@@ -5,6 +5,7 @@ from dataclasses import replace
 from tolspec.analysis.estimate import Defects, Estimate, MonteCarlo
 from tolspec.analysis.simulation.series import Series
 from tolspec.analysis.simulation.single import ACCURACY, Single, concluded
+from tolspec.model import forms
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
 
@@ -35,9 +36,9 @@ def defects(stack: Stack, executor: Executor, precision: float | None = None) ->
 
 
 def _run(stack: Stack, executor: Executor, rough: float | None = None) -> Single | Series:
-    requirement = stack.requirement
-    # The units of a linear series are just so many more parts, unless each has correlated ones.
-    is_one_sum = requirement.series == 1 or (stack.is_linear and not stack.correlations)
-    if is_one_sum and requirement.screen is None:
-        return Single(stack, executor, rough)
-    return Series(stack, executor)
+    # Correlations hold within a unit, so with them even a plain sum is simulated unit by unit.
+    if isinstance(stack.form, forms.Series) or (
+        stack.correlations and stack.requirement.series > 1
+    ):
+        return Series(stack, executor)
+    return Single(stack, executor, rough)

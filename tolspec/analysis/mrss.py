@@ -1,4 +1,4 @@
-"""Modified RSS: a factor that grows as few dimensions dominate, and Bender's plain 1.5."""
+"""Modified RSS: a safety factor that suits the stack, and Bender's plain 1.5."""
 
 import math
 from dataclasses import dataclass
@@ -22,6 +22,11 @@ class ModifiedRss:
 
 
 def analyse(stack: Stack) -> ModifiedRss:
+    """RSS × (1 + (WC − RSS) / (2·RSS·(√n − 1))), for n terms with the worst case WC = Σ|a·t|.
+
+    This is Drake and Van Wyk's rule of thumb. Equal terms get Bender's 1.5, and the factor falls
+    towards 1 as one term comes to outweigh the rest.
+    """
     rss = root_sum_of_squares(stack.terms)
     parts = sum(term.count for term in stack.terms if term.reach)
     factor = 1 + (stack.reach - rss) / (2 * rss * (math.sqrt(parts) - 1)) if parts > 1 else 1.0

@@ -229,8 +229,8 @@ def _centre(stack: Stack, sizes: Iterable[float]) -> str:
     pieces = [
         _times(t.count * t.sensitivity, x, 8) for t, x in zip(stack.terms, sizes, strict=True)
     ]
-    if constant := stack.requirement.series * stack.requirement.constant:
-        pieces.insert(0, number(constant, 8))
+    if stack.constant:
+        pieces.insert(0, number(stack.constant, 8))
     return _sum(pieces)
 
 

@@ -19,6 +19,10 @@ class Rss:
 
 
 def analyse(stack: Stack) -> Rss:
+    """±√Σ(a·t)² about the middle, with a each slope and t each half-width (King).
+
+    Independent, centred parts of equal Cp give the assembly that same Cp within this range.
+    """
     tolerance = root_sum_of_squares(stack.terms)
     return Rss(stack.middle - tolerance, stack.middle + tolerance, tolerance, _resize(stack))
 

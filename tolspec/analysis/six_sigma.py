@@ -17,6 +17,11 @@ class SixSigma:
 
 
 def analyse(stack: Stack) -> SixSigma:
+    """Z = P/σ, with P the margin from the worst mean to the nearer limit and σ = √Σ(a·σᵢ)².
+
+    Each limit then adds ½[Q(Z − 1.5) + Q(Z + 1.5)] to the shifted rate and Q(Z/1.33) to the
+    inflated one, with its own Z. Q is the upper tail of the normal distribution.
+    """
     scores = tails.scores(stack.margins, stack.sigma, stack.slack)
     if not scores:
         return SixSigma(stack.sigma)

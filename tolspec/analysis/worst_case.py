@@ -1,10 +1,8 @@
 """The range of the result with every dimension anywhere inside its limits."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from tolspec.model.dimension import Kind
 from tolspec.model.stack import Stack
 
 SUMMARY = "the range with every dimension anywhere inside its limits"
@@ -37,53 +35,18 @@ def analyse(stack: Stack) -> WorstCase:
 
 
 def true_range(stack: Stack, *, prove: bool = True, stretch: float = 1.0) -> WorstCase:
-    """Σ|a·t| for a loop. `stretch` multiplies the tolerances that are not fixed."""
-    series, accepted = stack.requirement.series, stack.requirement.accepted
-    if stack.is_linear and not accepted:
-        reach = stack.reach + (stretch - 1) * (stack.reach - stack.fixed_reach)
-        down, up = stack.bonus_overlap(stretch)
-        low, high = stack.middle - reach + down, stack.middle + reach - up
-        return WorstCase(low, high, reach - (down + up) / 2)
-    unit = (
-        true_range(stack.unit, stretch=stretch)
-        if stack.is_linear
-        else _over_the_box(stack, prove, stretch)
-    )
-    least, most = accepted or (-math.inf, math.inf)
-    low, high = (series * min(max(end, least), most) for end in (unit.low, unit.high))
-    return replace(unit, low=low, high=high, tolerance=(high - low) / 2)
+    """Σ|a·t| about the middle for a sum, with a each slope and t each half-width.
 
-
-def _over_the_box(stack: Stack, prove: bool, stretch: float) -> WorstCase:
-    """One unit of a non-linear response."""
-    response = stack.requirement.response
-    assert response is not None
-    parts = [term.dimension for term in stack.terms]
-    widths = [d.half_width * (1 if d.kind is Kind.FIXED else stretch) for d in parts]
-    found = response.extremes(
-        [d.count * (d.middle - width) for d, width in zip(parts, widths, strict=True)],
-        [d.count * (d.middle + width) for d, width in zip(parts, widths, strict=True)],
-        prove=prove,
-    )
-
-    def sizes(point: tuple[float, ...]) -> dict[str, float]:
-        return {d.name: total / d.count for d, total in zip(parts, point, strict=True)}
-
-    return WorstCase(
-        found.low,
-        found.high,
-        (found.high - found.low) / 2,
-        proven=found.proven,
-        low_at=sizes(found.low_at),
-        high_at=sizes(found.high_at),
-        undefined_at=None if found.undefined_at is None else sizes(found.undefined_at),
-    )
+    A curve's true extremes are found over the box of the limits: only quickly, unless to `prove`.
+    `stretch` multiplies the tolerances that are not fixed.
+    """
+    return WorstCase(**stack.form.range(prove, stretch)._asdict())
 
 
 def _resize(stack: Stack) -> float | None:
     if not stack.requirement.has_limits:
         return None
-    if stack.is_linear and stack.requirement.screen is None and not any(stack.bonus_overlap()):
+    if stack.is_sum and not any(stack.bonus_overlap()):
         room = min(stack.room(stack.middle, stack.middle)) - stack.fixed_reach
         adjustable = stack.reach - stack.fixed_reach
         return max(room, 0.0) / adjustable if adjustable > 0 and room >= -stack.slack else None

@@ -1,5 +1,6 @@
 """A requirement: what the assembly must achieve, and at what risk."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
@@ -106,3 +107,8 @@ class Requirement:
             return None
         unit_nominal = self.nominal / self.series
         return unit_nominal - self.screen, unit_nominal + self.screen
+
+    @property
+    def passing(self) -> tuple[float, float]:
+        """The same, and boundless without a screen."""
+        return self.accepted or (-math.inf, math.inf)

@@ -8,20 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.distributions import Normal, Truncated
+from tolspec.model.forms import ROUNDING, Form, Sum, form_of
 from tolspec.model.requirement import Requirement, Rounding
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.errors import NothingPassesError
 
 Correlations = Mapping[tuple[str, str], float]  # each pair once
 
-ROUNDING = 1e-14  # of a size: what a few dozen floating-point operations may cost it
-# Of a tolerance. One that tolspec works out is a difference of sizes, and so has fewer good digits.
-_TYPED, _DERIVED = 1e-12, 1e-9
 # Of the half-range: the most that is ever forgiven, and the most that figures are given for.
 _MOST_SLACK, _MOST_ROUNDING = 1e-4, 0.05
-
-_SCREEN_REACH = 7  # sigmas from the mean beyond which a screen passes practically nothing
+_HARMLESS = 1e-9  # a rounding error, as a share of the result or the widest tolerance
 
 
 @dataclass(frozen=True)
@@ -76,15 +71,24 @@ class Stack:
         return self.requirement.name
 
     @property
+    def form(self) -> Form:
+        return form_of(self)
+
+    @property
     def is_linear(self) -> bool:
+        """Whether one unit is, before any screen."""
         return self.requirement.response is None
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether the slopes are the whole truth: it is linear, and no screen cuts it off."""
+        return isinstance(self.form, Sum)
 
     @property
     def is_normal(self) -> bool:
         """Whether the result is exactly normal, with the fixed dimensions anywhere."""
         parts = (term.dimension for term in self.terms if term.dimension.kind is not Kind.FIXED)
-        is_plain = self.is_linear and self.requirement.screen is None
-        return is_plain and all(part.is_normal for part in parts)
+        return self.is_sum and all(part.is_normal for part in parts)
 
     def terms_of(self, kind: Kind) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if term.dimension.kind is kind)
@@ -96,11 +100,19 @@ class Stack:
     @cached_property
     def varying_terms(self) -> tuple[Term, ...]:
         """The terms that spread statistically and can move the result."""
-        return tuple(
-            term
-            for term in self.terms
-            if term.dimension.sigma and (term.sensitivity or not self.is_linear)
-        )
+        form = self.form
+        return tuple(term for term in self.terms if term.dimension.sigma and form.moves(term))
+
+    @property
+    def flat_terms(self) -> tuple[Term, ...]:
+        """The variable terms that move the result without a slope, as x does x² at 0."""
+        form = self.form
+        return tuple(t for t in self.variable_terms if not t.sensitivity and form.moves(t))
+
+    @property
+    def constant(self) -> float:
+        """Of the whole series."""
+        return self.requirement.series * self.requirement.constant
 
     @cached_property
     def unit(self) -> "Stack":
@@ -120,7 +132,7 @@ class Stack:
     @cached_property
     def middle(self) -> float:
         """The result with every dimension at the middle of its limits."""
-        return self._result(term.dimension.middle for term in self.terms)
+        return self.result(term.dimension.middle for term in self.terms)
 
     @cached_property
     def reach(self) -> float:
@@ -140,20 +152,20 @@ class Stack:
     @cached_property
     def mean(self) -> float:
         """With the fixed dimensions at their middle."""
-        return self._mean_at(0)
+        return self.form.mean(0)
 
     @cached_property
     def worst_means(self) -> tuple[float, float]:
         """The mean with the fixed dimensions pushing it down, and pushing it up."""
-        return self._mean_at(-1), self._mean_at(1)
+        return self.form.mean(-1), self.form.mean(1)
 
     @cached_property
     def sigma(self) -> float:
-        return self._sigma(inflated=False)
+        return self.form.sigma(inflated=False)
 
     @cached_property
     def inflated_sigma(self) -> float:
-        return self._sigma(inflated=True)
+        return self.form.sigma(inflated=True)
 
     @cached_property
     def margins(self) -> tuple[float, ...]:
@@ -185,24 +197,18 @@ class Stack:
         parts = [term.dimension for term in self.terms]
         largest, widest = max(abs(d.middle) for d in parts), max(d.half_width for d in parts)
         are_blurred = ROUNDING * largest > _MOST_ROUNDING * widest
-        is_harmless = not (self.is_linear or are_blurred) and error < _DERIVED * max(size, widest)
+        is_harmless = not (self.is_linear or are_blurred) and error < _HARMLESS * max(size, widest)
         return error > _MOST_ROUNDING * half_range > 0 and not is_harmless
 
     @cached_property
     def _rounding(self) -> Rounding:
-        requirement, parts = self.requirement, [term.dimension for term in self.terms]
-        if requirement.response is None:
-            error = math.fsum(term.weight * _error(term.dimension) for term in self.terms)
-            return Rounding(error + ROUNDING * abs(self.middle), self.reach, abs(self.middle))
-        series = requirement.series
-        limits = [each / series for each in (requirement.min, requirement.max) if each is not None]
-        unit = requirement.response.rounding(
-            [d.count * d.lower for d in parts],
-            [d.count * d.upper for d in parts],
-            [d.count * _error(d) for d in parts],
-            [*limits, *(requirement.accepted or ())],
-        )
-        return Rounding(*(series * each for each in unit))
+        limits = (self.requirement.min, self.requirement.max)
+        return self.form.rounding([limit for limit in limits if limit is not None])
+
+    def result(self, sizes: Iterable[float]) -> float:
+        """To first order, with each term's parts at its size."""
+        parts = (t.count * t.sensitivity * size for t, size in zip(self.terms, sizes, strict=True))
+        return math.fsum([self.constant, *parts])
 
     def with_dimensions(self, changed: Iterable[Dimension]) -> "Stack":
         by_name = {dimension.name: dimension for dimension in changed}
@@ -277,41 +283,6 @@ class Stack:
             if size and size.count == term.count:
                 zones.setdefault(size.name, []).append(term)
         return [(sizes[name], each) for name, each in zones.items()]
-
-    def _result(self, sizes: Iterable[float]) -> float:
-        parts = (t.count * t.sensitivity * size for t, size in zip(self.terms, sizes, strict=True))
-        return math.fsum([self.requirement.series * self.requirement.constant, *parts])
-
-    def _mean_at(self, side: int) -> float:
-        if self.requirement.screen is None:
-            means = (term.dimension.mean for term in self.terms)
-            return self._result(means) + side * self.fixed_reach
-        mean, _ = self._screened(self.unit._mean_at(side), self.unit.sigma)
-        return self.requirement.series * mean
-
-    def _sigma(self, *, inflated: bool) -> float:
-        if self.requirement.screen is None:
-            return math.sqrt(max(0.0, math.fsum(self.variance_shares(inflated=inflated).values())))
-        _, sigma = self._screened(self.unit.mean, self.unit._sigma(inflated=inflated))
-        return math.sqrt(self.requirement.series) * sigma
-
-    def _screened(self, mean: float, sigma: float) -> tuple[float, float]:
-        """Mean and sigma of a normal unit after the screen (Evans, eq. 9)."""
-        low, high = self.requirement.accepted or (-math.inf, math.inf)
-        nearest = min(max(mean, low), high)
-        if abs(nearest - mean) >= _SCREEN_REACH * sigma:
-            return nearest, 0.0
-        try:
-            kept = Truncated(Normal(mean, sigma), low, high)
-        except NothingPassesError:  # so thin a slice of the bell is flat
-            return (low + high) / 2, (high - low) / math.sqrt(12)
-        return kept.mean, kept.sigma
-
-
-def _error(part: Dimension) -> float:
-    """How far rounding may have moved either limit from the one that was meant."""
-    is_derived = part.kind is Kind.VARIABLE or part.origin.marking.features
-    return ROUNDING * abs(part.middle) + (_DERIVED if is_derived else _TYPED) * part.half_width
 
 
 def correlations_among(names: Container[str], correlations: Correlations) -> Correlations:

@@ -40,8 +40,7 @@ def binding_stacks(assembly: Assembly) -> list[Stack]:
     return [
         stack
         for stack in assembly.stacks.values()
-        if stack.requirement.is_binding
-        and any(term.sensitivity or not stack.is_linear for term in stack.variable_terms)
+        if stack.requirement.is_binding and any(map(stack.form.moves, stack.variable_terms))
     ]
 
 

@@ -261,8 +261,7 @@ def _token(stack: Stack) -> float:
 def _no_fit(stack: Stack) -> SpecError:
     message = f'no tolerances were found that can be shown to meet "{stack.name}"'
     fix = "widen its limits, or give some of its dimensions tolerances of their own"
-    flat = [term.dimension for term in stack.variable_terms if not term.sensitivity]
-    if flat and not stack.is_linear:
+    if flat := [term.dimension for term in stack.flat_terms]:
         message += f': at the nominal sizes "{flat[0].name}" has no first-order effect on it'
         return SpecError(
             Diagnostic(flat[0].origin.place, message, "give it a tolerance of its own")

@@ -119,8 +119,9 @@ class Judge:
     def _takes_as_normal(self, stack: Stack) -> bool:
         odd = (term for term in stack.terms if not term.dimension.is_normal)
         shapes = (t.dimension.distribution for t in odd if t.sensitivity and t.dimension.sigma)
-        plain = stack.is_linear and stack.requirement.screen is None
-        return self.tails == "normal" or (plain and all(isinstance(s, Normal) for s in shapes))
+        return self.tails == "normal" or (
+            stack.is_sum and all(isinstance(s, Normal) for s in shapes)
+        )
 
     def _rate(self, stack: Stack) -> float:
         """For a simulation the top of its confidence interval, on which its verdict turns."""

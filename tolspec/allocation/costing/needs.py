@@ -75,7 +75,7 @@ def unconstrained(
     stacks = binding_stacks(assembly)
     held = {term.name for stack in stacks for term in stack.variable_terms if term.sensitivity}
     loose = [d for d in assembly.variables if d.name not in held and not is_bounded(d)]
-    curved = [stack for stack in stacks if loose and not stack.is_linear]
+    curved = [stack for stack in stacks if loose and stack.flat_terms]
     reached = {
         name for stack in curved for name in flat_reaches(stack, CostOptions.of(assembly).tails)
     }

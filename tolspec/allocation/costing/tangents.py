@@ -79,15 +79,13 @@ class Boundary:
         if min(stack.room(found.low, found.high)) > _TOUCHING * found.tolerance:
             return {}
         whole, sides = stack.requirement, {}
-        assert whole.response is not None
         for side, limit, end, sizes in (
             (-1, whole.min, found.low, found.low_at),
             (1, whole.max, found.high, found.high_at),
         ):
             if limit is None:
                 continue
-            point = [term.dimension.count * sizes[term.name] for term in stack.terms]
-            slopes = dict(zip(whole.sensitivities, whole.response.linearise(point)[1], strict=True))
+            slopes = stack.form.slopes_at(sizes)
             rises = [
                 (t, side * t.count * slopes[t.name] * (sizes[t.name] - t.dimension.middle))
                 for t in stack.variable_terms
@@ -106,9 +104,9 @@ def flat_reaches(stack: Stack, tails: str) -> dict[str, float]:
 
     Those that never reach a limit are left out, and so are all under the papers' normal tails.
     """
-    if stack.is_linear or (tails == "normal" and stack.requirement.risk.is_statistical):
+    if tails == "normal" and stack.requirement.risk.is_statistical:
         return {}
-    flat = [term.name for term in stack.variable_terms if not term.sensitivity]
+    flat = [term.name for term in stack.flat_terms]
     reaches = {name: _reach(stack, [name]) for name in flat}
     if idle := [name for name in flat if reaches[name] > BOUNDLESS]:  # such as x and y in x·y
         reaches |= dict.fromkeys(idle, _reach(stack, idle))

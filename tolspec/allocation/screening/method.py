@@ -84,14 +84,13 @@ def _unfit(stack: Stack) -> Iterator[Diagnostic]:
             f'"{stack.name}" already has a "screen", and screening chooses that limit itself',
             'remove "screen"',
         )
-    for term in stack.variable_terms:
-        if not term.sensitivity and not stack.is_linear:
-            yield Diagnostic(
-                term.dimension.origin.place,
-                f'at the nominal sizes "{term.name}" has no first-order effect on "{stack.name}", '
-                "so screening cannot weigh its grades",
-                "give it a tolerance instead of grades",
-            )
+    for term in stack.flat_terms:
+        yield Diagnostic(
+            term.dimension.origin.place,
+            f'at the nominal sizes "{term.name}" has no first-order effect on "{stack.name}", '
+            "so screening cannot weigh its grades",
+            "give it a tolerance instead of grades",
+        )
 
 
 def _unequal_grades(assembly: Assembly) -> Iterator[Diagnostic]:

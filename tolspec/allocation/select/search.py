@@ -287,14 +287,7 @@ def with_fresh_tangents(design: Assembly) -> Assembly:
     """Each curved response linearised again, at the middles that the grades give."""
     fresh = design
     for stack in filter(is_uneven, design.stacks.values()):
-        if response := stack.requirement.response:
-            middles = [term.dimension.count * term.dimension.middle for term in stack.terms]
-            value, gradient = response.linearise(middles)
-            if all(map(math.isfinite, (value, *gradient))):
-                slopes = dict(zip(response.inputs, gradient, strict=True))
-                constant = value - math.fsum(a * x for a, x in zip(gradient, middles, strict=True))
-                tangent = replace(stack.requirement, sensitivities=slopes, constant=constant)
-                fresh = fresh.with_requirement(tangent)
+        fresh = fresh.with_requirement(stack.form.relinearised())
     return fresh
 
 

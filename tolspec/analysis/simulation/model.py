@@ -137,7 +137,7 @@ class Model:
         if response is None:
             sources = [each for t in ordered for each in _sources(t, 0, t.sensitivity)]
             still = [t for t in stack.terms if t.name not in varying]
-            constant = stack.requirement.series * stack.requirement.constant
+            constant = stack.constant
             constant += math.fsum(t.count * t.sensitivity * t.dimension.mean for t in still)
             fixed = [Fixed(0, stack.fixed_reach)] if stack.fixed_reach else []
             return cls(None, (constant,), tuple(sources), tuple(fixed), copula)

@@ -190,7 +190,7 @@ class Series:
         self._stack, self._executor = stack, executor
         self._count, self._is_screened = stack.requirement.series, bool(stack.requirement.accepted)
         self._model = model = Model.of(stack.unit)
-        low, high = stack.requirement.accepted or (-math.inf, math.inf)
+        low, high = stack.requirement.passing
         self._accepted = low - stack.slack / self._count, high + stack.slack / self._count
         self._stream = stream = Stream(stack.simulation.seed, 0)
         harms = [self._push(side, z) for side in (-1, 1) for z in (0, 4)]

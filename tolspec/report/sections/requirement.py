@@ -131,13 +131,12 @@ def _source(dimension: Dimension) -> str:
 def _methods_table(finding: Finding, ruler: Ruler) -> Table:
     requirement, stack = finding.requirement, finding.stack
     is_screened = requirement.screen is not None
-    first_order_misleads = is_screened or not stack.is_linear
     answers = [
         a for method, found in finding.by_method for a in method.answers(found, stack, ruler)
     ]
     rows: list[Row] = [
         [
-            f"{each.method} †" if each.is_first_order and first_order_misleads else each.method,
+            f"{each.method} †" if each.is_first_order and not stack.is_sum else each.method,
             each.spread,
             NOTHING if each.z is None else fixed(each.z, 2),
             NOTHING if each.rate is None else ppm(each.rate),
@@ -154,7 +153,7 @@ def _methods_table(finding: Finding, ruler: Ruler) -> Table:
         notes.append(
             "† RSS leaves out the screen, and six sigma takes each unit to be normal before it."
         )
-    elif first_order_misleads:
+    elif not stack.is_sum:
         notes.append("† First order: from the slopes alone.")
     return Table(["Method", "Spread", "Z", "Defects", "Remarks"], "lrrrl", rows, " ".join(notes))
 
@@ -200,7 +199,7 @@ def _intervals_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
 def _extremes_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
     worst = finding.worst_case
     is_cut_off = finding.requirement.screen is not None and not worst.undefined_at
-    if finding.stack.is_linear or is_cut_off:  # by the screen, and so by no particular sizes
+    if not worst.low_at or is_cut_off:  # by the screen, and so by no particular sizes
         return
     columns = (
         {"Undefined at": worst.undefined_at}
