@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tolspec.allocation.method import Allocation, Details
+from tolspec.allocation.method import Allocation, CostInput, Details
+from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
 from tolspec.model.assembly import Assembly, Notice
-from tolspec.model.dimension import Kind
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import counted, decimals_of, fixed, listing, percent, ppm
 from tolspec.pipeline.result import Finding
 
@@ -40,6 +41,43 @@ def on_allocation(
         if finding.advice and finding.verdict.passed:  # the summary opens with a failure's advice
             message += f": {'; or '.join(finding.advice)}"
         yield Notice("producibility", message, finding.requirement.place)
+
+
+def on_ignored_keys(given: Assembly, allocation: Allocation[Details]) -> Iterator[Notice]:
+    """What the spec says of a variable dimension, and the adopted method overrides or passes by.
+
+    This compares each dimension before and after, and so holds for any method.
+    """
+    method = ALLOCATIONS[allocation.method]
+    for stated in given.variables:
+        made = allocation.assembly.dimensions[stated.name]
+        for words, why in _ignored(stated, made, method.reads):
+            if words:
+                message = f"{stated.name}: {method.name} {why}, so it ignores {listing(words)}"
+                yield Notice("ignored-key", message, stated.origin.place)
+
+
+def _ignored(
+    stated: Dimension, made: Dimension, reads: CostInput | None
+) -> Iterator[tuple[list[str], str]]:
+    def written(*keys: str) -> list[str]:
+        return [f'"{key}"' for key in keys if key in stated.origin.keys]
+
+    before, after = stated.process, made.process
+    if not (reads and reads.is_on(stated)):
+        yield written("cost", "grades"), "takes no account of cost"
+    elif before.inflation != 1:
+        drift = written("k", "inflation") or ['the drift of its "process"']
+        yield drift, 'allows only for a drift that the "risk" names'
+    if before.sigma is not None and after.sigma != before.sigma:
+        inherited = [f"the sigma of its {key}" for key in written("data", "process")]
+        yield written("sigma") or inherited[:1] or ['the "sigma" in its cost'], "chooses its sigma"
+    if after.sigma is not None and (stated.cost.model or before.sigma is None):
+        yield written("cp", "cpk"), "works from a sigma"  # the compiler warns of the other cases
+    if after.shape != before.shape:
+        yield written("distribution"), "takes the distribution of the chosen grade"
+    if after.screened != before.screened:
+        yield written("screened"), "decides how its parts are inspected"
 
 
 def on_finding(finding: Finding) -> Iterator[Notice]:

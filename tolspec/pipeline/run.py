@@ -68,7 +68,10 @@ def execute(program: Program, executor: Executor) -> Result:
         findings |= {name: replace(findings[name], advice=each) for name, each in advice.items()}
 
     drawing, on_drawing = draw(assembly, findings, adopted)
-    warnings = [*assembly.notices, *(notices.on_allocation(adopted, findings) if adopted else ())]
+    warnings = list(assembly.notices)
+    if adopted:
+        warnings += notices.on_ignored_keys(assembly, adopted)
+        warnings += notices.on_allocation(adopted, findings)
     for finding in findings.values():
         warnings += notices.on_finding(finding)
     warnings += [*notices.on_parts(allocated), *on_drawing]
@@ -77,12 +80,8 @@ def execute(program: Program, executor: Executor) -> Result:
 
 @contextmanager
 def _refusing(task: str, place: Place) -> Iterator[None]:
-    """A figure that could not be computed to its stated accuracy is never reported."""
+    """A figure that cannot be computed to its stated accuracy is refused. Other errors are bugs."""
     try:
         yield
     except NotConvergedError as error:
         raise SpecError(Diagnostic(place, f"cannot {task}: {error}")) from None
-    except (ArithmeticError, ValueError):
-        fix = "look for a size, mean, sensitivity or cost that is far off"
-        message = f"cannot {task}: its numbers are too extreme to compute with"
-        raise SpecError(Diagnostic(place, message, fix)) from None
