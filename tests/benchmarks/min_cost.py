@@ -132,17 +132,16 @@ def main():
     reference, reference_cost = timed(slsqp(small), 3)
     print(f"SLSQP     200 x 20: {1e3 * reference:8.1f} ms, cost {reference_cost:.6f}")
     met = True
-    # SLSQP only solves, so the speed target is the solver's; allocate does a good deal more.
-    for prepare, target in ((solver, LEAST_SPEED_UP), (allocate, None)):
+    for prepare in (solver, allocate):
         (seconds, cost), (longer, _) = timed(prepare(small), 15), timed(prepare(large), 7)
         speed_up, growth = reference / seconds, longer / seconds
         print(
             f"{prepare.__name__:9} 200 x 20: {1e3 * seconds:8.1f} ms, cost {cost:.6f}, "
-            f"{speed_up:.0f} times as fast (target {target or 'none'}); "
+            f"{speed_up:.0f} times as fast (target {LEAST_SPEED_UP}); "
             f"2,000 x 200: {1e3 * longer:.1f} ms, {growth:.1f} times as long (target {MOST_GROWTH})"
         )
         same = math.isclose(cost, reference_cost, rel_tol=SAME_COST)
-        met &= same and speed_up >= (target or 0) and growth <= MOST_GROWTH
+        met &= same and speed_up >= LEAST_SPEED_UP and growth <= MOST_GROWTH
     return 0 if met else 1
 
 

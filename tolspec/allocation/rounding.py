@@ -46,7 +46,7 @@ def drawing_values(dimension: Dimension, tolerance: float) -> Iterator[float]:
     """The drawing value just below a tolerance, and the next few upward."""
     decimals = decimals_for(dimension, tolerance)
     below = math.floor(tolerance * 10.0**decimals * (1 + _NOISE))
-    return (float(f"{below + step}e{-decimals}") for step in range(_MOST_STEPS + 1))
+    return (_decimal(steps, decimals) for steps in range(below, below + _MOST_STEPS + 1))
 
 
 def round_within(
@@ -62,8 +62,8 @@ def round_within(
     spare = [cap.total * (1 + _NOISE) - cap.used_by(drawing) for cap in caps]
     caps_of: dict[str, list[int]] = defaultdict(list)
     for index, cap in enumerate(caps):
-        for name, weight in cap.weights.items():
-            caps_of[name] += [index] * bool(weight)
+        for name in filter(cap.weights.get, cap.weights):
+            caps_of[name].append(index)
 
     for group in _by_loss(tolerances, drawing, raised):
         extra: dict[int, float] = defaultdict(float)
@@ -97,4 +97,10 @@ def _neighbours(dimension: Dimension, tolerance: float) -> tuple[float, float]:
     decimals = decimals_for(dimension, tolerance)
     steps = tolerance * 10.0**decimals
     below, above = math.floor(steps * (1 + _NOISE)), math.ceil(steps * (1 - _NOISE))
-    return float(f"{below}e{-decimals}"), float(f"{max(below, above)}e{-decimals}")
+    return _decimal(below, decimals), _decimal(max(below, above), decimals)
+
+
+def _decimal(steps: int, decimals: int) -> float:
+    """The float that typing the number would give: Python rounds a quotient of integers once."""
+    scale: int = 10 ** abs(decimals)
+    return steps / scale if decimals >= 0 else float(steps * scale)

@@ -14,11 +14,12 @@ from tolspec.allocation import by_sigma
 from tolspec.allocation.by_sigma import BySigma, Margin, sigma_of
 from tolspec.allocation.method import Obstacle
 from tolspec.allocation.rounding import Cap, round_down, round_within
-from tolspec.analysis.worst_case import last_fitting, true_range
+from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly
 from tolspec.model.figures import amount
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
+from tolspec.numerics.solvers.roots import last_holding
 
 _METHOD = "worst-case"
 _HALVINGS = 30
@@ -132,7 +133,7 @@ def _tightened(stack: Stack, tolerances: Mapping[str, float]) -> dict[str, float
     if fits(1.0):
         return scaled(1.0)
     for prove in (False, True):  # the quick search is nearly always right, and is then proven
-        fitting = last_fitting(partial(fits, prove=prove), 0.0, 1.0, _HALVINGS)
+        fitting = last_holding(partial(fits, prove=prove), 0.0, 1.0, _HALVINGS)
         fitting *= 1 - 1e-7  # inside the limit, not merely within rounding of it
         if fitting and fits(fitting):
             return scaled(fitting)

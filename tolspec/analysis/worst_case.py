@@ -1,9 +1,10 @@
 """The range of the result with every dimension anywhere inside its limits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from tolspec.model.stack import Stack
+from tolspec.numerics.solvers.roots import last_holding
 
 SUMMARY = "the range with every dimension anywhere inside its limits"
 
@@ -61,14 +62,4 @@ def _resize(stack: Stack) -> float | None:
         fitting, failing = failing, 2 * failing
         if failing > _LARGEST_RESIZE:
             return None
-    return last_fitting(fits, fitting, failing, _RESIZE_STEPS)
-
-
-def last_fitting(
-    fits: Callable[[float], bool], fitting: float, failing: float, steps: int
-) -> float:
-    """Halves the gap between a factor that fits and one that does not, so many times."""
-    for _ in range(steps):
-        trial = (fitting + failing) / 2
-        fitting, failing = (trial, failing) if fits(trial) else (fitting, trial)
-    return fitting
+    return last_holding(fits, fitting, failing, _RESIZE_STEPS)

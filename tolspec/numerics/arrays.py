@@ -1,6 +1,8 @@
-"""The one array type the numerical code passes around."""
+"""The array types that the numerical code passes around."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]

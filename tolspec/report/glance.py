@@ -100,7 +100,7 @@ def banner(result: Result) -> Banner:
         text = f"No tolerances can meet {listing(failing) or 'the requirements'}."
     elif failing:
         verb = "does" if len(failing) == 1 else "do"
-        of_all = f" ({len(failing)} of {len(judged)} requirements)" * (len(judged) > 1)
+        of_all = f" ({len(failing)} of {len(judged)} requirements)" if len(judged) > 1 else ""
         text = f"{listing(failing, 5)} {verb} not hold{of_all}."
     elif len(judged) > 1:
         tightest = min(judged, key=lambda finding: round(finding.headroom or 0, 6))
@@ -132,7 +132,7 @@ def remedies(result: Result) -> list[tuple[str, tuple[str, ...]]]:
 def account(finding: Finding) -> str:
     """A verdict with its figures and the advice, for a CI page that shows nothing else."""
     seen = glance(finding)
-    headroom = f" ({seen.headroom})" * bool(seen.headroom)
+    headroom = f" ({seen.headroom})" if seen.headroom else ""
     facts = f"{seen.name}: must be {goal(seen)}, achieves {seen.achieved}{headroom}"
     if not finding.requirement.has_limits:
         return f"{seen.name}: {seen.achieved}, with no limits"

@@ -9,12 +9,15 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Risk
 from tolspec.model.stack import Stack, correlations_among
 from tolspec.numerics.normal import density, tail, tail_inverse
 from tolspec.numerics.solvers.roots import last_below_zero
+from tolspec.numerics.solvers.separable import Rows
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ class Budget:
         spread = dimension.half_width if self.power == 1 else dimension.sigma**2
         return self.weights[dimension.name] * spread
 
-    def used_by(self, design: Assembly) -> float:
-        return math.fsum(self.share(design.dimensions[name]) for name in self.weights)
+    def used_by(self, assembly: Assembly) -> float:
+        return math.fsum(self.share(assembly.dimensions[name]) for name in self.weights)
 
 
 def binding_stacks(assembly: Assembly) -> list[Stack]:
@@ -118,3 +121,15 @@ def _drifted(margins: Sequence[float], sigma: float, risk: Risk) -> list[tuple[f
 def _centre(dimension: Dimension, risk: Risk) -> float:
     stated = dimension.process.mean if risk.is_statistical else None
     return dimension.middle if stated is None else stated
+
+
+def rows_of(budgets: Sequence[Budget], names: Sequence[str], squared: Sequence[bool]) -> Rows:
+    """The budgets as the solver takes them, with one column for each name."""
+    columns = {name: index for index, name in enumerate(names)}
+    return Rows(
+        np.array([row for row, each in enumerate(budgets) for _ in each.weights], dtype=np.intp),
+        np.array([columns[name] for each in budgets for name in each.weights], dtype=np.intp),
+        np.array([weight / each.total for each in budgets for weight in each.weights.values()]),
+        np.array(squared, dtype=bool),
+        len(names),
+    )

@@ -6,11 +6,10 @@ bring the excess to zero. The price of a limit, what more margin would save, fol
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from tolspec.allocation.costing.budgets import Budget, budget_per_margin, log_ratio, normal_rate
+from tolspec.allocation.costing.budgets import log_ratio, normal_rate
 from tolspec.allocation.method import CostOptions, Obstacle, Tails
 from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.analysis.worst_case import true_range
@@ -106,11 +105,11 @@ class Judge:
         """`best` describes the stack's design, as in "with the finest grades"."""
         requirement = stack.requirement
         if requirement.risk.is_statistical:
-            where = " in one tail" * (requirement.risk.z is not None)
-            outcome = (
-                f"the defect rate is {figures.ppm(self._rate(stack))}{where}, "
-                f"and {figures.ppm(requirement.risk.allowed)} is allowed"
-            ) + ", which leaves no room" * (self.excess(stack) <= _ROUNDING)
+            where = " in one tail" if requirement.risk.z is not None else ""
+            rate, allowed = figures.ppm(self._rate(stack)), figures.ppm(requirement.risk.allowed)
+            outcome = f"the defect rate is {rate}{where}, and {allowed} is allowed"
+            if self.excess(stack) <= _ROUNDING:
+                outcome += ", which leaves no room"
         else:
             outcome = _worst_case_outcome(stack)
         message = f'"{stack.name}" cannot be met ({requirement.risk}): even {best}, {outcome}.'
@@ -127,9 +126,8 @@ class Judge:
         """For a simulation the top of its confidence interval, on which its verdict turns."""
         risk = stack.requirement.risk
         if self._takes_as_normal(stack):
-            return normal_rate(
-                [m + stack.slack * (not stack.sigma) for m in stack.margins], stack.sigma, risk
-            )
+            on_a_limit = 0.0 if stack.sigma else stack.slack  # a constant there passes
+            return normal_rate([m + on_a_limit for m in stack.margins], stack.sigma, risk)
         rough = best_defects(stack, self.executor, _ROUGH).judged(risk)
         if is_exact(stack) or abs(log_ratio(rough.value, risk.allowed)) > 2 * _ROUGH:
             return rough.high
@@ -172,29 +170,7 @@ def _worst_case_outcome(stack: Stack) -> str:
     return f"the worst case is {span}, which is {figures.amount(overshoot, unit)} beyond a limit"
 
 
-def margin_prices(
-    design: Assembly, budgets: Sequence[Budget], multipliers: Sequence[float], judge: Judge
-) -> dict[str, float | None]:
-    """From the multipliers of budgets scaled to 1. None where the rate has no usable slope."""
-    prices = dict.fromkeys((each.requirement for each in budgets), 0.0)
-    per_spread: dict[str, float] = defaultdict(float)
-    for each, multiplier in zip(budgets, multipliers, strict=True):
-        stack = design.stacks[each.requirement]
-        if not multiplier:
-            continue
-        if each.per_margin or judge.trusts_budget(stack):
-            growth = each.per_margin or budget_per_margin(stack)
-            prices[stack.name] += multiplier * growth / each.total
-        else:
-            per_spread[stack.name] += multiplier * each.power
-    growths = {name: _spread_per_margin(design.stacks[name], judge) for name in per_spread}
-    return prices | {
-        name: growth and prices[name] + per_spread[name] * growth
-        for name, growth in growths.items()
-    }
-
-
-def _spread_per_margin(stack: Stack, judge: Judge) -> float | None:
+def spread_per_margin(stack: Stack, judge: Judge) -> float | None:
     """The relative growth in spread that a unit of margin pays for, on the real distribution."""
     step = 0.03 if judge.is_simulated(stack) else 1e-4
     inward = step * (abs(min(stack.margins)) / 2 or stack.reach)

@@ -32,14 +32,14 @@ def drawings(
         yield {name: rung.tolerance for name, rung in (lowest | raised).items()}
 
 
-def rounding_notices(design: Assembly, cost: float, as_drawn: float) -> Iterator[Notice]:
+def rounding_notices(assembly: Assembly, cost: float, as_drawn: float) -> Iterator[Notice]:
     if as_drawn - cost > _NOTABLE * abs(cost):
         message = (
             f"rounding the tolerances for the drawing raises the cost from {number(cost)} to "
             f"{number(as_drawn)}; more `decimals` would save most of that"
         )
         yield Notice(
-            "rounding", message, min(design.variables, key=lambda d: d.half_width).origin.place
+            "rounding", message, min(assembly.variables, key=lambda d: d.half_width).origin.place
         )
 
 
@@ -47,18 +47,14 @@ def _climb(
     lowest: Mapping[str, Rung], ladders: Mapping[str, Iterator[Rung]], budgets: Sequence[Budget]
 ) -> Iterator[dict[str, Rung]]:
     """The steps that fit, first those that save most for the share of the budgets they take."""
-    at, spare = dict(lowest), [1 + _NOISE] * len(budgets)
-    entries: dict[str, list[tuple[int, float, bool]]] = defaultdict(list)
-    for row, each in enumerate(budgets):
-        for name, weight in each.weights.items():
-            share, squared = weight / each.total, each.power == 2
-            entries[name].append((row, share, squared))
-            spare[row] -= share * (at[name].variance if squared else at[name].tolerance)
-    groups = _equals(lowest)
+    at, groups = dict(lowest), _equals(lowest)
+    entries, spare = _ledger(lowest, budgets)
     offers: list[tuple[float, int, dict[str, Rung], dict[int, float]]] = []
 
     def offer(group: int) -> None:
-        step, saving, needs = {}, 0.0, defaultdict[int, float](float)
+        """Queues the group's next step, unless it can never fit: what is spare only shrinks."""
+        step, saving = {}, 0.0
+        needs: dict[int, float] = {}
         for name in groups[group]:
             old, new = at[name], next(ladders[name], None)
             if new is None:
@@ -66,7 +62,9 @@ def _climb(
             step[name], saving = new, saving + old.cost - new.cost
             for row, share, squared in entries[name]:
                 rise = new.variance - old.variance if squared else new.tolerance - old.tolerance
-                needs[row] += share * rise
+                needs[row] = needs.get(row, 0.0) + share * rise
+                if needs[row] > spare[row]:
+                    return
         if saving > 0:
             heapq.heappush(offers, (sum(needs.values()) / saving, group, step, needs))
 
@@ -80,6 +78,24 @@ def _climb(
             at |= step
             yield step
             offer(group)
+
+
+def _ledger(
+    lowest: Mapping[str, Rung], budgets: Sequence[Budget]
+) -> tuple[dict[str, list[tuple[int, float, bool]]], list[float]]:
+    """Each dimension's (budget, weight, whether on its variance), and what each budget has left.
+
+    Both are as shares of the budget.
+    """
+    entries: dict[str, list[tuple[int, float, bool]]] = {name: [] for name in lowest}
+    spare = [1 + _NOISE] * len(budgets)
+    for row, each in enumerate(budgets):
+        squared = each.power == 2
+        for name, weight in each.weights.items():
+            share, rung = weight / each.total, lowest[name]
+            entries[name].append((row, share, squared))
+            spare[row] -= share * (rung.variance if squared else rung.tolerance)
+    return entries, spare
 
 
 def _equals(lowest: Mapping[str, Rung]) -> list[list[str]]:

@@ -23,7 +23,7 @@ def money(value: float | None) -> str:
 
 
 def name_cell(dimension: Dimension) -> Cell:
-    count = f" × {dimension.count}" * (dimension.count > 1)
+    count = f" × {dimension.count}" if dimension.count > 1 else ""
     return Cell(dimension.name + count, "strong", dimension.origin.label)
 
 
@@ -35,20 +35,20 @@ def drawn(dimension: Dimension) -> str:
     )
 
 
-def dearest(design: Assembly, costs: Mapping[str, float]) -> list[Dimension]:
+def dearest(assembly: Assembly, costs: Mapping[str, float]) -> list[Dimension]:
     """Those worth plotting; they share the dearest one's unit, so that they can share an axis."""
-    ranked = sorted(design.variables, key=lambda d: -round(costs[d.name], 9))
+    ranked = sorted(assembly.variables, key=lambda d: -round(costs[d.name], 9))
     return [d for d in ranked if d.unit == ranked[0].unit][:MOST_CURVES]
 
 
 def cost_plot(
-    shown: Sequence[Dimension], series: Sequence[Series], design: Assembly, caption: str
+    shown: Sequence[Dimension], series: Sequence[Series], assembly: Assembly, caption: str
 ) -> Figure:
     ceiling = 2.5 * max(each.chosen[1] for each in series if each.chosen)
     is_dotted = all(each.dotted for each in series)
     title = axis_title("± tolerance", shown[0].unit)
     chart = plot(series, title, "cost of one part", math.inf if is_dotted else ceiling)
-    some = f" The {len(shown)} dearest are shown." * (len(shown) < len(design.variables))
+    some = f" The {len(shown)} dearest are shown." if len(shown) < len(assembly.variables) else ""
     return Figure("cost", caption + some, chart)
 
 
@@ -57,10 +57,10 @@ def around(value: float, least: float = 0, most: float = math.inf) -> list[float
     return [low + (high - low) * step / 40 for step in range(41)]
 
 
-def price_list(design: Assembly, prices: Mapping[str, float | None]) -> Iterator[Block]:
+def price_list(assembly: Assembly, prices: Mapping[str, float | None]) -> Iterator[Block]:
     lines = []
     for name, price in prices.items():
-        stack = design.stacks[name]
+        stack = assembly.stacks[name]
         if price is not None and stack.reach:
             step = 10.0 ** -decimals_to_show(stack.reach / 5, 1)
             more = f"{amount(step, stack.requirement.unit)} more margin on {name}"

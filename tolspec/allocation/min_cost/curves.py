@@ -7,27 +7,27 @@ budget limits a weighted sum of t or of t². `separable.minimise` solves such a 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
-from tolspec.allocation.costing.budgets import Budget
-from tolspec.allocation.costing.correction import Corrected, Problem, rows_of
-from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.costing.budgets import Budget, budget, rows_of
+from tolspec.allocation.costing.correction import BudgetedProblem, Candidate
 from tolspec.allocation.costing.ladders import Rung, drawings
 from tolspec.allocation.rounding import drawing_values
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.shape import Shape
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Mask
 from tolspec.numerics.errors import NotConvergedError
-from tolspec.numerics.solvers.separable import Mask, minimise
+from tolspec.numerics.solvers.separable import minimise
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 _TINY = 1e-300
 _MOST_STEPS = 60
 _NEXT_TO_NOTHING = 1e-15  # of the widest tolerance: stands in for a `min` of zero
+_CLEAR_ROOM = 1e-6  # of a budget, and of the sizes
 _LEVELLED_OFF = 200  # k·t beyond which an exponential cost has nothing left to save
 
 
@@ -74,87 +74,95 @@ class CostCurves:
         return np.asarray(np.where(self.exponential, exponential, power))
 
 
-@dataclass(frozen=True)
-class Solution:
-    design: Assembly
-    tolerances: Mapping[str, float]
-    cost: float
-    multipliers: Sequence[float]
+class ToleranceProblem(BudgetedProblem):
+    """A candidate's settings are its tolerances."""
+
+    def make_finest(self) -> Assembly:
+        return self.given.with_tolerances({name: c.least for name, c in self.curves.items()})
+
+    @cached_property
+    def curves(self) -> dict[str, ToleranceCost]:
+        return {d.name: curve_of(d) for d in self.given.variables}
+
+    @cached_property
+    def variance_ratios(self) -> dict[str, float]:
+        """σ² over t²."""
+        processes = ((d.name, d.process) for d in self.given.variables)
+        return {name: _variance_ratio(p.shape, p.cp, p.screened) for name, p in processes}
+
+    @cached_property
+    def certain(self) -> dict[str, Budget]:
+        """A normal part stays normal at any tolerance, so most stacks can be told at a glance."""
+        stacks = [self.given.stacks[name] for name in self.requirements]
+        plain = (
+            s for s in stacks if s.is_normal or (s.is_linear and s.requirement.risk.kind == "zero")
+        )
+        budgets = (budget(stack) for stack in plain)
+        return {each.requirement: each for each in budgets if self._clearly_has_room(each)}
+
+    def _clearly_has_room(self, budget: Budget) -> bool:
+        """So much that it cannot be rounding error in the sizes. The judge takes closer calls."""
+        weights, power = self.weights_on_tolerances(budget).items(), budget.power
+        least = sum(weight * self.curves[name].least ** power for name, weight in weights)
+        terms = self.given.stacks[budget.requirement].terms
+        size = sum(term.weight * abs(term.dimension.nominal) for term in terms)
+        return budget.total * (1 - _CLEAR_ROOM) > least + (_CLEAR_ROOM * size) ** power
+
+    def weights_on_tolerances(self, budget: Budget) -> Mapping[str, float]:
+        """On t² in place of σ², for a statistical budget."""
+        if budget.power == 1:
+            return budget.weights
+        return {name: w * self.variance_ratios[name] for name, w in budget.weights.items()}
+
+    def costs(self, tolerances: Mapping[str, float]) -> dict[str, float]:
+        curves = self.curves
+        return {d.name: d.count * curves[d.name](tolerances[d.name]) for d in self.given.variables}
+
+    def solve(self, budgets: Sequence[Budget]) -> Candidate:
+        parts, names = self.given.variables, list(self.curves)
+        on_tolerances = [replace(b, weights=self.weights_on_tolerances(b)) for b in budgets]
+        rows = rows_of(on_tolerances, names, [each.power == 2 for each in budgets])
+        columns = [(c.b, c.k, c.least, c.most) for c in self.curves.values()]
+        b, k, least, most = np.array(columns, dtype=float).T
+        b = b * [part.count for part in parts]
+        exponential = np.array([curve.law == "exponential" for curve in self.curves.values()])
+        useful = np.minimum(2 * rows.reach(), np.where(exponential, _LEVELLED_OFF / k, np.inf))
+        most = np.clip(useful, least, most)
+        floor = np.where(least > 0, least, most * _NEXT_TO_NOTHING)
+
+        optimum = minimise(CostCurves(b, k, exponential, floor, most), rows)
+        if vanished := np.flatnonzero((optimum.x <= floor) & (least == 0)).tolist():
+            raise SpecError(*(_needs_a_min(parts[index]) for index in vanished))
+        tolerances = dict(zip(names, optimum.x.tolist(), strict=True))
+        cost = math.fsum(self.costs(tolerances).values())
+        build = cache(partial(self.given.with_tolerances, tolerances))
+        return Candidate(build, cost, tolerances, budgets, optimum.prices.tolist())
+
+    def roundings(self, found: Candidate) -> Iterator[Assembly]:
+        ladders = {d.name: self._ladder(d, found.settings[d.name]) for d in self.given.variables}
+        return map(self.given.with_tolerances, drawings(ladders, found.budgets))
+
+    def _ladder(self, part: Dimension, optimum: float) -> Iterator[Rung]:
+        """A `min` that lies between two drawing values is drawn as it stands."""
+        curve, ratio = self.curves[part.name], self.variance_ratios[part.name]
+        for value in drawing_values(part, optimum):
+            if value > curve.most * (1 + 1e-9):
+                return
+            tolerance = max(value, curve.least)
+            yield Rung(tolerance, ratio * tolerance**2, part.count * curve(tolerance))
 
 
-def problem_of(assembly: Assembly, judge: Judge) -> Problem[Solution]:
-    finest = assembly.with_tolerances({d.name: curve_of(d).least for d in assembly.variables})
-    return Problem(finest, partial(_solve, assembly), judge)
-
-
-def roundings(found: Corrected[Solution]) -> Iterator[Assembly]:
-    design = found.solution.design
-    ladders = {d.name: _ladder(d) for d in design.variables}
-    return map(design.with_tolerances, drawings(ladders, found.budgets))
-
-
-def in_tolerances(assembly: Assembly, budgets: Sequence[Budget]) -> list[Budget]:
-    """The same budgets with weights on t², since sigma follows the tolerance."""
-    ratios = {d.name: _variance_ratio(d) for d in assembly.variables}
-    return [
-        replace(each, weights={name: w * ratios[name] for name, w in each.weights.items()})
-        if each.power == 2
-        else each
-        for each in budgets
-    ]
-
-
-def costs_of(assembly: Assembly, tolerances: Mapping[str, float]) -> dict[str, float]:
-    return {d.name: d.count * curve_of(d)(tolerances[d.name]) for d in assembly.variables}
+@lru_cache
+def _variance_ratio(shape: Shape, cp: float | None, screened: bool) -> float:
+    process = Process(
+        cp=cp, shape=Shape() if shape.name == "lognormal" else shape, screened=screened
+    )
+    return Dimension("", Kind.VARIABLE, "", Limits(0.0, 1.0, -1.0), process=process).sigma ** 2
 
 
 def curve_of(dimension: Dimension) -> ToleranceCost:
     assert isinstance(dimension.cost.model, ToleranceCost)
     return dimension.cost.model
-
-
-def _solve(assembly: Assembly, budgets: Sequence[Budget]) -> Solution:
-    names = [d.name for d in assembly.variables]
-    rows = rows_of(in_tolerances(assembly, budgets), names, [each.power == 2 for each in budgets])
-    curves = [curve_of(d) for d in assembly.variables]
-    b = np.array([d.count * curve_of(d).b for d in assembly.variables], dtype=float)
-    k, least, most = np.array([(c.k, c.least, c.most) for c in curves], dtype=float).T
-    exponential = np.array([curve.law == "exponential" for curve in curves])
-    useful = np.minimum(2 * rows.reach(), np.where(exponential, _LEVELLED_OFF / k, np.inf))
-    most = np.clip(useful, least, most)
-    floor = np.where(least > 0, least, most * _NEXT_TO_NOTHING)
-
-    optimum = minimise(CostCurves(b, k, exponential, floor, most), rows)
-    if vanished := np.flatnonzero((optimum.x <= floor) & (least == 0)).tolist():
-        raise SpecError(*(_needs_a_min(assembly.variables[index]) for index in vanished))
-    tolerances = dict(zip(names, optimum.x.tolist(), strict=True))
-    cost = math.fsum(costs_of(assembly, tolerances).values())
-    design = assembly.with_tolerances(tolerances)
-    return Solution(design, tolerances, cost, optimum.prices.tolist())
-
-
-def _ladder(part: Dimension) -> Iterator[Rung]:
-    """A `min` that lies between two drawing values is drawn as it stands."""
-    curve, ratio = curve_of(part), _variance_ratio(part)
-    for value in drawing_values(part, part.half_width):
-        if value > curve.most * (1 + 1e-9):
-            return
-        tolerance = max(value, curve.least)
-        yield Rung(tolerance, ratio * tolerance**2, part.count * curve(tolerance))
-
-
-def _variance_ratio(part: Dimension) -> float:
-    """σ² over t²."""
-    shape = Shape() if part.process.shape.name == "lognormal" else part.process.shape
-    return _unit_variance(shape, part.process.cp, part.process.screened)
-
-
-@lru_cache
-def _unit_variance(shape: Shape, cp: float | None, screened: bool) -> float:
-    unit = Dimension(
-        "", Kind.VARIABLE, "", Limits(0.0), process=Process(cp=cp, shape=shape, screened=screened)
-    )
-    return unit.with_tolerance(1.0).sigma ** 2
 
 
 def _needs_a_min(dimension: Dimension) -> Diagnostic:

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tolspec.allocation.costing import needs
-from tolspec.allocation.costing.budgets import Budget
-from tolspec.allocation.costing.correction import NO_DESIGN, Corrected, Problem
-from tolspec.allocation.costing.judge import Judge, margin_prices
+from tolspec.allocation.costing.budgets import Budget, binding_stacks
+from tolspec.allocation.costing.correction import NO_BETTER, Candidate
+from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.ladders import rounding_notices
 from tolspec.allocation.costing.refinement import challenged, refined, unproven
 from tolspec.allocation.costing.section import (
@@ -31,14 +31,7 @@ from tolspec.allocation.costing.section import (
 from tolspec.allocation.costing.tangents import at_worst_case
 from tolspec.allocation.method import Allocation
 from tolspec.allocation.min_cost import CURVE
-from tolspec.allocation.min_cost.curves import (
-    Solution,
-    costs_of,
-    curve_of,
-    in_tolerances,
-    problem_of,
-    roundings,
-)
+from tolspec.allocation.min_cost.curves import ToleranceProblem, curve_of
 from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
 from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
@@ -100,66 +93,84 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
 
 
 def allocate(assembly: Assembly, executor: Executor) -> Allocation[MinCost]:
-    assembly = assembly.with_dimensions(
-        d.with_process(sigma=None) for d in assembly.variables if d.process.sigma is not None
-    )
-    problem = problem_of(assembly, Judge.of(assembly, executor))
+    if with_sigma := [d for d in assembly.variables if d.process.sigma is not None]:
+        assembly = assembly.with_dimensions(d.with_process(sigma=None) for d in with_sigma)
+    problem = ToleranceProblem(assembly, Judge.of(assembly, executor))
     if obstacles := problem.obstacles("with the tightest tolerances allowed"):
         return Allocation("min-cost", problem.finest, MinCost(), obstacles=obstacles)
 
-    found = problem.rescaled()
+    found = problem.optimum()
     equal = equal_tolerance(problem, found)
     found = refined(problem, found)
     for rival in rivals(problem, equal):
         found = challenged(problem, found, rival)
 
-    design = problem.drawn(found, roundings)
-    drawing = {d.name: d.half_width for d in design.variables}
-    details = _details(found, drawing, equal, problem.judge)
+    drawn = problem.drawn(found)
+    drawing = {d.name: d.half_width for d in drawn.variables}
+    details = _details(problem, found, drawing, equal)
     notices = (
-        *problem.unspent(found),
+        *problem.on_unspent_risk(found),
         *unproven(problem, found),
-        *_extrapolations(found.solution.design),
-        *rounding_notices(design, found.cost, details.drawing_cost or 0.0),
+        *_extrapolations(assembly, found.settings),
+        *rounding_notices(drawn, found.cost, details.drawing_cost or 0.0),
     )
-    tolerances = found.solution.tolerances
-    return Allocation("min-cost", design, details, tolerances, drawing, notices=notices)
+    tolerances = found.settings
+    return Allocation("min-cost", drawn, details, tolerances, drawing, notices=notices)
 
 
 def _details(
-    found: Corrected[Solution], drawing: Mapping[str, float], equal: float | None, judge: Judge
+    problem: ToleranceProblem, found: Candidate, drawing: Mapping[str, float], equal: float | None
 ) -> MinCost:
-    solution, design = found.solution, found.solution.design
-    equals = dict.fromkeys(drawing, equal) if equal else None
+    tolerances, curves = found.settings, problem.curves
+    equal_costs = problem.costs(dict.fromkeys(curves, equal)) if equal else None
     return MinCost(
-        cost=solution.cost,
-        drawing_cost=math.fsum(costs_of(design, drawing).values()),
-        costs=costs_of(design, solution.tolerances),
-        sigmas={d.name: d.sigma for d in design.variables},
+        cost=found.cost,
+        drawing_cost=math.fsum(problem.costs(drawing).values()),
+        costs=problem.costs(tolerances),
+        sigmas={n: t * math.sqrt(problem.variance_ratios[n]) for n, t in tolerances.items()},
         bounds={
-            d.name: "min" if d.half_width == curve_of(d).least else "max"
-            for d in design.variables
-            if d.half_width in (curve_of(d).least, curve_of(d).most)
+            name: "min" if t == curves[name].least else "max"
+            for name, t in tolerances.items()
+            if t in (curves[name].least, curves[name].most)
         },
-        prices=margin_prices(design, found.budgets, solution.multipliers, judge),
+        prices=problem.prices(found),
         equal_tolerance=equal,
-        equal_cost=math.fsum(costs_of(design, equals).values()) if equals else None,
+        equal_cost=math.fsum(equal_costs.values()) if equal_costs else None,
     )
 
 
-def _extrapolations(design: Assembly) -> Iterator[Notice]:
-    for dimension in design.variables:
-        quoted = [tolerance for tolerance, _ in curve_of(dimension).points]
-        if quoted and not 0.99 * min(quoted) <= dimension.half_width <= 1.01 * max(quoted):
+def _extrapolations(assembly: Assembly, tolerances: Mapping[str, float]) -> Iterator[Notice]:
+    for part in (d for d in assembly.variables if curve_of(d).points):
+        quoted, tolerance = [t for t, _ in curve_of(part).points], tolerances[part.name]
+        if not 0.99 * min(quoted) <= tolerance <= 1.01 * max(quoted):
             message = (
-                f'"{dimension.name}" gets ±{amount(dimension.half_width, dimension.unit)}, but its '
-                f"cost is quoted only from ±{number(min(quoted))} to ±{number(max(quoted))}; "
-                "add a point there, or give the cost a `min` and a `max`"
+                f'"{part.name}" gets ±{amount(tolerance, part.unit)}, but its cost is quoted only '
+                f"from ±{number(min(quoted))} to ±{number(max(quoted))}; add a point there, or "
+                "give the cost a `min` and a `max`"
             )
-            yield Notice("cost-extrapolated", message, dimension.origin.place)
+            yield Notice("cost-extrapolated", message, part.origin.place)
 
 
-def rivals(problem: Problem[Solution], equal: float | None) -> Iterator[Sequence[Budget]]:
+def equal_tolerance(problem: ToleranceProblem, found: Candidate) -> float | None:
+    """The widest that all variable dimensions could share."""
+    if len({d.unit for d in problem.given.variables}) > 1:
+        return None
+    by_budget = {
+        b.requirement: math.pow(
+            b.total / sum(problem.weights_on_tolerances(b).values()), 1 / b.power
+        )
+        for b in found.budgets
+    }
+    for stack in problem.doubtful:
+        start = by_budget.get(stack.name) or min(found.settings.values())
+        equal = (term.dimension.with_tolerance(start) for term in stack.variable_terms)
+        by_budget[stack.name] = start * problem.judge.stretch(stack.with_dimensions(equal))
+    widest = min([*(curve.most for curve in problem.curves.values()), *by_budget.values()])
+    least = max(curve.least for curve in problem.curves.values())
+    return widest if widest and widest >= least * (1 - 1e-9) else None
+
+
+def rivals(problem: ToleranceProblem, equal: float | None) -> Iterator[Sequence[Budget]]:
     """With normal tails there are none: the papers' answer stands."""
     if problem.judge.tails == "normal" or not problem.doubtful:
         return
@@ -168,7 +179,7 @@ def rivals(problem: Problem[Solution], equal: float | None) -> Iterator[Sequence
     if equal:
         doubtful = {stack.name: stack for stack in problem.doubtful}
         yield [
-            *(each for each in problem.opening if each.requirement not in doubtful),
+            *(each for each in problem.first_budgets if each.requirement not in doubtful),
             *(
                 Budget(name, {term.name: 1.0}, 1, equal)
                 for name, stack in doubtful.items()
@@ -177,57 +188,29 @@ def rivals(problem: Problem[Solution], equal: float | None) -> Iterator[Sequence
         ]
 
 
-def equal_tolerance(problem: Problem[Solution], found: Corrected[Solution]) -> float | None:
-    """The widest that all variable dimensions could share."""
-    design = found.solution.design
-    if len({d.unit for d in design.variables}) > 1:
-        return None
-    alone = {
-        each.requirement: math.pow(each.total / sum(each.weights.values()), 1 / each.power)
-        for each in in_tolerances(design, found.budgets)
-    }
-    doubtful = [stack.name for stack in problem.doubtful]
-    widest = min(
-        *(curve_of(d).most for d in design.variables),
-        *(tolerance for name, tolerance in alone.items() if name not in doubtful),
-        math.inf,
-    )
-    for name in doubtful:
-        start, stack = (
-            alone.get(name) or min(found.solution.tolerances.values()),
-            design.stacks[name],
-        )
-        stack = stack.with_dimensions(
-            t.dimension.with_tolerance(start) for t in stack.variable_terms
-        )
-        widest = min(widest, start * problem.judge.stretch(stack))
-    least = max(curve_of(d).least for d in design.variables)
-    return widest if widest and widest >= least * (1 - 1e-9) else None
-
-
-def _flat_at_their_max(problem: Problem[Solution]) -> Iterator[Sequence[Budget]]:
+def _flat_at_their_max(problem: ToleranceProblem) -> Iterator[Sequence[Budget]]:
     """Under a simulation, the share of a dimension without a slope is only a guess."""
     if not any(map(problem.judge.is_simulated, problem.doubtful)):
         return
-    sloped = (problem.budget(stack, {}) for stack in problem.stacks)
+    sloped = (problem.first_budget(stack, {}) for stack in binding_stacks(problem.finest))
     budgets = tuple(each for each in sloped if each.weights)
     held = {name for each in budgets for name in each.weights}
     loose = [d for d in problem.finest.variables if d.name not in held]
-    if budgets != problem.opening and all(math.isfinite(curve_of(d).most) for d in loose):
+    if budgets != problem.first_budgets and all(math.isfinite(curve_of(d).most) for d in loose):
         yield budgets
 
 
-def _worst_case(problem: Problem[Solution]) -> Iterator[Sequence[Budget]]:
+def _worst_case(problem: ToleranceProblem) -> Iterator[Sequence[Budget]]:
     """With no risk at all on the requirements whose parts all lie within bounds."""
     assembly = problem.finest
     for stack in filter(_is_bounded, problem.doubtful):
         assembly = assembly.with_requirement(at_worst_case(stack).requirement)
     if assembly is problem.finest:
         return
-    strict = problem_of(assembly, problem.judge)
-    with suppress(*NO_DESIGN):
+    strict = ToleranceProblem(assembly, problem.judge)
+    with suppress(*NO_BETTER):
         if not strict.obstacles(""):
-            yield refined(strict, strict.rescaled()).budgets
+            yield refined(strict, strict.optimum()).budgets
 
 
 def _is_bounded(stack: Stack) -> bool:
@@ -241,19 +224,19 @@ def _is_bounded(stack: Stack) -> bool:
 
 
 def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
-    design, tolerances, details = allocation.assembly, allocation.tolerances, allocation.details
+    assembly, tolerances, details = allocation.assembly, allocation.tolerances, allocation.details
     yield Heading(3, "Least cost (Taguchi)")
     text = f"These tolerances cost {money(details.cost)}"
     text += f", or {money(details.drawing_cost)} as rounded for the drawing."
     if details.saving is not None and details.equal_cost and details.equal_tolerance:
-        equal = amount(details.equal_tolerance, design.variables[0].unit, 3)
+        equal = amount(details.equal_tolerance, assembly.variables[0].unit, 3)
         text += (
             f" Equal tolerances of ±{equal} would cost {money(details.equal_cost)}, so this saves "
             f"{money(details.saving)} ({percent(details.saving / details.equal_cost, 2)})."
         )
     yield Paragraph(text)
     curves = {
-        d.name: d.cost.model for d in design.variables if isinstance(d.cost.model, ToleranceCost)
+        d.name: d.cost.model for d in assembly.variables if isinstance(d.cost.model, ToleranceCost)
     }
     rows: list[Row] = [
         [
@@ -264,17 +247,17 @@ def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
             money(details.costs[d.name]),
             f"at its {details.bounds[d.name]}" if d.name in details.bounds else "",
         ]
-        for d in design.variables
+        for d in assembly.variables
     ]
     yield Table(["Dimension", "Cost model", "Optimum", "Drawing", "Cost", "Bound"], "llrrrl", rows)
-    yield from price_list(design, details.prices)
-    shown = dearest(design, details.costs)
+    yield from price_list(assembly, details.prices)
+    shown = dearest(assembly, details.costs)
     series = []
     for d in shown:
         curve, t = curves[d.name], tolerances[d.name]
         points = [(each, curve(each)) for each in around(t, curve.least, curve.most)]
         series.append(Series(d.name, points, (t, curve(t))))
-    yield cost_plot(shown, series, design, "Cost against tolerance, with the chosen points.")
+    yield cost_plot(shown, series, assembly, "Cost against tolerance, with the chosen points.")
 
 
 def _law(cost: ToleranceCost) -> str:

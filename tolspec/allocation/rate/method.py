@@ -19,7 +19,7 @@ from tolspec.allocation.method import Allocation, Obstacle
 from tolspec.allocation.rate import RATE_COST, RateOptions
 from tolspec.allocation.rate.model import NARROWEST_CUT, Line, Setting
 from tolspec.allocation.rate.problem import (
-    Problem,
+    RateProblem,
     leading_problem,
     leading_stacks,
     tolerances_of,
@@ -180,20 +180,20 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[RateDetails]:
     problem.search.verify(price, risk_binds=details.risk_binds)
     # The judge knows nothing of a constant λ, so it cannot say what room that leaves.
     has_room = details.risk_binds and RateOptions.of(assembly).lambda_ is None
-    design = problem.drawn_closely(price) if has_room else problem.drawn(price)
+    drawn = problem.drawn_closely(price) if has_room else problem.drawn(price)
     return Allocation(
         "rate",
-        design,
+        drawn,
         details,
-        tolerances=tolerances_of(problem.design(price)),
-        drawing=tolerances_of(design),
-        notices=(*_notices(problem, price, details, design), *_on_others(problem, price, details)),
-        instructions={part.name: _instruction(part, design) for part in details.parts},
-        notes=tuple(_notes(details, design)),
+        tolerances=tolerances_of(problem.built(price)),
+        drawing=tolerances_of(drawn),
+        notices=(*_notices(problem, price, details, drawn), *_on_others(problem, price, details)),
+        instructions={part.name: _instruction(part, drawn) for part in details.parts},
+        notes=tuple(_notes(details, drawn)),
     )
 
 
-def _details(problem: Problem, price: float) -> RateDetails:
+def _details(problem: RateProblem, price: float) -> RateDetails:
     line, setting = problem.search.line, problem.search.at(price)
     parts_cost, variance = line.totals(setting)
     normal_yield = real_yield = line.yields(variance)
@@ -243,9 +243,9 @@ def _curves(line: Line, best: Setting) -> Iterator[RateCurve]:
         yield RateCurve(*(tuple(column[some_pass].tolist()) for column in columns))
 
 
-def _other_losses(problem: Problem, price: float) -> Iterator[tuple[str, float]]:
+def _other_losses(problem: RateProblem, price: float) -> Iterator[tuple[str, float]]:
     """For each other requirement with limits, the share of assemblies that fail it."""
-    for name, stack in problem.design(price).stacks.items():
+    for name, stack in problem.built(price).stacks.items():
         if name == problem.name or not stack.requirement.has_limits:
             continue
         if problem.judge.tails == "exact":
@@ -255,7 +255,7 @@ def _other_losses(problem: Problem, price: float) -> Iterator[tuple[str, float]]
             yield name, normal_rate(stack.margins, stack.sigma, both_tails)
 
 
-def _obstacles(problem: Problem, finest: Assembly) -> Iterator[Obstacle]:
+def _obstacles(problem: RateProblem, finest: Assembly) -> Iterator[Obstacle]:
     name, best = problem.name, "at the slowest rates"
     if problem.own_price is not None:
         failing = problem.failing(problem.search.prices[-1], problem.others)
@@ -268,11 +268,11 @@ def _obstacles(problem: Problem, finest: Assembly) -> Iterator[Obstacle]:
 
 
 def _notices(
-    problem: Problem, price: float, details: RateDetails, design: Assembly
+    problem: RateProblem, price: float, details: RateDetails, assembly: Assembly
 ) -> Iterator[Notice]:
     search, options, name = problem.search, RateOptions.of(problem.assembly), problem.name
     line, setting, cost = search.line, search.at(price), search.cost(price)
-    place = design.requirements[name].place
+    place = assembly.requirements[name].place
     if details.cost is not None and abs(details.cost - cost) > _MISLEADING * abs(cost):
         yield Notice(
             "non-normal" if problem.stack(price).is_linear else "nonlinear",
@@ -296,7 +296,7 @@ def _notices(
             "finds endless speed cheaper still; these are the best finite rates",
             place,
         )
-    drawn = [part.half_width for part in design.variables]
+    drawn = [part.half_width for part in assembly.variables]
     cuts = np.where(np.isinf(setting.cuts), np.inf, drawn / line.parts.sigmas(setting.rates))
     if (as_drawn := float(line.cost(replace(setting, cuts=cuts)))) > cost + _NOTABLE * abs(cost):
         yield Notice(
@@ -307,7 +307,7 @@ def _notices(
         )
 
 
-def _on_others(problem: Problem, price: float, details: RateDetails) -> Iterator[Notice]:
+def _on_others(problem: RateProblem, price: float, details: RateDetails) -> Iterator[Notice]:
     place = problem.assembly.allocation.place
     own_cost = problem.search.cost(price if problem.own_price is None else problem.own_price)
     if problem.search.cost(price) > own_cost + _NOTABLE * abs(own_cost):
@@ -327,21 +327,21 @@ def _on_others(problem: Problem, price: float, details: RateDetails) -> Iterator
         )
 
 
-def _instruction(part: MachinedPart, design: Assembly) -> str:
-    sigma = figures.amount(part.sigma, design.dimensions[part.name].unit)
+def _instruction(part: MachinedPart, assembly: Assembly) -> str:
+    sigma = figures.amount(part.sigma, assembly.dimensions[part.name].unit)
     inspection = "" if part.cut is None else "; inspect 100%"
     return f"machine at rate {figures.number(part.rate)} (σ = {sigma}){inspection}"
 
 
-def _notes(details: RateDetails, design: Assembly) -> Iterator[str]:
+def _notes(details: RateDetails, assembly: Assembly) -> Iterator[str]:
     rejects = ", ".join(
         f"{figures.percent(2 * tail(part.half_width / part.as_made.sigma))} of {part.name}"
-        for part in design.variables
+        for part in assembly.variables
         if part.process.screened
     )
     if rejects:
         yield f"Scrap every inspected part that is outside its limits. Expect to scrap {rejects}."
-    if details.assembly_yield and not design.requirements[details.requirement].is_binding:
+    if details.assembly_yield and not assembly.requirements[details.requirement].is_binding:
         yield (
             f'Test every assembly for "{details.requirement}" and scrap those outside its limits. '
             f"Expect to scrap {figures.percent(1 - details.assembly_yield)} of them."
@@ -352,7 +352,7 @@ def section(allocation: Allocation[RateDetails]) -> Iterator[Block]:
     details = allocation.details
     dimensions = allocation.assembly.dimensions
     yield Heading(3, "Machining rates (rate-sigma-cost model)")
-    why = " The risk, not the cost, holds the rates down." * details.risk_binds
+    why = " The risk, not the cost, holds the rates down." if details.risk_binds else ""
     yield Paragraph(
         f"A good assembly costs {money(details.cost)}, at a yield of "
         f"{percent(details.assembly_yield or 0, 5)}.{why}"

@@ -22,7 +22,7 @@ from tolspec.model.requirement import Risk
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.normal import densities, tails
-from tolspec.numerics.solvers.bracketing import crossings
+from tolspec.numerics.solvers.roots import crossings
 
 NARROWEST_CUT = 0.01  # sigmas; it scraps over 99 % of the parts
 WIDEST_CUT = 5.0  # a wider one finds under one part in a million, and is not worth making

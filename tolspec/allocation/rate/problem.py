@@ -23,7 +23,7 @@ _BACK_OFFS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)  # of log price; a simulated rat
 
 
 @dataclass(frozen=True)
-class Problem:
+class RateProblem:
     """`name` is the requirement whose yield counts. Prices are those of `Search`."""
 
     assembly: Assembly
@@ -31,7 +31,7 @@ class Problem:
     search: Search
     judge: Judge
 
-    def design(self, price: float) -> Assembly:
+    def built(self, price: float) -> Assembly:
         setting = self.search.at(price)
         sigmas = self.search.line.parts.sigmas(setting.rates).tolist()
         return self.assembly.with_dimensions(
@@ -45,26 +45,26 @@ class Problem:
 
     def drawn(self, price: float) -> Assembly:
         """An inspected tolerance is rounded down, which can only lower the risk; any other, up."""
-        design = self.design(price)
+        assembly = self.built(price)
         inspected = {
-            part.name: part.half_width for part in design.variables if part.process.screened
+            part.name: part.half_width for part in assembly.variables if part.process.screened
         }
-        drawing = round_up(design, tolerances_of(design)) | round_down(design, inspected)
-        return design.with_tolerances(drawing)
+        drawing = round_up(assembly, tolerances_of(assembly)) | round_down(assembly, inspected)
+        return assembly.with_tolerances(drawing)
 
     def drawn_closely(self, price: float) -> Assembly:
         """Inspected tolerances go back up a step wherever every risk allows: that scraps less."""
-        exact, design = tolerances_of(self.design(price)), self.drawn(price)
-        raised = round_up(design, exact)
-        lowered = [part for part in design.variables if part.half_width < raised[part.name]]
+        exact, assembly = tolerances_of(self.built(price)), self.drawn(price)
+        raised = round_up(assembly, exact)
+        lowered = [part for part in assembly.variables if part.half_width < raised[part.name]]
         for part in sorted(lowered, key=lambda part: part.half_width / exact[part.name]):
-            trial = design.with_tolerances({part.name: raised[part.name]})
+            trial = assembly.with_tolerances({part.name: raised[part.name]})
             if all(map(self.judge.meets, binding_stacks(trial))):
-                design = trial
-        return design
+                assembly = trial
+        return assembly
 
     def stack(self, price: float) -> Stack:
-        return self.design(price).stacks[self.name]
+        return self.built(price).stacks[self.name]
 
     @cached_property
     def own_price(self) -> float | None:
@@ -128,11 +128,11 @@ class Problem:
         )
 
     def _lowest_really_safe_price(self, name: str, start: float) -> float:
-        search, first = self.search, self.design(start).stacks[name]
+        search, first = self.search, self.built(start).stacks[name]
         window = self.judge.window(first)
         resolution = self.judge.resolution(first) / max(search.elasticity(start), 1e-3)
         drop = last_below_zero(
-            lambda drop: self.judge.excess(self.design(start - drop).stacks[name]),
+            lambda drop: self.judge.excess(self.built(start - drop).stacks[name]),
             slope=window / resolution,
             window=window,
             resolution=resolution / 4,
@@ -141,7 +141,7 @@ class Problem:
         return start - drop
 
 
-def leading_problem(assembly: Assembly, judge: Judge) -> Problem:
+def leading_problem(assembly: Assembly, judge: Judge) -> RateProblem:
     """Of the requirement that, taken alone and as normal, makes a good assembly dearest."""
     searches = {stack.name: Search(line_of(assembly, stack)) for stack in leading_stacks(assembly)}
 
@@ -155,7 +155,7 @@ def leading_problem(assembly: Assembly, judge: Judge) -> Problem:
         return math.inf if len(search.line.margins) == 2 else -math.inf
 
     name = max(searches, key=least_cost)
-    return Problem(assembly, name, searches[name], judge)
+    return RateProblem(assembly, name, searches[name], judge)
 
 
 def line_of(assembly: Assembly, stack: Stack) -> Line:
@@ -179,8 +179,8 @@ def line_of(assembly: Assembly, stack: Stack) -> Line:
     )
 
 
-def tolerances_of(design: Assembly) -> dict[str, float]:
-    return {part.name: part.half_width for part in design.variables}
+def tolerances_of(assembly: Assembly) -> dict[str, float]:
+    return {part.name: part.half_width for part in assembly.variables}
 
 
 def yield_stacks(assembly: Assembly) -> list[Stack]:

@@ -14,8 +14,8 @@ from typing import Literal
 
 from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import binding_stacks
-from tolspec.allocation.costing.correction import Corrected
-from tolspec.allocation.costing.judge import Judge, margin_prices
+from tolspec.allocation.costing.correction import Candidate
+from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.ladders import rounding_notices
 from tolspec.allocation.costing.refinement import unproven
 from tolspec.allocation.costing.section import (
@@ -31,12 +31,10 @@ from tolspec.allocation.method import Allocation
 from tolspec.allocation.repair import REPAIR_COST, RepairOptions
 from tolspec.allocation.repair.problem import (
     WIDEST,
-    Solution,
+    RepairProblem,
     cost_of,
     model_of,
-    problem_of,
     rejected,
-    roundings,
     tightest_limit,
     with_leverage,
 )
@@ -108,47 +106,49 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
 
 
 def allocate(assembly: Assembly, executor: Executor) -> Allocation[Repair]:
-    judge = Judge.of(assembly, executor)
-    problem = problem_of(assembly, judge, {})
+    no_leverage = {part.name: 1.0 for part in assembly.variables}
+    problem = RepairProblem(assembly, Judge.of(assembly, executor), no_leverage)
     if obstacles := problem.obstacles("with the finest processes and the most repair allowed"):
         return Allocation("repair", problem.finest, Repair(), obstacles=obstacles)
 
-    problem, found = with_leverage(assembly, problem)
-    design = problem.drawn(found, roundings)
-    details = _details(found, design, judge)
+    found = with_leverage(problem)
+    drawn = problem.drawn(found)
+    details = _details(problem, found, drawn)
     return Allocation(
         "repair",
-        design,
+        drawn,
         details,
-        tolerances={d.name: d.half_width for d in found.solution.design.variables},
-        drawing={d.name: d.half_width for d in design.variables},
+        tolerances={d.name: d.half_width for d in found.assembly.variables},
+        drawing={d.name: d.half_width for d in drawn.variables},
         notices=(
-            *problem.unspent(found),
+            *problem.on_unspent_risk(found),
             *unproven(problem, found),
-            *(_binds(design, *each) for each in details.bounds.items()),
-            *rounding_notices(design, found.cost, details.drawing_cost or 0.0),
+            *(_binds(drawn, *each) for each in details.bounds.items()),
+            *rounding_notices(drawn, found.cost, details.drawing_cost or 0.0),
         ),
-        instructions={d.name: _instruction(d) for d in design.variables},
+        instructions={d.name: _instruction(d) for d in drawn.variables},
         notes=(_NOTE,),
     )
 
 
-def _details(found: Corrected[Solution], drawn: Assembly, judge: Judge) -> Repair:
-    solution, design = found.solution, found.solution.design
+def _details(problem: RepairProblem, found: Candidate, drawn: Assembly) -> Repair:
+    assembly = found.assembly
     return Repair(
-        cost=solution.cost,
+        cost=found.cost,
         drawing_cost=math.fsum(map(cost_of, drawn.variables)),
-        costs={d.name: cost_of(d) for d in design.variables},
-        repair_costs={d.name: d.count * model_of(d).repair * rejected(d) for d in design.variables},
-        sigmas={d.name: d.as_made.sigma for d in design.variables},
-        limits=solution.limits,
-        reject_rates={d.name: rejected(d) for d in design.variables},
+        costs={d.name: cost_of(d) for d in assembly.variables},
+        repair_costs={
+            d.name: d.count * model_of(d).repair * rejected(d) for d in assembly.variables
+        },
+        sigmas={d.name: d.as_made.sigma for d in assembly.variables},
+        limits=found.settings,
+        reject_rates={d.name: rejected(d) for d in assembly.variables},
         bounds={
             name: "six_sigma" if u == WIDEST else "max_repair_rate"
-            for name, u in solution.limits.items()
-            if u in (tightest_limit(design), WIDEST)
+            for name, u in found.settings.items()
+            if u in (tightest_limit(assembly), WIDEST)
         },
-        prices=margin_prices(design, found.budgets, solution.multipliers, judge),
+        prices=problem.prices(found),
     )
 
 
@@ -167,19 +167,19 @@ def _instruction(part: Dimension) -> str:
     return f"process σ {sigma}; inspect all and rework rejects (about {share})"
 
 
-def _binds(design: Assembly, name: str, bound: Bound) -> Notice:
-    most = percent(RepairOptions.of(design).max_repair_rate)
+def _binds(assembly: Assembly, name: str, bound: Bound) -> Notice:
+    most = percent(RepairOptions.of(assembly).max_repair_rate)
     message = (
         f'"{name}" is reworked as often as max_repair_rate allows '
         f"({most}); by its cost model, more would be cheaper"
         if bound == "max_repair_rate"
         else f'the limits of "{name}" rest on their bound of six sigma: rework does not pay for it'
     )
-    return Notice("bound-binds", message, design.dimensions[name].origin.place)
+    return Notice("bound-binds", message, assembly.dimensions[name].origin.place)
 
 
 def section(allocation: Allocation[Repair]) -> Iterator[Block]:
-    design, details = allocation.assembly, allocation.details
+    assembly, details = allocation.assembly, allocation.details
     yield Heading(3, "Process and repair limit together (Yamakawa)")
     rework = money(sum(details.repair_costs.values()))
     yield Paragraph(
@@ -196,12 +196,12 @@ def section(allocation: Allocation[Repair]) -> Iterator[Block]:
             money(details.costs[d.name]),
             details.bounds.get(d.name, ""),
         ]
-        for d in design.variables
+        for d in assembly.variables
     ]
     headings = ["Dimension", "Process σ", "Tolerance", "Limit", "Repaired", "Cost", "Bound"]
     yield Table(headings, "lrrrrrl", rows, "All but the tolerance are figures before rounding.")
-    yield from price_list(design, details.prices)
-    shown = dearest(design, details.costs)
+    yield from price_list(assembly, details.prices)
+    shown = dearest(assembly, details.costs)
     series = []
     for d in shown:
         assert isinstance(d.cost.model, RepairCost)
@@ -212,4 +212,4 @@ def section(allocation: Allocation[Repair]) -> Iterator[Block]:
         ]
         series.append(Series(d.name, points, (t, details.costs[d.name] / d.count)))
     caption = "Cost against tolerance at the chosen process: a tighter limit means more repair."
-    yield cost_plot(shown, series, design, caption)
+    yield cost_plot(shown, series, assembly, caption)

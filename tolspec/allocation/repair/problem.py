@@ -11,13 +11,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 
 import numpy as np
 
-from tolspec.allocation.costing.budgets import Budget
-from tolspec.allocation.costing.correction import NO_DESIGN, Corrected, Problem, rows_of
-from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.costing.budgets import Budget, rows_of
+from tolspec.allocation.costing.correction import NO_BETTER, BudgetedProblem, Candidate
 from tolspec.allocation.costing.ladders import Rung, drawings
 from tolspec.allocation.costing.refinement import (
     affordable_rounds,
@@ -26,7 +24,7 @@ from tolspec.allocation.costing.refinement import (
 )
 from tolspec.allocation.costing.tangents import Boundary
 from tolspec.allocation.repair import RepairOptions
-from tolspec.allocation.repair.solver import Parts, cheapest_design
+from tolspec.allocation.repair.solver import ReworkedParts, cheapest_processes
 from tolspec.allocation.rounding import drawing_values
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import RepairCost
@@ -43,27 +41,46 @@ _NUDGE = 1e-3
 
 
 @dataclass(frozen=True)
-class Solution:
-    design: Assembly
-    limits: Mapping[str, float]
-    cost: float
-    multipliers: Sequence[float]
+class RepairProblem(BudgetedProblem):
+    """A candidate's settings are its inspection limits u."""
 
+    leverage: Mapping[str, float]
 
-def problem_of(
-    assembly: Assembly, judge: Judge, leverage: Mapping[str, float]
-) -> Problem[Solution]:
-    """`leverage`: how many times more a part's rework does for the tails than for the variance."""
-    sigmas = ((d, 0.0 if model_of(d).beta else d.process.sigma or 0.0) for d in assembly.variables)
-    finest = assembly.with_dimensions(made(d, s, s * tightest_limit(assembly)) for d, s in sigmas)
-    return Problem(finest, partial(_solve, assembly, leverage), judge)
+    def make_finest(self) -> Assembly:
+        parts, u = self.given.variables, tightest_limit(self.given)
+        sigmas = ((d, 0.0 if model_of(d).beta else d.process.sigma or 0.0) for d in parts)
+        return self.given.with_dimensions(made(d, sigma, sigma * u) for d, sigma in sigmas)
 
+    def solve(self, budgets: Sequence[Budget]) -> Candidate:
+        parts, least_u = self.given.variables, tightest_limit(self.given)
 
-def roundings(found: Corrected[Solution]) -> Iterator[Assembly]:
-    design, tightest = found.solution.design, tightest_limit(found.solution.design)
-    ladders = {d.name: _ladder(d, tightest) for d in design.variables}
-    for drawing in drawings(ladders, found.budgets):
-        yield design.with_dimensions(_at(d, drawing[d.name], tightest) for d in design.variables)
+        def figures(part: Dimension) -> tuple[float, ...]:
+            model, variance = model_of(part), (part.process.sigma or 0.0) ** 2
+            beta = part.count * (model.beta or 0.0)
+            repair = part.count * model.repair / self.leverage[part.name]
+            return (
+                beta,
+                model.alpha,
+                variance,
+                repair,
+                _MEAN_SQUARES[model.repaired],
+                least_u,
+                WIDEST,
+            )
+
+        names = [part.name for part in parts]
+        reworked = ReworkedParts(*np.array(list(map(figures, parts)), dtype=float).T)
+        best = cheapest_processes(reworked, rows_of(budgets, names, [False] * len(budgets)))
+        settings = zip(parts, np.sqrt(best.variance).tolist(), best.u.tolist(), strict=True)
+        built = self.given.with_dimensions(made(d, sigma, u * sigma) for d, sigma, u in settings)
+        limits = dict(zip(names, best.u.tolist(), strict=True))
+        cost = math.fsum(map(cost_of, built.variables))
+        return Candidate(lambda: built, cost, limits, budgets, best.prices.tolist())
+
+    def roundings(self, found: Candidate) -> Iterator[Assembly]:
+        parts, tightest = found.assembly.variables, tightest_limit(self.given)
+        for drawing in drawings({d.name: _ladder(d, tightest) for d in parts}, found.budgets):
+            yield self.given.with_dimensions(_at(d, drawing[d.name], tightest) for d in parts)
 
 
 def made(dimension: Dimension, sigma: float, tolerance: float) -> Dimension:
@@ -93,27 +110,6 @@ def model_of(dimension: Dimension) -> RepairCost:
     return dimension.cost.model
 
 
-def _solve(
-    assembly: Assembly, leverage: Mapping[str, float], budgets: Sequence[Budget]
-) -> Solution:
-    def traits(dimension: Dimension) -> tuple[float, ...]:
-        model, count, low = model_of(dimension), dimension.count, tightest_limit(assembly)
-        beta, variance = count * (model.beta or 0.0), (dimension.process.sigma or 0.0) ** 2
-        reworked = _MEAN_SQUARES[model.repaired]
-        repair = count * model.repair / leverage.get(dimension.name, 1.0)
-        return beta, model.alpha, variance, repair, reworked, low, WIDEST
-
-    names = [d.name for d in assembly.variables]
-    parts = Parts(*np.array(list(map(traits, assembly.variables)), dtype=float).T)
-    best = cheapest_design(parts, rows_of(budgets, names, [False] * len(budgets)))
-    settings = zip(
-        assembly.variables, np.sqrt(best.variance).tolist(), best.u.tolist(), strict=True
-    )
-    design = assembly.with_dimensions(made(d, sigma, u * sigma) for d, sigma, u in settings)
-    limits = dict(zip(names, best.u.tolist(), strict=True))
-    return Solution(design, limits, math.fsum(map(cost_of, design.variables)), best.prices.tolist())
-
-
 def _ladder(part: Dimension, tightest: float) -> Iterator[Rung]:
     """The drawing values that keep u within its bounds; the part as it is if none does."""
     sigma, values = part.as_made.sigma, list(drawing_values(part, part.half_width))
@@ -131,65 +127,41 @@ def _at(part: Dimension, tolerance: float, tightest: float) -> Dimension:
     return part.with_tolerance(tolerance)
 
 
-@dataclass(frozen=True)
-class _Point:
-    """A design that spends its risks, with the leverages that it is the optimum for."""
-
-    assembly: Assembly
-    problem: Problem[Solution]
-    found: Corrected[Solution]
-    leverage: Mapping[str, float]
-
-    def moved(self, stride: float) -> "_Point":
-        """A stride of 1 takes the tangents in full, but the leverages only half way.
-
-        A part with more leverage is cut shorter, which lessens its leverage again.
-        """
-        leverage = {
-            name: p * (self._targets.get(name, p) / p) ** (stride / 2)
-            for name, p in self.leverage.items()
-        }
-        budgets = [
-            _blend(each, self._tangents.get(each.requirement, each), stride)
-            for each in self.found.budgets
-        ]
-        problem = problem_of(self.assembly, self.problem.judge, leverage)
-        return _Point(self.assembly, problem, problem.settled(problem.within(budgets)), leverage)
-
-    @cached_property
-    def edges(self) -> dict[str, Boundary]:
-        names = (stack.name for stack in refinable(self.problem))
-        return dict(boundaries(self.found, names, self.problem.judge))
-
-    @cached_property
-    def _tangents(self) -> dict[str, Budget]:
-        return {
-            name: each for name, edge in self.edges.items() for each in edge.tangents().values()
-        }
-
-    @cached_property
-    def _targets(self) -> dict[str, float]:
-        return _measured(self.found, self.edges)
-
-
-def with_leverage(
-    assembly: Assembly, problem: Problem[Solution]
-) -> tuple[Problem[Solution], Corrected[Solution]]:
-    """The cheapest design found, with the problem that it is the optimum of."""
-    best = _Point(assembly, problem, problem.rescaled(), {d.name: 1.0 for d in assembly.variables})
-    stride, change = 1.0, math.inf
-    with suppress(*NO_DESIGN):
+def with_leverage(problem: RepairProblem) -> Candidate:
+    """The cheapest candidate found. A step that saves nothing is tried again, shorter."""
+    best, stride, change = problem.optimum(), 1.0, math.inf
+    names = [stack.name for stack in refinable(problem)]
+    with suppress(*NO_BETTER):
+        edges = None
         for _ in range(min(_MOST_ROUNDS, affordable_rounds(problem) // 2)):
-            if not best.edges or change <= _SETTLED:
+            if change <= _SETTLED or not (
+                edges := edges or dict(boundaries(best, names, problem.judge))
+            ):
                 break
-            trial = best.moved(stride)
-            change = abs(trial.found.cost - best.found.cost) / (stride * best.found.cost)
-            if trial.found.cost < best.found.cost:
-                best, stride = trial, min(1.0, 1.3 * stride)
+            moved, trial = _step(problem, best, edges, stride)
+            change = abs(trial.cost - best.cost) / (stride * best.cost)
+            if trial.cost < best.cost:
+                problem, best, edges, stride = moved, trial, None, min(1.0, 1.3 * stride)
             else:
                 stride /= 3
-    close = frozenset(stack.name for stack in refinable(problem) if change <= _CLOSE_ENOUGH)
-    return best.problem, replace(best.found, proportioned=close)
+    return replace(best, proportioned=frozenset(names if change <= _CLOSE_ENOUGH else ()))
+
+
+def _step(
+    problem: RepairProblem, found: Candidate, edges: Mapping[str, Boundary], stride: float
+) -> tuple[RepairProblem, Candidate]:
+    """A stride of 1 takes the tangents in full, but the leverages only half way.
+
+    A part with more leverage is cut shorter, which lessens its leverage again.
+    """
+    measured = _measured(found, edges)
+    leverage = {
+        n: p * (measured.get(n, p) / p) ** (stride / 2) for n, p in problem.leverage.items()
+    }
+    tangents = {name: each for name, edge in edges.items() for each in edge.tangents().values()}
+    budgets = [_blend(b, tangents.get(b.requirement, b), stride) for b in found.budgets]
+    moved = replace(problem, leverage=leverage)
+    return moved, moved.corrected(moved.solve(budgets))
 
 
 def _blend(old: Budget, new: Budget, share: float) -> Budget:
@@ -201,14 +173,14 @@ def _blend(old: Budget, new: Budget, share: float) -> Budget:
     return replace(old, weights=weights, total=1.0)
 
 
-def _measured(found: Corrected[Solution], edges: Mapping[str, Boundary]) -> dict[str, float]:
+def _measured(found: Candidate, edges: Mapping[str, Boundary]) -> dict[str, float]:
     """Each part's leverage over all its requirements, weighed by what they cost."""
     on_tails: dict[str, float] = defaultdict(float)
     on_variance: dict[str, float] = defaultdict(float)
-    design = found.solution.design
-    for each, price in zip(found.budgets, found.solution.multipliers, strict=True):
+    assembly = found.assembly
+    for each, price in zip(found.budgets, found.multipliers, strict=True):
         edge = edges.get(each.requirement)
-        for term in (edge.stack if edge else design.stacks[each.requirement]).variable_terms:
+        for term in (edge.stack if edge else assembly.stacks[each.requirement]).variable_terms:
             part = term.dimension
             if not price or part.name not in each.weights:
                 continue

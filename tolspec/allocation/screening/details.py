@@ -104,8 +104,10 @@ class ScreeningDetails:
         }
 
 
-def notices(details: ScreeningDetails, design: Assembly, *, is_complete: bool) -> Iterator[Notice]:
-    requirement, check = design.requirements[details.requirement], details.linearisation
+def notices(
+    details: ScreeningDetails, assembly: Assembly, *, is_complete: bool
+) -> Iterator[Notice]:
+    requirement, check = assembly.requirements[details.requirement], details.linearisation
     name, place = requirement.name, requirement.place
     if check and (check.share is None or check.share > _NOTABLE_SHIFT):
         effect = "it is undefined one sigma from the mean sizes"
@@ -125,7 +127,7 @@ def notices(details: ScreeningDetails, design: Assembly, *, is_complete: bool) -
         yield Notice("unproven", message, place)
     best, safest = details.best, details.zero_risk
     if best and safest and safest.cost < best.cost * (1 - 1e-3):
-        yield _cheaper_at_zero_risk(requirement, ScreeningOptions.of(design).tails, safest.cost)
+        yield _cheaper_at_zero_risk(requirement, ScreeningOptions.of(assembly).tails, safest.cost)
 
 
 def _cheaper_at_zero_risk(requirement: Requirement, tails: str, cost: float) -> Notice:
@@ -162,8 +164,8 @@ def notes(requirement: Requirement, details: ScreeningDetails) -> Iterator[str]:
 
 
 def section(allocation: Allocation[ScreeningDetails]) -> Iterator[Block]:
-    design, details = allocation.assembly, allocation.details
-    requirement = design.requirements[details.requirement]
+    assembly, details = allocation.assembly, allocation.details
+    requirement = assembly.requirements[details.requirement]
     best, unit, limit = details.best, requirement.unit, requirement.screen
     assert best is not None
     yield Heading(3, "Grades and reject limit together (Evans)")

@@ -39,10 +39,9 @@ from tolspec.allocation.screening.ranking import (
 from tolspec.model import figures
 from tolspec.model.assembly import Assembly
 from tolspec.model.stack import Stack, correlation_matrix
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Indices
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
-from tolspec.numerics.solvers.frontier import Indices
 from tolspec.spec.diagnostics import Diagnostic
 
 __all__ = ["allocate", "lacks", "section"]
@@ -139,8 +138,8 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation[ScreeningDetails]
         return Allocation("screening", nearest, details, obstacles=(_obstacle(contest),))
 
     winner, *others = ranking.leaders[: 1 + RUNNERS_UP]
-    design = catalogue.built(designs.picks[winner], limit)
-    stack = design.stacks[requirement.name]
+    drawn = catalogue.built(designs.picks[winner], limit)
+    stack = drawn.stacks[requirement.name]
     safest = zero_risk if requirement.risk.is_statistical else ranking
     details = replace(
         details,
@@ -150,18 +149,19 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation[ScreeningDetails]
         no_test=_no_test(contest, ranking),
         linearisation=_linearisation(stack),
     )
-    drawing = {part.name: part.half_width for part in design.variables}
+    drawing = {part.name: part.half_width for part in drawn.variables}
     picks = zip(assembly.variables, designs.picks[winner].tolist(), strict=True)
     return Allocation(
         "screening",
-        design,
+        drawn,
         details,
         tolerances={part.name: part.cost.grades[pick].tolerance for part, pick in picks},
         drawing=drawing,
-        notices=tuple(notices(details, design, is_complete=is_complete)),
+        notices=tuple(notices(details, drawn, is_complete=is_complete)),
         instructions={
-            part.name: f"grade {part.cost.chosen}" + "; inspect 100%" * part.process.screened
-            for part in design.variables
+            part.name: f"grade {part.cost.chosen}"
+            + ("; inspect 100%" if part.process.screened else "")
+            for part in drawn.variables
         },
         notes=tuple(notes(stack.requirement, details)),
     )

@@ -24,11 +24,11 @@ from tolspec.model.assembly import Assembly
 from tolspec.model.costs import Grade
 from tolspec.model.dimension import Dimension
 from tolspec.model.requirement import Requirement
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Indices
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.normal import densities, tails
-from tolspec.numerics.solvers.bracketing import crossings
-from tolspec.numerics.solvers.frontier import TIE, Indices, frontier
+from tolspec.numerics.solvers.frontier import TIE, frontier
+from tolspec.numerics.solvers.roots import crossings
 
 LEAST_PASSING = 1e-6  # a screen that passes fewer units than this is no design
 
@@ -246,10 +246,10 @@ class Catalogue:
 
     def built(self, picks: Indices, limit: float = math.inf) -> Assembly:
         """The assembly with one combination of grades, its units screened at ±limit."""
-        design = self.assembly.with_dimensions(self.parts_of(picks))
+        assembly = self.assembly.with_dimensions(self.parts_of(picks))
         for requirement in self.screened if math.isfinite(limit) else ():
-            design = design.with_requirement(replace(requirement, screen=limit))
-        return design
+            assembly = assembly.with_requirement(replace(requirement, screen=limit))
+        return assembly
 
     def salvage_rivals(self, passing: Callable[[NormalUnits], Array], overhead: float) -> Indices:
         """The cheapest designs when grades differ in salvage, and so may lie off the frontier.

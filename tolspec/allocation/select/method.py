@@ -57,7 +57,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
         nearest, obstacles = _nearest_miss(menu, judge)
         return Allocation("select", nearest, Selection(proven=proven), obstacles=tuple(obstacles))
 
-    chosen = menu.design(choice)
+    chosen = menu.built(choice)
     grades = {
         d.name: d.cost.grades[index] for d, index in zip(assembly.variables, choice, strict=True)
     }
@@ -69,13 +69,13 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
         sigmas={d.name: d.sigma for d in chosen.variables},
         proven=proven,
     )
-    design = _drawn(chosen, grades, judge)
+    drawn = _drawn(chosen, grades, judge)
     return Allocation(
         "select",
-        design,
+        drawn,
         details,
         tolerances={name: grade.tolerance for name, grade in grades.items()},
-        drawing={d.name: d.half_width for d in design.variables},
+        drawing={d.name: d.half_width for d in drawn.variables},
         notices=() if proven else (_unproven(assembly),),
     )
 
@@ -84,26 +84,26 @@ def _drawn(chosen: Assembly, grades: Mapping[str, Grade], judge: Judge) -> Assem
     """A stated tolerance stands. Three sigma is rounded up if that fits, else down."""
     implied = {n: g.tolerance for n, g in grades.items() if g.tolerance and not g.tolerance_stated}
     for rounded in (round_up, round_down) if implied else ():
-        design = chosen.with_tolerances(rounded(chosen, implied))
-        if all(map(judge.meets, binding_stacks(design))):
-            return design
+        drawn = chosen.with_tolerances(rounded(chosen, implied))
+        if all(map(judge.meets, binding_stacks(drawn))):
+            return drawn
     return chosen
 
 
 def _nearest_miss(menu: Menu, judge: Judge) -> tuple[Assembly, Iterator[Obstacle]]:
     if not any(map(is_uneven, binding_stacks(menu.assembly))):
-        return menu.design(menu.finest[0]), _obstacles(menu, judge)
+        return menu.built(menu.finest[0]), _obstacles(menu, judge)
     # A finer grade may lie further off centre, so the finest need not come nearest.
-    design = menu.design(menu.nearest)
-    failing = (stack for stack in binding_stacks(design) if not judge.meets(stack))
-    return design, (judge.obstacle(s, "with the best mix of grades found") for s in failing)
+    assembly = menu.built(menu.nearest)
+    failing = (stack for stack in binding_stacks(assembly) if not judge.meets(stack))
+    return assembly, (judge.obstacle(s, "with the best mix of grades found") for s in failing)
 
 
 def _obstacles(menu: Menu, judge: Judge) -> Iterator[Obstacle]:
     """The requirements that no finest choice meets, or else those that pull against the others."""
-    designs = [menu.design(choice) for choice in menu.finest]
-    failing = [s for s in binding_stacks(designs[0]) if not judge.meets(s)]
-    best = [min((d.stacks[s.name] for d in designs), key=judge.excess) for s in failing]
+    finest = [menu.built(choice) for choice in menu.finest]
+    failing = [s for s in binding_stacks(finest[0]) if not judge.meets(s)]
+    best = [min((d.stacks[s.name] for d in finest), key=judge.excess) for s in failing]
     if hopeless := [stack for stack in best if not judge.meets(stack)]:
         return (judge.obstacle(stack, "with the finest grades") for stack in hopeless)
     together = "with the finest grades that suit the other requirements"
@@ -119,17 +119,17 @@ def _unproven(assembly: Assembly) -> Notice:
 
 
 def section(allocation: Allocation[Selection]) -> Iterator[Block]:
-    design, details = allocation.assembly, allocation.details
+    assembly, details = allocation.assembly, allocation.details
     yield Heading(3, "Process selection")
     proof = "No cheaper choice meets" if details.proven else "It is not proven the cheapest to meet"
     yield Paragraph(f"This choice costs {money(details.cost)}. {proof} every requirement.")
     rows: list[Row] = []
-    for d in design.variables:
+    for d in assembly.variables:
         others = [f"{g.name} ({money(g.cost)})" for g in d.cost.grades if g.name != d.cost.chosen]
         cost = money(details.costs[d.name])
         rows.append([name_cell(d), d.cost.chosen, drawn(d), cost, Cell(listing(others), "muted")])
     yield Table(["Dimension", "Grade", "Tolerance", "Cost", "Also on offer"], "llrrl", rows)
-    shown = dearest(design, details.costs)
+    shown = dearest(assembly, details.costs)
     series = [
         Series(
             d.name,
@@ -142,4 +142,4 @@ def section(allocation: Allocation[Selection]) -> Iterator[Block]:
     caption = "The grades on offer, with the chosen ones."
     if any(grade.offset for d in shown for grade in d.cost.grades):
         caption += " An unequal tolerance is plotted at half of its width."
-    yield cost_plot(shown, series, design, caption)
+    yield cost_plot(shown, series, assembly, caption)

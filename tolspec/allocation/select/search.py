@@ -64,10 +64,10 @@ class Menu:
     def nearest(self) -> Choice:
         """From the finest, change one grade at a time while that brings the limits nearer."""
         best = self.finest[0]
-        scales = {s.name: s.reach or 1.0 for s in binding_stacks(self.design(best))}
+        scales = {s.name: s.reach or 1.0 for s in binding_stacks(self.built(best))}
 
         def miss(choice: Choice) -> float:
-            stacks = self.design(choice).stacks
+            stacks = self.built(choice).stacks
             return sum(max(overshoot(stacks[name]), 0.0) / each for name, each in scales.items())
 
         while True:
@@ -83,9 +83,9 @@ class Menu:
         """A few designs in which every grade appears."""
         longest = max(map(len, self.options))
         choices = (tuple(i % len(each) for each in self.options) for i in range(longest))
-        return list(map(self.design, choices))
+        return list(map(self.built, choices))
 
-    def design(self, choice: Choice) -> Assembly:
+    def built(self, choice: Choice) -> Assembly:
         picked = (each[index] for each, index in zip(self.options, choice, strict=True))
         return with_fresh_tangents(self.assembly.with_dimensions(picked))
 
@@ -172,7 +172,7 @@ class _Search:
         while choice is not None and choice not in seen and len(seen) < _DESCENTS:
             seen.add(choice)
             self._try(choice)
-            stacks = self._menu.design(choice).stacks
+            stacks = self._menu.built(choice).stacks
             rows = [row for n in uneven for row in self._menu.tangents(stacks[n], cautious=True)]
             choice = cheapest(self._menu.costs, [*self._rows, *guides, *rows])
 
@@ -200,13 +200,13 @@ class _Search:
                 break
             seen.add(choice)
             self._try(choice)
-            design = self._menu.design(choice)
-            budgets = [self._really(each, design) for each in budgets]
+            assembly = self._menu.built(choice)
+            budgets = [self._really(each, assembly) for each in budgets]
         return budgets
 
-    def _really(self, guide: Budget, design: Assembly) -> Budget:
-        stretch = self._judge.stretch(design.stacks[guide.requirement])
-        return replace(guide, total=guide.used_by(design) * stretch**guide.power)
+    def _really(self, guide: Budget, assembly: Assembly) -> Budget:
+        stretch = self._judge.stretch(assembly.stacks[guide.requirement])
+        return replace(guide, total=guide.used_by(assembly) * stretch**guide.power)
 
     def _would_improve(self, choice: Choice) -> bool:
         return self.best is None or self._menu.cost(choice) < self._menu.cost(self.best)
@@ -214,7 +214,7 @@ class _Search:
     def _try(self, choice: Choice) -> bool:
         if not self._would_improve(choice):
             return False
-        stacks = binding_stacks(self._menu.design(choice))
+        stacks = binding_stacks(self._menu.built(choice))
         failed = [stack for stack in stacks if not self._judge.meets(stack)]
         for stack in failed:
             self._rows.append(self._cut(stack))
@@ -283,10 +283,10 @@ def is_uneven(stack: Stack) -> bool:
     )
 
 
-def with_fresh_tangents(design: Assembly) -> Assembly:
+def with_fresh_tangents(assembly: Assembly) -> Assembly:
     """Each curved response linearised again, at the middles that the grades give."""
-    fresh = design
-    for stack in filter(is_uneven, design.stacks.values()):
+    fresh = assembly
+    for stack in filter(is_uneven, assembly.stacks.values()):
         fresh = fresh.with_requirement(stack.form.relinearised())
     return fresh
 

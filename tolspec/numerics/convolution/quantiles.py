@@ -8,6 +8,7 @@ import numpy as np
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.convolution.quadrature import Curve
 from tolspec.numerics.normal import tails
+from tolspec.numerics.solvers.roots import bisected
 
 _REACH = 10
 _STEPS_PER_SIGMA = 64
@@ -48,8 +49,5 @@ class QuantileTable:
 
 def _logits(share_within: Curve, width: float, shares: Array) -> Array:
     """Bisect for the logits of the distances that hold `shares`."""
-    logits = np.zeros_like(shares)
-    for step in 256 * 0.5 ** np.arange(50):
-        too_far = share_within(width / (1 + np.exp(-logits))) > shares
-        logits += np.where(too_far, -step, step)
-    return logits
+    far = np.full(shares.shape, 512.0)
+    return bisected(lambda x: share_within(width / (1 + np.exp(-x))) <= shares, -far, far, 1e-12)

@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Indices
 from tolspec.numerics.errors import NotConvergedError
-
-Indices = NDArray[np.intp]
 
 TIE = 1e-12  # relative: sums this close differ only by the order in which they were added
 _MOST_PICKS = 2_000_000  # points times groups

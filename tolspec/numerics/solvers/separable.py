@@ -11,14 +11,10 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Indices, Mask
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers.roots import last_below_zero
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 _ACCURACY = 1e-11  # as a share of each budget
 _PRICELESS = 1e200  # prices grow without end when nothing fits

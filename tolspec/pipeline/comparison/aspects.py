@@ -72,8 +72,8 @@ def of_requirement(requirement: Requirement, digits: int) -> Aspects:
         return "" if value is None else with_unit(figure(value, digits + 3), requirement.unit)
 
     risk = requirement.risk
-    drift = f", shift {figure(risk.shift, digits)}σ" * bool(risk.shift)
-    drift += f", σ × {figure(risk.inflate, digits)}" * (risk.inflate != 1)
+    drift = f", shift {figure(risk.shift, digits)}σ" if risk.shift else ""
+    drift += f", σ × {figure(risk.inflate, digits)}" if risk.inflate != 1 else ""
     level = {"sigma": "{}σ", "cpk": "Cpk {}", "ppm": "{} ppm"}.get(risk.kind, str(risk))
     return {
         "min": size(requirement.min),
@@ -114,7 +114,9 @@ def dimension_in_brief(dimension: Dimension) -> str:
     nominal = figure(dimension.nominal, SHOWN + 3)
     if dimension.kind is Kind.VARIABLE:
         return f"{with_unit(nominal, dimension.unit)}, tolerance allocated"
-    return f"{nominal} {deviations(dimension, SHOWN)}" + ", fixed" * (dimension.kind is Kind.FIXED)
+    return f"{nominal} {deviations(dimension, SHOWN)}" + (
+        ", fixed" if dimension.kind is Kind.FIXED else ""
+    )
 
 
 def requirement_in_brief(requirement: Requirement) -> str:
@@ -131,7 +133,7 @@ def deviations(dimension: Dimension, digits: int) -> str:
     plus, minus = dimension.limits.plus, dimension.limits.minus
     if figure(plus, COMPARED) == figure(-minus, COMPARED):
         return with_unit(f"±{figure(plus, digits)}", dimension.unit)
-    signed = ("+" * (each > 0) + figure(each, digits) for each in (plus, minus))
+    signed = (("+" if each > 0 else "") + figure(each, digits) for each in (plus, minus))
     return with_unit("/".join(signed), dimension.unit)
 
 

@@ -172,7 +172,7 @@ def _allocated(given: Assembly, result: Result) -> dict[str, str]:
         ):
             words.append(f"sigma {amount(made.process.sigma, made.unit, 3)}")
         words.append(result.allocation.instructions.get(made.name, ""))
-        mark = " ⟨ST⟩" * result.drawing.callouts[made.name].statistical
+        mark = " ⟨ST⟩" if result.drawing.callouts[made.name].statistical else ""
         texts[made.name] = ", ".join(filter(None, words)) + mark
     for name, requirement in result.assembly.requirements.items():
         if requirement.screen and requirement.screen != given.requirements[name].screen:

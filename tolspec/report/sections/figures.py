@@ -50,9 +50,9 @@ def _leg(term: Term, temperature: float | None) -> Leg:
     """Labelled as on the drawing, and so without its thermal growth."""
     dimension = term.dimension
     times = term.count * abs(term.sensitivity) / dimension.growth(temperature)
-    factor = f"{number(times, 3)} × " * (number(times, 3) != "1")
-    tolerance = f" {tolerance_text(dimension)}" * bool(
-        dimension.half_width or dimension.limits.plus
+    factor = f"{number(times, 3)} × " if number(times, 3) != "1" else ""
+    tolerance = (
+        f" {tolerance_text(dimension)}" if dimension.half_width or dimension.limits.plus else ""
     )
     return Leg(
         titled(dimension),
@@ -81,7 +81,7 @@ def distribution(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
     elif is_exact and finding.simulation and (run := finding.simulation.curve):
         traces.append(Trace("model", run.positions, run.densities, "simulated"))
     chart = distribution_chart(traces, _limits(finding, ruler), _axis_title(finding))
-    against = ", against the limits" * finding.requirement.has_limits
+    against = ", against the limits" if finding.requirement.has_limits else ""
     yield Figure(name, f"How the assemblies are distributed{against}.", chart)
 
 
@@ -113,7 +113,7 @@ def ranges(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
     if any(row.high > row.low for row in rows):
         chart = range_chart(rows, _limits(finding, ruler), _axis_title(finding))
         note = " The last row takes the fixed dimensions at their worst; RSS does not."
-        caption = "The range that each method gives." + note * bool(stack.fixed_reach)
+        caption = "The range that each method gives." + (note if stack.fixed_reach else "")
         yield Figure(name, caption, chart)
 
 

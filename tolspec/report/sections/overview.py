@@ -41,7 +41,9 @@ def _at_a_glance(result: Result) -> Table:
         seen = glance(finding)
         name = Cell(seen.name, "strong", finding.requirement.label, f"#{anchor(index)}")
         verdict = seen.verdict._replace(detail=seen.headroom)
-        limits = Cell(seen.limits, detail=f"at {seen.risk}" * finding.requirement.is_binding)
+        limits = Cell(
+            seen.limits, detail=f"at {seen.risk}" if finding.requirement.is_binding else ""
+        )
         rows.append([name, limits, seen.achieved, seen.margin, seen.defects, seen.driver, verdict])
     note = (
         "With no risk allowed, the margin is from the worst case to the nearer limit, and the "
@@ -92,7 +94,7 @@ def _where_used(result: Result) -> Iterator[Block]:
             "otherwise of the variance. A dot marks a dimension that is used but has no such share."
         )
         yield Table(
-            headings, "l" + "c" * len(group), rows, note * (start + columns >= len(findings))
+            headings, "l" + "c" * len(group), rows, note if start + columns >= len(findings) else ""
         )
 
 

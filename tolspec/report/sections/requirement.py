@@ -85,7 +85,7 @@ def _stack_table(finding: Finding) -> Table:
         rows.append(
             [
                 Cell(term.name, "strong", dimension.origin.label),
-                sensitivity + f" × {dimension.count}" * (dimension.count > 1),
+                sensitivity + (f" × {dimension.count}" if dimension.count > 1 else ""),
                 amount(dimension.nominal, _odd_unit(dimension, finding), 9),
                 tolerance_text(dimension),
                 number(dimension.sigma, 3) if dimension.sigma else NOTHING,
@@ -123,7 +123,9 @@ def _source(dimension: Dimension) -> str:
             f"Cp {dimension.process.cp or 1:g}" if dimension.process.cp or shape == "normal" else ""
         )
     treatment = (
-        "repaired" if dimension.process.repaired else "screened" * dimension.process.screened
+        "repaired"
+        if dimension.process.repaired
+        else ("screened" if dimension.process.screened else "")
     )
     return ", ".join(filter(None, (origin, shape * (shape != "normal"), treatment)))
 
@@ -218,7 +220,9 @@ def _extremes_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
         if worst.proven
         else "These sizes give the worst case that a search found. It is not proven."
     )
-    yield Table(["Dimension", *columns], "l" * (len(columns) + 1), rows, note * (len(columns) > 1))
+    yield Table(
+        ["Dimension", *columns], "l" * (len(columns) + 1), rows, note if len(columns) > 1 else ""
+    )
 
 
 def _position(dimension: Dimension, size: float) -> str:

@@ -111,7 +111,7 @@ def verdict(finding: Finding) -> str:
     seen, requirement = glance(finding), finding.requirement
     if not requirement.is_binding:
         return "Only reported, not judged."
-    defects = f", {seen.defects} defective" * bool(requirement.risk.z)
+    defects = f", {seen.defects} defective" if requirement.risk.z else ""
     return (
         f"{seen.verdict.text} at {seen.risk}: it achieves {seen.achieved}{defects}. "
         "As tolspec judged the spec; this line does not follow edits."

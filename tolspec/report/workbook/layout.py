@@ -103,7 +103,7 @@ class _Sheet:
     def _heading(self) -> None:
         assembly, requirement = self.result.assembly, self.finding.requirement
         self._line([assembly.name], _BOLD | {"font_size": 14})
-        what_if = f" with {'; '.join(assembly.overrides)}" * bool(assembly.overrides)
+        what_if = f" with {'; '.join(assembly.overrides)}" if assembly.overrides else ""
         legend = "Blue cells are inputs; the formulas follow them."
         self._line(
             [f"{MARK} {__version__} from inputs {assembly.digest}{what_if}. {legend}"], _QUIET
@@ -222,7 +222,9 @@ class _Sheet:
             self.sheet.write_blank(*place, None, self._format(style))
         elif isinstance(value, str):
             text = printable(value[:_LONGEST_TEXT])
-            text += " " * text.endswith("</r>")  # XlsxWriter would take <r>…</r> for its own markup
+            text += (
+                " " if text.endswith("</r>") else ""
+            )  # XlsxWriter would take <r>…</r> for its own markup
             stays_text = {"quote_prefix": True} if text[0] in "=+-@" else {}  # also when retyped
             self.sheet.write_string(*place, text, self._format(style | stays_text))
         else:
