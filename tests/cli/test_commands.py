@@ -67,6 +67,6 @@ def test_a_console_that_knows_only_ascii(run):
 
 def test_a_plain_stack_imports_nothing_that_it_does_not_need(run):
     imported = run("run", MOTOR, PYTHONPROFILEIMPORTTIME="1").stderr
-    assert "jinja2" in imported
+    assert "numpy" in imported
     for heavy in ("scipy", "multiprocessing", "xlsxwriter", "python_calamine", "pydantic"):
         assert heavy not in imported

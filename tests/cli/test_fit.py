@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from tolspec.cli.fit import fit
+from tolspec.cli.reference import fit
 from tolspec.spec.diagnostics import InputError
 
 app = typer.Typer()

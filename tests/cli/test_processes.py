@@ -2,7 +2,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from tolspec.cli.processes import processes
+from tolspec.cli.reference import processes
 from tolspec.spec.diagnostics import InputError
 from tolspec.standards.processes import search
 

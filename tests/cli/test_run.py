@@ -133,7 +133,7 @@ def test_the_bytes_depend_on_neither_the_current_folder_nor_the_jobs(
     assert one == two == three
 
 
-@pytest.mark.parametrize(("options", "also"), [([], set()), (["--json"], {"jinja2", "rich"})])
+@pytest.mark.parametrize(("options", "also"), [([], set()), (["--json"], {"rich"})])
 def test_one_spec_imports_only_what_it_needs(tolspec, options, also):
     lay_out({"a.yaml": HOLDS})
     command = [sys.executable, "-X", "importtime", "-m", "tolspec", "run", "a.yaml", *options]

@@ -32,12 +32,19 @@ def test_a_stopped_batch_leaves_no_worker_and_no_draft(tmp_path, send, number, s
     assert contents("reports").keys() == {"a.json"}
 
 
-@pytest.mark.parametrize(("target", "label"), [("s/b.yaml", b"Simulating"), ("s", b"3 specs")])
-def test_a_long_run_shows_a_bar_on_a_terminal_until_ctrl_c(monkeypatch, target, label):
+@pytest.mark.parametrize(
+    ("command", "label"),
+    [
+        ("run s/b.yaml", b"Analysing gap: Simulating"),
+        ("run s", b"3 specs"),
+        ("diff s/a.yaml s/b.yaml", b"Comparing s/b.yaml"),
+    ],
+)
+def test_a_long_run_shows_a_bar_on_a_terminal_until_ctrl_c(monkeypatch, command, label):
     monkeypatch.setenv("TERM", "xterm")
     screen, terminal = os.openpty()
     seen = b""
-    with start("run", target, "--json", stderr=terminal) as run:
+    with start(*command.split(), "--json", stderr=terminal) as run:
         os.close(terminal)
         while label not in seen:
             seen += os.read(screen, 4096)
@@ -50,3 +57,12 @@ def test_a_long_run_shows_a_bar_on_a_terminal_until_ctrl_c(monkeypatch, target, 
     assert run.returncode == 130
     assert b"Traceback" not in seen
     assert seen.rindex(b"\x1b[?25h") > seen.rindex(b"\x1b[?25l")  # the cursor is back
+
+
+def test_a_reader_that_has_left_causes_no_complaint(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with start("validate", "s", stdout=writer) as run:
+        os.close(writer)
+        assert (run.communicate()[1], run.returncode) == ("", 1)

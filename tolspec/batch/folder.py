@@ -116,7 +116,5 @@ def _explaining() -> Iterator[None]:
         reason, fix = (error.strerror or str(error)).lower(), "choose another folder with -o"
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             reason, fix = "the disk is full", f"free some space, or {fix}"
-        elif isinstance(error, PermissionError):
-            fix = f"close it if it is open, or {fix}"
         message = f'cannot write "{error.filename}": {reason}'
         raise InputError(message, f"{fix}; no file is half-written") from None

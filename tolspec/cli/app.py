@@ -5,13 +5,11 @@ from typing import Annotated
 import typer
 
 from tolspec.cli.diff import diff
-from tolspec.cli.fit import fit
 from tolspec.cli.import_table import import_table
 from tolspec.cli.init import init
 from tolspec.cli.plan import plan
-from tolspec.cli.processes import processes
+from tolspec.cli.reference import fit, processes, schema
 from tolspec.cli.run import run
-from tolspec.cli.schema import schema
 from tolspec.cli.validate import validate
 from tolspec.version import __version__
 

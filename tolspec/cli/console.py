@@ -94,8 +94,19 @@ def guarded_output() -> Iterator[None]:
             stream.reconfigure(encoding="utf-8" if github.is_active() else None, errors="tolspec")
     with _StatusLine(sys.stderr) as status:
         out, err = (cast(TextIO, _Guarded(each, status)) for each in (sys.stdout, sys.stderr))
-        with redirect_stdout(out), redirect_stderr(err):
-            yield
+        try:
+            with redirect_stdout(out), redirect_stderr(err):
+                yield
+        finally:
+            _drop_unread(sys.stdout)
+
+
+def _drop_unread(stream: TextIO) -> None:
+    """After `| head`, Python's own last flush would fail noisily and change the exit status."""
+    try:
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class _Guarded:

@@ -1,4 +1,4 @@
-"""`tolspec fit`: the limits of an ISO 286 class, and how a hole and a shaft go together."""
+"""The commands that look things up and need no spec: `processes`, `schema` and `fit`."""
 
 import json
 import re
@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import typer
 
 from tolspec.cli.console import console
-from tolspec.spec.diagnostics import InputError
+from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.spec.units import canonical, factor, is_length
 
 _CLASS = r"(?:[A-Z][A-Zs]?|[a-z]{1,2})[0-9]{1,2}"
@@ -15,6 +15,54 @@ _DESIGNATION = rf"(.*?)({_CLASS})(?: ?[-/]? ?({_CLASS}))?"
 _USAGE = "write the size, the hole's class and the shaft's: tolspec fit 25 H7/g6"
 _LEAST_DECIMALS = {"mm": 3, "in": 4, "um": 0}
 _MOST_DECIMALS = 5
+
+
+def processes(
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[WORD]...", help="List only the processes with these words."),
+    ] = None,
+) -> None:
+    """List the built-in processes and their standard deviations."""
+    from rich.table import Table
+
+    from tolspec.standards.processes import keys, search
+
+    wanted = " ".join(words or ())
+    if not (found := search(wanted)):
+        guess = did_you_mean(wanted, dict.fromkeys([*keys(), *"-".join(keys()).split("-")]))
+        advice = "`tolspec processes` lists them all; a spec adds its own under `processes`"
+        raise InputError(f'no built-in process matches "{wanted}"', f"{guess} {advice}".lstrip())
+    table = Table(box=None, pad_edge=False)
+    table.add_column("process", no_wrap=True)
+    table.add_column("sigma in", justify="right", no_wrap=True)
+    table.add_column("sigma mm", justify="right", no_wrap=True)
+    table.add_column("", overflow="fold")
+    for process in found:
+        sigma_mm = process.sigma * factor("in", "mm")
+        table.add_row(process.key, f"{process.sigma:.6f}", f"{sigma_mm:.5f}", process.label)
+    terminal = console()
+    if not terminal.is_terminal:
+        terminal.width = 120  # one line for each process, for grep
+    terminal.print(table)
+    terminal.print("Estimates from Van Wyk, Table 11-1. Data from your own shop are better.")
+
+
+def schema(
+    result: Annotated[
+        bool, typer.Option("--result", help="The schema of `run --json` instead.")
+    ] = False,
+) -> None:
+    """Print the JSON Schema of a spec, with which editors complete and explain its keys."""
+    from tolspec.spec.schema import schema_text
+
+    whole = json.loads(schema_text("result" if result else "spec"))
+    if not result:
+        from tolspec.allocation.registry import allocation_schema
+
+        whole["$defs"]["allocation"] = allocation_schema()
+    # Escaped to ASCII, so that it survives any console and any shell's redirection.
+    typer.echo(json.dumps(whole, indent=2))
 
 
 class _Zone(NamedTuple):
