@@ -34,6 +34,7 @@ def test_the_imported_spec_runs(tolspec, tmp_path):
     done = tolspec("import", str(tmp_path / "gearbox.xlsx"), "--units", "mm", "--min", "-0,1")
     assert "lower deviation, with its sign" in done.stdout
     assert 'row 7 "Total"' in done.stdout
+    assert "total in C7 agrees" in done.stdout
     assert str(tmp_path) not in (tmp_path / "gearbox.yaml").read_text(encoding="utf-8")
 
     gap = json.loads(tolspec("run", "gearbox.yaml", "--json").stdout)["requirements"]["gap"]
@@ -63,6 +64,8 @@ def test_only_force_overwrites_a_spec(tolspec, tmp_path):
         (["--units", "mm", "--column", "C=nomnal"], 'did you mean "nominal"'),
         (["--units", "mm", "--column", "Nomnal=nominal"], 'did you mean "Nominal"'),
         (["--units", "mm", "--min", "1", "--max", "0"], "not below"),
+        (["--units", "mm", "--subtract", "none"], "the rows give 99.5"),
+        (["--units", "mm", "--subtract", "7", "--skip", "c7"], "not a part"),
     ],
 )
 def test_a_refusal_writes_nothing(tolspec, tmp_path, arguments, cause):

@@ -198,8 +198,8 @@ REFUSED = {
     "second table": (PLAIN + "\n" + PLAIN, "--table 2"),
     "table beside": ("Part,Nominal,Tol,,Part,Nominal,Tol\nA,1,0.1,,B,2,0.1\n", "--table 2"),
     "parts below a total": (PLAIN + "Total,0.5,,\n\nShim,1,0.1,+\n", "--keep 7"),
-    "stale result": (SIGNED + "Gap,0.6,0.2\n", "--skip 5"),
-    "foreign total": (SIGNED + "合计,0.585,0.185\n", "--skip 5"),
+    "stale result": (SIGNED + "Gap,0.7,0.2\n", "--skip 5"),
+    "foreign total": (SIGNED + "Jumlah,0.585,0.185\n", "--skip 5"),
     "no table": ("a,b\n1,2\n", "--column"),
 }
 

@@ -8,10 +8,10 @@ from typer import Argument, Option
 
 from tolspec.cli.console import command_line, console
 from tolspec.spec.diagnostics import InputError, did_you_mean, printable
-from tolspec.tables.stack.options import DecimalMark, Negatives, Options, Role
+from tolspec.tables.stack.options import DecimalMark, Formats, Negatives, Options, Role
 
 if TYPE_CHECKING:
-    from tolspec.tables.stack.importing import ImportedStack
+    from tolspec.tables.stack.spec_text import ImportedStack
 
 _PANEL = "When the table has two readings"
 
@@ -46,7 +46,17 @@ def import_table(
     keep: Annotated[
         list[str] | None, _settles("--keep", "ROWS", "Rows that are parts, as in 7,12-14.")
     ] = None,
-    skip: Annotated[list[str] | None, _settles("--skip", "ROWS", "Rows to leave out.")] = None,
+    skip: Annotated[
+        list[str] | None,
+        _settles("--skip", "ROWS", "Rows to leave out; or the cell of a total, as in F2."),
+    ] = None,
+    subtract: Annotated[
+        list[str] | None,
+        _settles("--subtract", "ROWS", 'The rows that are subtracted, or "none". The others add.'),
+    ] = None,
+    formats: Annotated[
+        Formats | None, _settles("--formats", None, "Do the signs that number formats add count?")
+    ] = None,
     decimal: Annotated[
         DecimalMark | None, _settles("--decimal", None, "The decimal mark, as in 1,250.")
     ] = None,
@@ -66,6 +76,9 @@ def import_table(
     from tolspec.tables.stack.importing import import_stack
     from tolspec.tables.stack.spec_text import spec_text
 
+    skipped = _pieces(skip)
+    cells = {piece.upper() for piece in skipped if re.fullmatch("[A-Za-z]{1,3}[0-9]{1,7}", piece)}
+    subtracted = [piece for piece in _pieces(subtract) if piece.lower() != "none"]
     options = Options(
         sheet=sheet,
         table=number,
@@ -73,8 +86,11 @@ def import_table(
         minimum=minimum,
         maximum=maximum,
         columns=dict(map(_column_role, columns or ())),
-        keep=_rows("--keep", keep),
-        skip=_rows("--skip", skip),
+        keep=_rows("--keep", _pieces(keep)),
+        skip=_rows("--skip", [piece for piece in skipped if piece.upper() not in cells]),
+        skip_cells=frozenset(cells),
+        subtract=_rows("--subtract", subtracted) if subtract else None,
+        formats=formats,
         decimal=decimal,
         negatives=negatives,
         general_tolerance=general_tolerance,
@@ -98,10 +114,14 @@ def _column_role(text: str) -> tuple[str, Role]:
     raise InputError(f'cannot read --column "{text}"', (column and did_you_mean(role, Role)) or fix)
 
 
-def _rows(flag: str, texts: list[str] | None) -> frozenset[int]:
+def _pieces(texts: list[str] | None) -> list[str]:
+    return [piece.strip() for text in texts or () for piece in text.split(",")]
+
+
+def _rows(flag: str, pieces: list[str]) -> frozenset[int]:
     rows: set[int] = set()
-    for piece in ",".join(texts).split(",") if texts else ():
-        match = re.fullmatch(r"\s*([0-9]{1,6})(?:-([0-9]{1,6}))?\s*", piece)
+    for piece in pieces:
+        match = re.fullmatch("([0-9]{1,6})(?:-([0-9]{1,6}))?", piece)
         if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
             raise InputError(f'cannot read {flag} "{piece}"', "give row numbers, as in 7,12-14")
         rows.update(span)
@@ -129,11 +149,12 @@ def _next_steps(stack: "ImportedStack", output: Path) -> list[str]:
 def _print_account(stack: "ImportedStack", output: Path) -> None:
     account = stack.account
     width = min(32, max(len(header) for _, header, _ in account.columns))
-    dimensions = f"{len(stack.parts)} dimension{'s' * (len(stack.parts) > 1)}"
+    dimensions = f"{len(stack.parts)} dimension{'s' if stack.parts[1:] else ''}"
     sections = {
         "Columns": [f"{c:<2} {head:<{width}}  {meaning}" for c, head, meaning in account.columns],
         "Skipped": account.skipped,
         "Notes": account.notes,
+        "Checks": account.checks,
         f"Wrote {dimensions} in {stack.unit} to {output}": _next_steps(stack, output),
     }
     terminal = console()

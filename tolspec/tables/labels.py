@@ -14,9 +14,8 @@ from itertools import pairwise
 from math import fsum, sqrt
 
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
-from tolspec.tables.numbers import looks_like_number
 from tolspec.tables.sheet import Sheet, Value, column_letters, listed, quoted, shown
-from tolspec.tables.words import any_of, split_unit, words
+from tolspec.tables.text import any_of, looks_like_number, split_unit, words
 
 _STATISTIC = re.compile(
     r"(?:(?:grand|overall|sample) )?(?:mean|average|avg|median|(?:sub)?totals?|sum|x ?bar"

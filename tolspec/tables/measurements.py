@@ -20,7 +20,6 @@ from tolspec.tables.labels import (
     refuse_mixed_features,
     rows_where,
 )
-from tolspec.tables.numbers import Numbers, detect_numbers, looks_like_number
 from tolspec.tables.reading import read_sheets
 from tolspec.tables.sheet import (
     MOST_MISTAKES,
@@ -33,7 +32,15 @@ from tolspec.tables.sheet import (
     quoted,
     shown,
 )
-from tolspec.tables.words import UNIT_HEADERS, UNIT_NOTE, split_unit, words
+from tolspec.tables.text import (
+    UNIT_HEADERS,
+    UNIT_NOTE,
+    Numbers,
+    detect_numbers,
+    looks_like_number,
+    split_unit,
+    words,
+)
 
 Heading = str | int
 """A column's header, or its position from 1."""
@@ -366,8 +373,9 @@ def _quantities(
         try:
             sheet.check_width(line, table.header or cells[0][0])
             quantity = _quantity(sheet.rows[line][n], numbers)
+            _check_sign(sheet.marks.signed.get((line, n), ""), quantity.value)
             of_row = units.canonical(unit_column.get(line, "").strip("[]()"))
-            unit = quantity.unit or sheet.marks.unit((line, n)) or of_row or of_columns[n]
+            unit = quantity.unit or sheet.marks.units.get((line, n)) or of_row or of_columns[n]
             quantities.append(Quantity(quantity.value, unit))
         except InputError as error:
             mistakes.append(sheet.mistake(line, n, error.message, error.fix))
@@ -376,6 +384,12 @@ def _quantities(
     if mistakes:
         raise SpecError(*mistakes)
     return quantities
+
+
+def _check_sign(as_shown: str, value: float) -> None:
+    if value > 0 and as_shown.startswith(("-", "−", "–")):
+        message = f"this cell holds {shown(value)}, but its format shows it as {quoted(as_shown)}"
+        raise InputError(message, "type the sign into the cell, and give it a plain number format")
 
 
 @lru_cache(maxsize=4096)  # A gauge gives the same few readings again and again.

@@ -3,7 +3,7 @@
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
@@ -18,17 +18,19 @@ Value = float | str
 """What a cell shows. Dates, errors and percentages are text, so none can pass for a number."""
 Row = Mapping[int, Value]
 """The filled cells of a row, by column, from left to right."""
+Cell = tuple[int, int]
+"""A row and a column."""
 
 
 @dataclass(frozen=True)
 class Marks:
-    """What a workbook shows beyond its values. Cells are given by row and column."""
+    """What a workbook shows beyond its values."""
 
-    texts: dict[tuple[int, int], str] = field(default_factory=dict)
-    """The text to show instead of a value, or "%" for a number shown as a percentage."""
-    units: dict[tuple[int, int], str] = field(default_factory=dict)
+    units: dict[Cell, str] = field(default_factory=dict)
     """The unit that a cell's format writes after its number."""
-    struck: set[tuple[int, int]] = field(default_factory=set)
+    signed: dict[Cell, str] = field(default_factory=dict)
+    """The text of a cell whose format adds signs to its number, as in +0.1/-0."""
+    struck: set[Cell] = field(default_factory=set)
     hidden: set[int] = field(default_factory=set)
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     """Column, first row and last row."""
@@ -36,9 +38,6 @@ class Marks:
     @cached_property
     def _merged_in_order(self) -> list[tuple[int, int, int]]:
         return sorted([(0, 0, 0), *self.merged])
-
-    def unit(self, cell: tuple[int, int]) -> str | None:
-        return self.units.get(cell)
 
     def top_of(self, row: int, column: int) -> int:
         """The row in which a merged cell starts, and has its value."""
@@ -62,9 +61,17 @@ class Sheet:
     def text(self, row: int, column: int) -> str:
         return shown(self.rows.get(row, {}).get(column, ""))
 
+    def as_shown(self) -> "Sheet":
+        """With the signs that number formats add written into the cells."""
+        rows = {
+            line: {n: self.marks.signed.get((line, n), cell) for n, cell in row.items()}
+            for line, row in self.rows.items()
+        }
+        return replace(self, rows=rows)
+
     def mistake(self, row: int, column: int, message: str, fix: str = "") -> Diagnostic:
         if self.title and row:
-            message += f' (sheet "{self.title}", cell {column_letters(column)}{row})'
+            message += f' (sheet "{self.title}", cell {reference(row, column)})'
         source = " | ".join(map(shown, self.rows.get(row, {}).values()))
         return Diagnostic(Place(self.file, row, column, source), message, fix)
 
@@ -103,6 +110,19 @@ def listed(values: Iterable[Value]) -> str:
 def column_letters(column: int) -> str:
     before, last = divmod(column - 1, 26)
     return (column_letters(before) if before > 0 else "") + chr(ord("A") + last)
+
+
+def reference(row: int, column: int) -> str:
+    return f"{column_letters(column)}{row}"
+
+
+def position(reference: str) -> Cell:
+    """Of a cell such as C7."""
+    letters = reference.rstrip("0123456789")
+    column = 0
+    for letter in letters.upper():
+        column = 26 * column + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]), column
 
 
 def tidy(text: str) -> str:

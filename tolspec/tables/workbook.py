@@ -2,46 +2,48 @@
 
 import io
 import json
-import struct
 import subprocess
 import sys
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 from xml.parsers.expat import ExpatError
 
 from tolspec.spec.diagnostics import InputError
 from tolspec.spec.text import MEGABYTE
-from tolspec.tables.marks import ods_marks, xlsx_marks
+from tolspec.tables.marks import Page, mark_ods, mark_xls, mark_xlsx
 from tolspec.tables.sheet import (
     MOST_CELLS,
     TABLE_LIMIT,
-    Marks,
     Sheet,
     Value,
-    shown,
     tidy,
     too_many_cells,
 )
-from tolspec.tables.xls_marks import xls_marks
 
 _PATIENCE_SECONDS = 60
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ExpatError, EOFError, OSError, RuntimeError)
-_Cells = list[tuple[int, int, Value]]
 
 
 def read_workbook(content: bytes, name: str, wanted: str | None) -> tuple[Sheet, ...]:
     """Every worksheet; but when one is `wanted`, the others are left empty."""
     try:
         archive = _checked_archive(content, name) if content.startswith(b"PK") else None
-        sheets = _run_calamine(content, name, wanted)
-        filled = {title for title, cells in sheets.items() if cells}
-        marks = _marks(archive, filled) if archive else xls_marks(content)
+        answer = _run_child(content, name, wanted)
+        pages = {title: Page(_rows(cells)) for title, cells in answer["sheets"].items()}
+        filled = {title: page for title, page in pages.items() if page.rows}
+        if archive is None:
+            mark_xls(pages, answer["formats"])
+        elif "content.xml" in archive.namelist():
+            mark_ods(filled, archive)
+        else:
+            mark_xlsx(filled, archive)
     except InputError:
         raise
-    except (*_DAMAGE, LookupError, ValueError, struct.error):
+    except (*_DAMAGE, LookupError, ValueError):
         raise _damaged(name) from None
-    return tuple(_sheet(name, t, cells, marks.get(t, Marks())) for t, cells in sheets.items())
+    return tuple(_sheet(name, title, page) for title, page in pages.items())
 
 
 def _checked_archive(content: bytes, name: str) -> zipfile.ZipFile:
@@ -64,8 +66,8 @@ def _checked_archive(content: bytes, name: str) -> zipfile.ZipFile:
     return archive
 
 
-def _run_calamine(content: bytes, name: str, wanted: str | None) -> dict[str, _Cells]:
-    program = Path(__file__).with_name("calamine_child.py")
+def _run_child(content: bytes, name: str, wanted: str | None) -> dict[str, Any]:
+    program = Path(__file__).with_name("workbook_child.py")
     command = [sys.executable, "-P", str(program), json.dumps(wanted or ""), str(MOST_CELLS)]
     try:
         done = subprocess.run(
@@ -85,31 +87,25 @@ def _run_calamine(content: bytes, name: str, wanted: str | None) -> dict[str, _C
             raise InputError(f'"{name}" is locked by a password', "save a copy without one")
         case "damaged":
             raise _damaged(name)
-    return dict(answer["sheets"])
+    return dict(answer)
 
 
-def _marks(archive: zipfile.ZipFile, titles: set[str]) -> dict[str, Marks]:
-    if "content.xml" in archive.namelist():
-        return ods_marks(archive)
-    return xlsx_marks(archive, titles)
-
-
-def _sheet(name: str, title: str, cells: _Cells, marks: Marks) -> Sheet:
+def _rows(cells: list[tuple[int, int, Value]]) -> dict[int, dict[int, Value]]:
     rows: dict[int, dict[int, Value]] = {}
     for row, column, value in cells:
         if (cell := tidy(value) if isinstance(value, str) else value) != "":
             rows.setdefault(row, {})[column] = cell
-    for (row, column), mark in marks.texts.items():
-        stored = rows.get(row, {}).get(column)
-        if mark != "%":
-            rows[row] = dict(sorted({**rows.get(row, {}), column: mark}.items()))
-        elif isinstance(stored, float):
-            rows[row][column] = f"{shown(100 * stored)}%"
-    return Sheet(name, title, dict(sorted(rows.items())), marks=marks)
+    return rows
+
+
+def _sheet(name: str, title: str, page: Page) -> Sheet:
+    for line, row in page.rows.items():  # The marks may have added cells, such as errors.
+        page.rows[line] = dict(sorted(row.items()))
+    return Sheet(name, title, dict(sorted(page.rows.items())), marks=page.marks)
 
 
 def _damaged(name: str) -> InputError:
     return InputError(
-        f'"{name}" is damaged, or is not an xlsx, ods or Excel 97 xls workbook',
+        f'"{name}" is damaged, or is not an xlsx, xls or ods workbook',
         "open it in a spreadsheet program and save it again",
     )

@@ -1,16 +1,25 @@
-"""Settles each column's role by its cells: "Dimension" may hold names, "+/-" directions."""
+"""Finds the tables on a sheet, and what each of their columns holds.
 
-from collections.abc import Iterator
+Headers propose a role, and the cells under them settle it: "Dimension" may hold names, and "+/-"
+directions. Where two readings remain, the import stops.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import count, islice
 
-from tolspec.tables.sheet import Value, quoted, shown
-from tolspec.tables.stack.headers import COMPUTED, NOT_IMPORTED, UNKNOWN
+from tolspec.tables.sheet import Row, Sheet, Value, column_letters, quoted, shown
 from tolspec.tables.stack.options import Role
 from tolspec.tables.stack.stated_units import with_units
 from tolspec.tables.stack.table import (
+    COMPUTED,
+    NOT_IMPORTED,
     PAIRS,
     SIZE_ROLES,
     TEXT_ROLES,
+    TOLERANCE_ROLES,
+    UNHEADED,
+    UNKNOWN,
     Column,
     Table,
     has_figure,
@@ -18,13 +27,195 @@ from tolspec.tables.stack.table import (
 )
 from tolspec.tables.stack.vocabulary import (
     DEVIATION,
+    GEOMETRIC,
     MINUS,
     NOMINAL_RANKS,
     PLUS,
     SIGNED_DEVIATION,
     direction_of,
+    is_computed,
+    names_a_result,
+    role_of,
 )
-from tolspec.tables.words import split_unit, words
+from tolspec.tables.text import split_unit, words
+
+MOST_ROWS = 25_000
+_MOST_HEADERS = 200
+
+
+def find_tables(sheet: Sheet, chosen: Mapping[str, Role]) -> list[Table]:
+    """Each table reaches down to the next header that stands in its columns."""
+    headers: list[Table] = []
+    starts: list[int] = []
+    for line in islice(sheet.rows, MOST_ROWS):
+        if len(headers) > _MOST_HEADERS or (headers and line == headers[-1].header):
+            continue
+        for header in _headers_at(sheet, line, chosen):
+            above = next((table for table in reversed(headers) if _overlap(table, header)), None)
+            if above is None or _interrupts(header, above, line):
+                headers.append(header)
+                starts.append(line)
+    tables = []
+    for n, table in enumerate(headers):
+        below = (
+            s
+            for s, t in zip(starts[n:], headers[n:], strict=True)
+            if s > table.header and _overlap(table, t)
+        )
+        end = next(below, max(sheet.rows) + 1)
+        lines = tuple(line for line in sheet.rows if table.header < line < end)
+        tables.append(replace(table, lines=lines, end=end, columns=_with_chosen(table, chosen)))
+    return tables
+
+
+def _with_chosen(table: Table, chosen: Mapping[str, Role]) -> tuple[Column, ...]:
+    """The user may give a role to a column that has no header."""
+    columns = {column.index: column for column in table.columns}
+    nearby = range(max(1, min(columns) - 1), max(columns) + 2)
+    unheaded = (n for n in nearby if n not in columns and column_letters(n).casefold() in chosen)
+    columns |= {n: _column(n, "", "", chosen) for n in unheaded}
+    return tuple(columns[n] for n in sorted(columns))
+
+
+def table_by_letters(sheet: Sheet, chosen: Mapping[str, Role]) -> list[Table]:
+    """A table whose header we cannot read, or which has none, from `--column B=nominal`."""
+    width = max(max(row) for row in sheet.rows.values())
+    roles = {n: chosen.get(column_letters(n).casefold()) for n in range(1, width + 1)}
+    sizes = [n for n, role in roles.items() if role in SIZE_ROLES]
+    first = next(
+        (n for n, row in sheet.rows.items() if any(has_figure(row.get(c)) for c in sizes)), 0
+    )
+    header = max((line for line in sheet.rows if line < first), default=0)
+    used = [n for n, role in roles.items() if role or n in sheet.rows.get(header, {})]
+    columns = tuple(_column(n, "", sheet.text(header, n), chosen) for n in used)
+    lines = tuple(line for line in sheet.rows if line > header)
+    return [Table(sheet, header, columns, lines)] if first else []
+
+
+def likeliest_header(sheet: Sheet) -> tuple[int, list[Column]]:
+    """Where no table was found: the widest row of words above numbers, and its unknown columns."""
+    rows = {
+        line: _labels(row)
+        for line, row in islice(sheet.rows.items(), _MOST_HEADERS)
+        if any(map(has_figure, sheet.rows.get(line + 1, {}).values()))
+    }
+    line = max(rows, key=lambda line: len(rows[line]), default=0)
+    columns = [_column(n, "", text, {}) for n, text in rows.get(line, {}).items()]
+    return line, [column for column in columns if column.reason == UNKNOWN]
+
+
+def _overlap(one: Table, other: Table) -> bool:
+    first, second = ([c.index for c in t.columns if c.role != Role.IGNORE] for t in (one, other))
+    return first[0] <= second[-1] and second[0] <= first[-1]
+
+
+def _interrupts(header: Table, above: Table, line: int) -> bool:
+    """A part may be called "Length", so inside a table it takes more to be a header."""
+    if any(map(has_figure, above.cells([line], *SIZE_ROLES))):
+        return False
+    return bool(header.having(*TOLERANCE_ROLES)) or line - 1 not in above.sheet.rows
+
+
+def _headers_at(sheet: Sheet, line: int, chosen: Mapping[str, Role]) -> list[Table]:
+    top = _labels(sheet.rows[line])
+    below = _second_row(sheet, line, top)
+    is_title = sum(role_of(text) is not None for text in top.values()) < 2
+    if below and is_title and _second_row(sheet, line + 1, below):
+        return []  # The two rows under this one are the header.
+    if below and (found := _split(_two_rows(top, below, chosen))):
+        return [Table(sheet, line + 1, columns, ()) for columns in found]
+    if len(top) < 2:
+        return []
+    single = [_column(n, "", text, chosen) for n, text in top.items()]
+    return [Table(sheet, line, columns, ()) for columns in _split(single)]
+
+
+def _labels(row: Row) -> dict[int, str]:
+    """The cells that could be headers: not numbers, and not the caption of the number beside."""
+    figures = {n for n, cell in row.items() if has_figure(cell)}
+    return {n: shown(cell) for n, cell in row.items() if n not in figures and n + 1 not in figures}
+
+
+def _second_row(sheet: Sheet, line: int, top: Mapping[int, str]) -> dict[int, str]:
+    """The labels of the next row, if it goes on with the header that starts in `top`."""
+    row = sheet.rows.get(line + 1, {})
+    if not top or any(has_figure(row.get(n)) for n, text in top.items() if role_of(text)):
+        return {}
+    below = _labels(row)
+    if not any("+" in text for text in below.values()):  # Then a dash stands for an empty cell.
+        below = {n: text for n, text in below.items() if words(text) != ["-"]}
+    parts = [split_unit(text) for text in below.values()]
+    sizes = sum(role_of(text) in SIZE_ROLES for text, _ in parts)
+    return below if sizes > 1 or any(unit and not text for text, unit in parts) else {}
+
+
+def _two_rows(
+    top: Mapping[int, str], below: Mapping[int, str], chosen: Mapping[str, Role]
+) -> list[Column]:
+    """A cell of the top row spans the columns up to the next one, as if merged."""
+    columns: list[Column] = []
+    group = ""
+    for n in sorted({*top, *below}):
+        if n in top:
+            is_title = (
+                top[n].endswith(":") or len(words(top[n])) > 5 or (len(top), columns) == (1, [])
+            )
+            group = "" if is_title else top[n]
+        elif n - 1 not in below:
+            group = ""
+        own = below.get(n, "")
+        if words(split_unit(own)[0]) in ([], ["±"]):  # A unit or a sign only completes the top.
+            columns.append(_column(n, "", f"{group} {own}".strip(), chosen))
+        else:
+            after_sizes = any(column.role in SIZE_ROLES for column in columns)
+            columns.append(_column(n, group if after_sizes or role_of(group) else "", own, chosen))
+    return columns
+
+
+def _column(index: int, group: str, own: str, chosen: Mapping[str, Role]) -> Column:
+    text, unit = split_unit(own)
+    group_text, group_unit = split_unit(group)
+    header = f"{group} {own}" if role_of(group_text) in SIZE_ROLES else own
+    for key in (header, own, text, column_letters(index)):
+        if role := chosen.get(key.casefold()):
+            actual = Role.LOWER if role == Role.MINUS else role
+            return Column(index, header, actual, unit or group_unit, "as you asked", role)
+    if GEOMETRIC & set(words(f"{group} {own}")):
+        return Column(index, f"{group} {own}".strip(), Role.IGNORE, reason=NOT_IMPORTED)
+    role = role_of(text)
+    if is_computed(group_text) or is_computed(text) or (unit == "%" and role not in SIZE_ROLES):
+        return Column(index, own, Role.IGNORE, reason=COMPUTED)
+    if role is None:
+        return Column(index, own, Role.IGNORE, unit, UNKNOWN)
+    return Column(index, header, role, unit or (group_unit if header != own else None))
+
+
+def _split(columns: list[Column]) -> list[tuple[Column, ...]]:
+    """An empty column parts two tables only when each side is a table without the other."""
+    blocks: list[list[Column]] = []
+    for column in columns:
+        if not blocks or column.index > blocks[-1][-1].index + 1:
+            blocks.append([])
+        blocks[-1].append(column)
+    tables: list[list[Column]] = []
+    for block in blocks:
+        stands_alone = _is_header(block) and block[0].role not in SIZE_ROLES
+        if not tables or (stands_alone and _is_header(tables[-1])):
+            tables.append([])
+        tables[-1] += block
+    return [tuple(table) for table in tables if _is_header(table)]
+
+
+def _is_header(columns: list[Column]) -> bool:
+    roles = [column.role for column in columns]
+    if any(high in roles and low in roles for high, low in PAIRS):
+        return True
+    companions = {Role.TOLERANCE, Role.BAND, Role.DIRECTION, Role.SENSITIVITY, *TEXT_ROLES}
+    sizes = roles.count(Role.NOMINAL) + roles.count(Role.MEAN)
+    return sizes > 1 or (sizes == 1 and not companions.isdisjoint(roles))
+
+
+# Settling each role by the column's cells
 
 _SAMPLE = 200
 _REPEATABLE = (Role.IGNORE, Role.TOLERANCE, Role.NOTE, *TEXT_ROLES)
@@ -32,6 +223,7 @@ _REPEATABLE = (Role.IGNORE, Role.TOLERANCE, Role.NOTE, *TEXT_ROLES)
 
 def settle(table: Table) -> Table:
     """The table with only the rows that reach into it, and each role confirmed by its cells."""
+    table = _without_results_beside(table)
     table = replace(table, lines=tuple(line for line in table.lines if _reaches(table, line)))
     columns = [*table.columns, *_without_header(table)]
     columns = [c if c.chosen else _by_content(table, c) for c in columns]
@@ -44,12 +236,27 @@ def settle(table: Table) -> Table:
     return with_units(replace(table, columns=tuple(_with_guesses(table, columns))))
 
 
+def _without_results_beside(table: Table) -> Table:
+    """After an empty column, captions such as "Worst case" open a block with headers of its own."""
+    rows = [table.sheet.rows.get(n, {}) for n in (table.header, *table.lines[:_SAMPLE])]
+    filled = {n for row in rows for n in row}
+    sizes = [column.index for column in table.having(*SIZE_ROLES)]
+    for n in sorted(n for n in filled if sizes and n > sizes[0] and n - 1 not in filled):
+        captions = [set(words(shown(row[n]))) for row in rows[1:] if n in row]
+        if 2 * sum(map(names_a_result, captions)) >= len(captions) > 0:
+            end = next(after for after in count(n) if after not in filled)
+            kept = [c for c in table.columns if not n <= c.index < end or c.chosen]
+            if _is_header(kept) and any(c.role in TOLERANCE_ROLES for c in kept):
+                return replace(table, columns=tuple(kept))
+    return table
+
+
 def _reaches(table: Table, line: int) -> bool:
     first, last = table.columns[0].index, table.columns[-1].index
     return any(first - 1 <= n <= last for n in table.sheet.rows[line])
 
 
-def check(table: Table, lines: list[int]) -> None:
+def check_columns(table: Table, lines: list[int]) -> None:
     """Refuse columns that leave the reading open."""
     seen: dict[Role, Column] = {}
     for column in table.columns:
@@ -87,15 +294,7 @@ def _doubt(table: Table, column: Column, lines: list[int]) -> tuple[str, str] | 
     if left and not column.header and 2 * len(figures) > len(lines):
         fix = f"add {left.flag(Role.UPPER)} and {column.flag(Role.LOWER)} (signed) or =minus"
         return "has no header, and may hold the lower deviations", fix
-    if _any_negative(figures) and not table.having(Role.DIRECTION, Role.SENSITIVITY):
-        sizes = table.cells(lines, Role.NOMINAL if table.column(Role.NOMINAL) else Role.MAX)
-        fix = f"add {column.flag(Role.SENSITIVITY)} or {column.flag(Role.NOMINAL)} if it is one"
-        return None if _any_negative(sizes) else ("may say which rows are subtracted", fix)
     return None
-
-
-def _any_negative(cells: list[Value]) -> bool:
-    return any(shown(cell).startswith(("-", "−", "–")) for cell in cells)
 
 
 def _sample(table: Table, column: Column) -> list[Value]:
@@ -114,13 +313,16 @@ def _without_header(table: Table) -> Iterator[Column]:
     filled = {n for line in table.lines[:_SAMPLE] for n in table.sheet.rows[line]}
     for index in sorted(filled - known):
         if min(known) - 1 <= index <= max(known) + 1:
-            yield Column(index, "", Role.IGNORE, reason="it has no header")
+            yield Column(index, "", Role.IGNORE, reason=UNHEADED)
 
 
 def _by_content(table: Table, column: Column) -> Column:
     cells = _sample(table, column)
     figures = sum(map(has_figure, cells))
-    if column.role == Role.TOLERANCE and column.words == {"±"} and _are_directions(cells):
+    is_signs = column.role == Role.SENSITIVITY and {"+", "-"} == {*cells}  # French has "Sens".
+    if is_signs or (
+        column.role == Role.TOLERANCE and column.words == {"±"} and _are_directions(cells)
+    ):
         return replace(column, role=Role.DIRECTION)
     if column.role == Role.TOLERANCE and cells and 2 * cells.count("±") > len(cells):
         if all(other.index != column.index + 1 for other in table.columns):

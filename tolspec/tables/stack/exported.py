@@ -1,7 +1,6 @@
 """Reads a sheet that `-f xlsx` wrote, edited or not. Its layout is known, so nothing is guessed."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,15 +8,12 @@ from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
 from tolspec.spec.notation import parse_number
 from tolspec.tables.sheet import Sheet, quoted, shown
-from tolspec.tables.stack.account import Account
-from tolspec.tables.stack.cells import Cells
-from tolspec.tables.stack.headers import COMPUTED, UNKNOWN
 from tolspec.tables.stack.layout import MARK, RISKS, TOTAL, Caption, Computed, Input
 from tolspec.tables.stack.options import Options, Role
-from tolspec.tables.stack.parts import Part
-from tolspec.tables.stack.process import Keys
+from tolspec.tables.stack.parts import Keys, Part, distinct_names
 from tolspec.tables.stack.sizes import Size, Zone
-from tolspec.tables.stack.table import TEXT_ROLES, Column, Table
+from tolspec.tables.stack.spec_text import Account
+from tolspec.tables.stack.table import COMPUTED, TEXT_ROLES, UNKNOWN, Cells, Column, Table
 from tolspec.tables.stack.vocabulary import role_of
 
 _TOP_ROWS = 40
@@ -45,10 +41,16 @@ def is_exported(sheet: Sheet) -> bool:
 
 
 def read_exported(sheet: Sheet, options: Options) -> Exported:
-    if options.columns or options.keep or options.negatives or options.general_tolerance:
+    if (
+        options.columns
+        or options.keep
+        or options.negatives
+        or options.general_tolerance
+        or options.subtract
+    ):
         raise InputError(
             "tolspec wrote this sheet, and knows its columns, rows and signs",
-            "leave out --column, --keep, --negatives and --general-tolerance",
+            "leave out --column, --keep, --subtract, --negatives and --general-tolerance",
         )
     table = _table(sheet)
     reader = _Reader(Cells.of(table, options.decimal), _captions(sheet, table.header))
@@ -57,7 +59,7 @@ def read_exported(sheet: Sheet, options: Options) -> Exported:
     if not lines:
         raise table.refusal(table.header, None, "there are no parts under this header")
     column = table.having(Role.NAME)[0].index
-    names = _distinct([sheet.text(line, column) or f"row_{line}" for line in lines])
+    names = distinct_names([sheet.text(line, column) or f"row_{line}" for line in lines])
     parts = tuple(map(reader.part, lines, names))
     limits = {"min": reader.setting(Caption.MIN), "max": reader.setting(Caption.MAX)}
     return Exported(
@@ -190,21 +192,10 @@ def _captions(sheet: Sheet, header: int) -> dict[str, int]:
     return captions
 
 
-def _distinct(names: list[str]) -> Iterator[str]:
-    given, taken = set(names), set()
-    for stem in names:
-        name, copy = stem, 1
-        while name in taken or (copy > 1 and name in given):
-            copy += 1
-            name = f"{stem}_{copy}"
-        taken.add(name)
-        yield name
-
-
 def _account(table: Table, read: set[int], options: Options) -> Account:
     def meaning(header: str) -> str:
         if header in _INPUTS:
-            return header.lower() + ", with its sign" * (header == Input.LOWER)
+            return f"{header.lower()}, with its sign" if header == Input.LOWER else header.lower()
         return f"ignored: {COMPUTED if header in list(Computed) else UNKNOWN}"
 
     def reason(line: int) -> str:

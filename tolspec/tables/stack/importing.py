@@ -1,45 +1,48 @@
 """From the bytes of a table to a stack, with an account of how it was read."""
 
 import re
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, Place, SpecError, did_you_mean
 from tolspec.spec.notation import Deviations, GeneralClass, parse_quantity, parse_tolerance
 from tolspec.tables.reading import read_sheets
-from tolspec.tables.sheet import Sheet, quoted, shown
-from tolspec.tables.stack.account import Account, give_account
-from tolspec.tables.stack.cells import Cells
-from tolspec.tables.stack.columns import check, settle
+from tolspec.tables.sheet import Sheet, quoted, reference, shown
+from tolspec.tables.stack.checks import check_directions, check_totals, naming_unread_headers
+from tolspec.tables.stack.columns import (
+    MOST_ROWS,
+    check_columns,
+    find_tables,
+    likeliest_header,
+    settle,
+    table_by_letters,
+)
 from tolspec.tables.stack.exported import is_exported, read_exported
-from tolspec.tables.stack.headers import MOST_ROWS, find_tables, table_by_letters
-from tolspec.tables.stack.options import Options, Role
-from tolspec.tables.stack.pairs import find_pairs
+from tolspec.tables.stack.options import Formats, Options, Role
 from tolspec.tables.stack.parts import Part, read_parts
-from tolspec.tables.stack.process import Keys
-from tolspec.tables.stack.rows import PART, holds_sizes, refuse_doubtful, sort_rows
-from tolspec.tables.stack.table import SIZE_ROLES, TOLERANCE_ROLES, Table
-from tolspec.tables.stack.variants import refuse_second_stack
+from tolspec.tables.stack.rows import (
+    PART,
+    holds_sizes,
+    label_of,
+    refuse_doubtful,
+    refuse_second_stack,
+    sort_rows,
+)
+from tolspec.tables.stack.sizes import Pair, find_pairs
+from tolspec.tables.stack.spec_text import Account, ImportedStack
+from tolspec.tables.stack.table import (
+    LENGTH_ROLES,
+    SIZE_ROLES,
+    TOLERANCE_ROLES,
+    Cells,
+    Column,
+    Table,
+    has_figure,
+)
 
 _MOST_PARTS = 20_000
 _SPEC_UNITS = {"mm": "mm", "um": "um", "in": "in", "mil": "in", "ft": "in"}
-
-
-@dataclass(frozen=True)
-class ImportedStack:
-    file: str
-    sheet: str
-    unit: str
-    """Of the gap: mm, in or um for lengths."""
-    parts: tuple[Part, ...]
-    limits: dict[str, float]
-    general_tolerance: float | GeneralClass | None
-    account: Account
-    lengths: str | None
-    """The spec's `units`."""
-    label: str = ""
-    demands: Keys = field(default_factory=dict)
-    """Further keys of the requirement."""
 
 
 @dataclass(frozen=True)
@@ -68,23 +71,74 @@ def import_stack(content: bytes, name: str, options: Options) -> ImportedStack:
     sheets = read_sheets(content, name, options.sheet)
     if any(map(is_exported, sheets)):
         return _reimport(sheets, asked, options)
-    chosen, notes = _choose(sheets, options)
-    cells, table = chosen.cells, chosen.table
-    _check_options(table, options)
-    lines = [line for line, kind in chosen.kinds.items() if kind == PART]
-    check(table, lines)
-    refuse_doubtful(table, chosen.kinds)
-    refuse_second_stack(table, lines, options)
-    pairs = find_pairs(cells, lines)
-    parts, assumed = read_parts(cells, lines, pairs, asked, options)
+    if options.formats == Formats.STORED or not any(sheet.marks.signed for sheet in sheets):
+        return _import(sheets, asked, options)
+    as_shown = tuple(sheet.as_shown() for sheet in sheets)
+    if options.formats == Formats.SHOWN:
+        return _import(as_shown, asked, options)
+    # Formats that add signs are harmless if the stack is the same with the signs and without.
+    shown_stack = None
+    with suppress(SpecError, InputError):
+        shown_stack = _import(as_shown, asked, options)
+    try:
+        stack = _import(sheets, asked, options)
+    except SpecError:
+        if shown_stack:
+            raise _doubtful_formats(sheets, shown_stack, set()) from None
+        raise
+    if not shown_stack or _terms(stack) != _terms(shown_stack):
+        alike = _terms(stack).items() & _terms(shown_stack).items() if shown_stack else set()
+        raise _doubtful_formats(sheets, stack, {line for line, _ in alike})
+    return stack
+
+
+def _terms(stack: ImportedStack) -> dict[int, object]:
+    return {p.line: (p.size, p.sensitivity, p.count, *p.process.items()) for p in stack.parts}
+
+
+def _doubtful_formats(
+    sheets: tuple[Sheet, ...], stack: ImportedStack, alike: set[int]
+) -> SpecError:
+    """Points at the cell that is most likely to make the difference."""
+    sheet = max(sheets, key=lambda each: (bool(each.marks.signed), each.title == stack.sheet))
+    lines, signed = {part.line for part in stack.parts} - alike, sheet.marks.signed
+    at = max(signed, key=lambda at: (at[0] in lines, "/" in signed[at], "±" not in signed[at]))
+    message = f"this cell holds {sheet.text(*at)}, but its number format shows {quoted(signed[at])}"
+    fix = "add --formats shown if the signs that formats add count, or --formats stored if not"
+    return SpecError(sheet.mistake(*at, message, fix))
+
+
+def _import(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> ImportedStack:
+    chosen, is_alone, notes = _choose(sheets, options)
+    cells, table, kinds = chosen.cells, chosen.table, chosen.kinds
+    lines = [line for line, kind in kinds.items() if kind == PART]
+    _check_options(table, lines, options)
+    with naming_unread_headers(table, lines):
+        check_columns(table, lines)
+        refuse_doubtful(cells, kinds)
+        refuse_second_stack(table, lines, options)
+        pairs = find_pairs(cells, lines)
+        parts, assumed = read_parts(cells, lines, pairs, asked, options)
     unit = _gap_unit(table, parts, asked, options)
+    parts = _with_levers_in(unit, table, parts)
     notes += assumed + _remarks(parts, unit)
-    account = give_account(table, pairs, chosen.kinds, notes)
-    limits, general = _limits(options, unit, {}), _general_tolerance(options, unit)
-    lengths = unit if units.is_length(unit) else None
-    return ImportedStack(
-        name, table.sheet.title, unit, tuple(parts), limits, general, account, lengths
+    stack = ImportedStack(
+        file=table.sheet.file,
+        sheet=table.sheet.title,
+        unit=unit,
+        parts=tuple(parts),
+        limits=_limits(options, unit, {}),
+        general_tolerance=_general_tolerance(options, unit),
+        account=_account(table, pairs, kinds, notes),
+        lengths=unit if units.is_length(unit) else None,
     )
+    skipped: list[Part] = []
+    for line in (line for line in kinds if line in options.skip):
+        with suppress(SpecError, InputError):
+            skipped += read_parts(cells, [line], pairs, asked, options)[0]
+    totals = check_totals(cells, kinds, stack, skipped, is_alone, options)
+    check_directions(table, kinds, stack, totals, options)
+    return replace(stack, account=replace(stack.account, checks=totals.remarks))
 
 
 def _reimport(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> ImportedStack:
@@ -143,8 +197,8 @@ def _too_many_parts() -> InputError:
     return InputError(f"the table has too many rows: the limit is {_MOST_PARTS:,} dimensions")
 
 
-def _choose(sheets: tuple[Sheet, ...], options: Options) -> tuple[_Candidate, list[str]]:
-    """The one stack in the file, and notes on whatever else was there."""
+def _choose(sheets: tuple[Sheet, ...], options: Options) -> tuple[_Candidate, bool, list[str]]:
+    """The stack to import, whether it is the only one, and notes on whatever else was there."""
     everything = [found for sheet in sheets for found in _candidates(sheet, options)]
     stacks = [found for found in everything if found.has_tolerances] or everything
     if not stacks:
@@ -164,22 +218,25 @@ def _choose(sheets: tuple[Sheet, ...], options: Options) -> tuple[_Candidate, li
     others = [found for found in everything if found.table.sheet.title == titles[0]]
     notes = [f"Not imported: {found}." for found in others if found is not chosen]
     notes += [f'Sheet "{s.title}" holds no stack.' for s in sheets if s.title != titles[0]]
-    return chosen, notes
+    return chosen, len(stacks) == 1, notes
 
 
 def _no_table(sheets: tuple[Sheet, ...]) -> SpecError:
-    where = f' on sheet "{sheets[0].title}"' if len(sheets) == 1 and sheets[0].title else ""
-    return SpecError(
-        Diagnostic(
-            Place(sheets[0].file),
-            f"found no stack{where}: no rows of sizes under headers such as Nominal and Tolerance, "
-            "or Min and Max",
-            "for other headers, name the columns: --column B=nominal --column C=tolerance",
-        )
+    sheet = sheets[0]
+    where = f' on sheet "{sheet.title}"' if len(sheets) == 1 and sheet.title else ""
+    message = (
+        f"found no stack{where}: no rows of sizes under headers such as Nominal and Tolerance, "
+        "or Min and Max"
     )
+    fix = "for other headers, name the columns: --column B=nominal --column C=tolerance"
+    line, unread = likeliest_header(sheet)
+    if not unread:
+        return SpecError(Diagnostic(Place(sheet.file), message, fix))
+    message += f". Not understood: {', '.join(map(str, unread[:10]))}"
+    return SpecError(sheet.mistake(line, unread[0].index, message, fix))
 
 
-def _check_options(table: Table, options: Options) -> None:
+def _check_options(table: Table, parts: list[int], options: Options) -> None:
     named = [f"{c.letter} {c.header}".casefold() for c in table.columns if c.chosen]
     for key in options.columns:
         if not any(key.casefold() in column for column in named):
@@ -188,6 +245,8 @@ def _check_options(table: Table, options: Options) -> None:
             raise InputError(f'--column names "{key}", but the table has no such column', fix)
     if strays := sorted(options.keep - set(table.lines)):
         raise InputError(f"--keep names row {strays[0]}, which is not in the table")
+    if strays := sorted((options.subtract or set()) - {*parts, *options.skip}):
+        raise InputError(f"--subtract names row {strays[0]}, which is not a part of the stack")
 
 
 def _asked_unit(options: Options) -> str | None:
@@ -216,6 +275,23 @@ def _gap_unit(table: Table, parts: list[Part], asked: str | None, options: Optio
             "add --units mm, in or um",
         )
     return asked or _SPEC_UNITS.get(lengths[0], "mm")
+
+
+def _with_levers_in(unit: str, table: Table, parts: list[Part]) -> list[Part]:
+    """An angle's sensitivity gives a length in the sheet's unit, which may not be the gap's."""
+    lengths = sorted({part.size.unit for part in parts if units.is_length(part.size.unit)})
+    levers = [part for part in parts if lengths and not units.is_length(part.size.unit)]
+    if levers and lengths[1:]:
+        message = f"this row's sensitivity could give {' or '.join(lengths)}, as both are in use"
+        fix = "state all the lengths in one unit"
+        raise table.refusal(levers[0].line, table.column(Role.SENSITIVITY), message, fix)
+    scale = units.factor(lengths[0], unit) if levers else 1.0
+    return [
+        part
+        if units.is_length(part.size.unit)
+        else replace(part, sensitivity=scale * part.sensitivity)
+        for part in parts
+    ]
 
 
 def _remarks(parts: list[Part], unit: str) -> list[str]:
@@ -255,3 +331,88 @@ def _general_tolerance(options: Options, unit: str) -> float | GeneralClass | No
             return upper.value * units.factor(upper.unit or unit, unit)
     message = f"--general-tolerance cannot be {quoted(options.general_tolerance)}"
     raise InputError(message, 'give a ± amount such as 0.1, or a class such as "ISO 2768-m"')
+
+
+# The account
+
+_MEANINGS = {
+    Role.ID: "row number or symbol",
+    Role.SUBTRACTED: "nominal of a part that is subtracted",
+    Role.TOLERANCE: "tolerance (a bare number is ±)",
+    Role.BAND: "whole width of the tolerance, centred on the nominal",
+    Role.COUNT: "count of independent parts",
+    Role.SIGMA: "standard deviation",
+    Role.SIGMA_LEVEL: "sigmas in the tolerance",
+    Role.MEAN: "process mean",
+    Role.CP: "Cp, where there is no Cpk or sigma",
+    Role.CPK: "Cpk",
+}
+
+
+def _account(table: Table, pairs: list[Pair], kinds: dict[int, str], notes: list[str]) -> Account:
+    columns = tuple((c.letter, c.header, _meaning(c, pairs)) for c in table.columns)
+    skipped = tuple(_skipped(table, line, kind) for line, kind in kinds.items() if kind != PART)
+    parts = [line for line, kind in kinds.items() if kind == PART]
+    return Account(
+        columns,
+        skipped,
+        (*notes, *_formats(table, parts), *_set_aside(table, parts), *_outside(table)),
+    )
+
+
+def _formats(table: Table, parts: list[int]) -> list[str]:
+    shown = table.sheet.marks.units
+    return [
+        f"The cell formats in {column} state the unit {' and '.join(map(quoted, sorted(found)))}."
+        for column in table.having(*LENGTH_ROLES)
+        if (found := {unit for n in parts if (unit := shown.get((n, column.index)))})
+    ]
+
+
+def _set_aside(table: Table, parts: list[int]) -> list[str]:
+    """Rows that their owner may think gone, although a spreadsheet's sums still count them."""
+    marks, used = table.sheet.marks, [c.index for c in table.columns if c.role != Role.IGNORE]
+    lines = {
+        "Hidden": [n for n in parts if n in marks.hidden],
+        "Struck through": [n for n in parts if any((n, c) in marks.struck for c in used)],
+    }
+    return [
+        f"{how} on the sheet, but imported: row {rows}. To leave out, add --skip {rows}."
+        for how, found in lines.items()
+        if (rows := ",".join(map(str, found)))
+    ]
+
+
+def _outside(table: Table) -> list[str]:
+    """A table that we did not recognise as one must still not vanish unmentioned."""
+    inside, columns = set(table.lines), {column.index for column in table.columns}
+    cells = [
+        reference(line, n)
+        for line, row in table.sheet.rows.items()
+        for n, cell in row.items()
+        if not (line in inside and n in columns) and has_figure(cell)
+    ]
+    where = (
+        f"{len(cells)} numbers, from {cells[0]} to {cells[-1]}"
+        if len(cells) > 3
+        else ", ".join(cells)
+    )
+    return [f"Outside the table, and not imported: {where}."] if cells else []
+
+
+def _meaning(column: Column, pairs: list[Pair]) -> str:
+    if column.role == Role.IGNORE:
+        return f"ignored: {column.reason}"
+    meaning = _MEANINGS.get(column.role, str(column.role))
+    for pair in pairs:
+        if column in (pair.high, pair.low):
+            of_high, of_low = pair.style.value
+            meaning = of_high if column == pair.high else of_low
+    if column.unread:
+        meaning += f" ({quoted(column.unread)} was not applied)"
+    return f"{meaning}, in {column.unit}" if column.unit else meaning
+
+
+def _skipped(table: Table, line: int, kind: str) -> str:
+    label = label_of(table, line)
+    return f"row {line}{f' {quoted(label)}' if label else ''}: {kind}"

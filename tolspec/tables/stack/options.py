@@ -48,6 +48,13 @@ class Negatives(StrEnum):
     KEEP = "keep"
 
 
+class Formats(StrEnum):
+    """Whether the signs that a number format adds, as in +0.1/-0, count."""
+
+    SHOWN = "shown"
+    STORED = "stored"
+
+
 @dataclass(frozen=True)
 class Options:
     sheet: str | None = None
@@ -59,6 +66,11 @@ class Options:
     """By header or by letter."""
     keep: frozenset[int] = frozenset()
     skip: frozenset[int] = frozenset()
+    skip_cells: frozenset[str] = frozenset()
+    """Totals beside the table that are not to be compared, such as F2."""
+    subtract: frozenset[int] | None = None
+    """The rows that are subtracted. All others are then added."""
+    formats: Formats | None = None
     decimal: DecimalMark | None = None
     negatives: Negatives | None = None
     general_tolerance: str | None = None

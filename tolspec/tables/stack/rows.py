@@ -1,14 +1,14 @@
-"""Tells the parts of a stack from the headings, placeholders and totals around them."""
+"""Tells the parts of a stack from the headings, placeholders, totals and variants around them."""
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 
 from tolspec.spec.diagnostics import SpecError
 from tolspec.spec.notation import Deviations, parse_tolerance
 from tolspec.tables.sheet import quoted, shown
-from tolspec.tables.stack.cells import Cells
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.table import (
     NOMINAL_ROLES,
@@ -16,31 +16,38 @@ from tolspec.tables.stack.table import (
     SIZE_ROLES,
     TEXT_ROLES,
     TOLERANCE_ROLES,
+    Cells,
     Table,
     has_figure,
     is_zero,
 )
 from tolspec.tables.stack.vocabulary import (
     EXTENT,
-    FILLER,
     GAP,
     MINUS,
+    NO_RESULT,
     OVERALL,
     STATISTIC,
+    SUBTOTAL,
+    SUM,
     TOTAL,
+    VARIANT,
     direction_of,
+    names_a_result,
 )
-from tolspec.tables.words import words
+from tolspec.tables.text import words
 
 PART = "a part"
 TOTAL_ROW = "a total or a result"
+CLOSING = "the closing link, which is the sum of the others"
+FOOTER = "a caption under the table"
+BELOW = "below the total"
+TEXT = "text without values"
 _SUBTOTAL = "a subtotal"
-_CLOSING = "the closing link, which is the sum of the others"
 _DOUBTFUL = "a part or a total"
 _PLACEHOLDER = "a placeholder"
-_TEXT = "text without values"
 _SLACK = 5e-4  # A total may be shown to three decimals.
-_RESULT_WORDS = TOTAL | GAP | OVERALL | STATISTIC
+_MOST_SIGNS = 12  # Of the rows whose signs are all tried.
 _PENDING = re.compile(r"\?|tb[acd]\b|todo|offen|x+$|=", re.I)
 _LINK_ZERO = re.compile(r"[A-Za-z][ _]?[0₀](?![\w.,])")  # M0 closes the chain M1, M2, M3.
 _UNNAMED = re.compile(r"[<\[(].*[>\])]|\?+|x+|tbd|spare|unused|empty|frei|leer|reserve", re.I)
@@ -70,8 +77,7 @@ class _Row:
 
     @property
     def sounds_like_result(self) -> bool:
-        """True of "Gap" and "Total length", but not of "Gap spacer"."""
-        return bool(self.words & _RESULT_WORDS) and self.words <= _RESULT_WORDS | EXTENT | FILLER
+        return names_a_result(self.words)
 
 
 @dataclass(frozen=True)
@@ -82,8 +88,25 @@ class _Above:
     total: float = 0.0
     unsigned_total: float = 0.0
 
-    def plus(self, value: float) -> "_Above":
-        return _Above(self.count + 1, self.total + value, self.unsigned_total + abs(value))
+    first: tuple[_Row, ...] = ()
+
+    def plus(self, row: _Row) -> "_Above":
+        value, first = row.value or 0, (*self.first, row)[: _MOST_SIGNS + 1]
+        return _Above(self.count + 1, self.total + value, self.unsigned_total + abs(value), first)
+
+    def could_give(self, row: _Row) -> bool:
+        """Whether the row has the parts' tolerance, and their sum under some choice of signs."""
+        if not 1 < self.count <= _MOST_SIGNS or row.value is None:
+            return False
+        sums = {0.0}
+        for part in self.first:
+            sums = {total + sign * (part.value or 0) for total in sums for sign in (1, -1)}
+        is_sum = any(abs(row.value - total) < _SLACK for total in sums)
+        return is_sum and _has_width_of(row, self.first)
+
+    @property
+    def all_add(self) -> bool:
+        return self.total == self.unsigned_total
 
     def add_up_to(self, value: float | None) -> bool:
         return self.count > 1 and value is not None and abs(value - self.total) < _SLACK
@@ -122,25 +145,29 @@ def sort_rows(cells: Cells, options: Options) -> dict[int, str]:
         if is_closed and kind in (PART, _DOUBTFUL) and not kinds[row.line]:
             kind = _below_total(row)
         if kind == PART:
-            above, is_closed = above.plus(row.value or 0), False
-        is_closed |= kind == TOTAL_ROW and above.count > 0
+            above, is_closed = above.plus(row), False
+        is_closed |= kind in (TOTAL_ROW, FOOTER) and above.count > 0
         kinds[row.line] = kind
     parts = [row for row in rows if kinds[row.line] == PART]
+    if rows and kinds[rows[0].line] == _DOUBTFUL and above.add_up_to(rows[0].value):
+        kinds[rows[0].line] = TOTAL_ROW if rows[0].words & TOTAL else _DOUBTFUL
     for row in [*parts[:1], *[part for part in parts if part.is_link_zero][:1], *parts[-1:]]:
         if row.line not in options.keep:
             kinds[row.line] = _weigh_link(row, [other for other in parts if other is not row])
     return kinds
 
 
-def refuse_doubtful(table: Table, kinds: dict[int, str]) -> None:
+def refuse_doubtful(cells: Cells, kinds: dict[int, str]) -> None:
+    table = cells.table
     for line, kind in kinds.items():
         if kind == _DOUBTFUL:
             label = label_of(table, line)
+            total = sum(_evidence(cells, n).value or 0 for n in kinds if kinds[n] == PART)
             raise table.refusal(
                 line,
                 table.column(Role.NAME),
                 f"cannot tell whether {quoted(label) if label else 'this row'} belongs to the "
-                "stack: it may be a part, or a result of the rows above or of another stack",
+                f"stack: it may be a part, or a total. The other rows give {round(total, 9):g}",
                 f"add --keep {line} if it is a part, or --skip {line} if it is not",
             )
 
@@ -162,7 +189,7 @@ def _evident_kind(table: Table, line: int, options: Options) -> str:
         # "Shim, TBD" is a part that lacks its size, and must not vanish from the stack.
         if is_named and (any(_PENDING.match(shown(s)) for s in sizes) or (sizes and has_direction)):
             return ""
-        return _TEXT if label and not has_direction else _PLACEHOLDER
+        return TEXT if label and not has_direction else _PLACEHOLDER
     if all(map(is_zero, sizes)) and not (is_named and has_direction is not False):
         return _PLACEHOLDER
     if any(map(is_zero, table.cells([line], Role.COUNT, Role.SENSITIVITY))):
@@ -233,13 +260,21 @@ def _weigh(row: _Row, above: _Above, has_parts_below: bool) -> str:
         return _SUBTOTAL if has_parts_below else TOTAL_ROW
     if has_parts_below:
         return _DOUBTFUL if is_sum and is_suspect else PART
-    if is_sum and (row.is_unnamed or row.words & TOTAL):
+    # What is taken for a total is compared with the stack, so a part cannot be lost that way.
+    if row.value is None and row.words & TOTAL and above.count > 1:
+        return TOTAL_ROW
+    is_called_total = row.words & SUM and not row.words & NO_RESULT and row.value != 0
+    if (is_sum and (row.is_unnamed or row.words & TOTAL)) or (is_called_total and above.count > 1):
         return TOTAL_ROW
     if is_sum and (is_suspect or above.count > 2 or not row.words):
         return _DOUBTFUL
-    is_result = row.is_apart and above.count > 0 and (is_suspect or row.is_caption)
-    if is_result and not row.is_complete:
-        return TOTAL_ROW
+    if above.count > 0 and row.is_apart and not row.is_complete and (is_suspect or row.is_caption):
+        return TOTAL_ROW if is_suspect else FOOTER
+    if above.could_give(row) and above.all_add:
+        return TOTAL_ROW if is_suspect else _DOUBTFUL
+    is_small = above.count > 1 and 0 <= (row.value or 0) < above.total / 10
+    if is_suspect and is_small and above.all_add:
+        return _DOUBTFUL
     return _DOUBTFUL if (is_suspect or row.is_apart) and above.come_near(row.value) else PART
 
 
@@ -247,7 +282,7 @@ def _weigh_result(row: _Row, above: _Above, has_parts_below: bool) -> str:
     is_sum = above.add_up_to(row.value)
     closes_loop = row.value is not None and above.add_up_to(-row.value)
     is_size = bool(row.words & (EXTENT - OVERALL))  # "Total length" may be a housing's.
-    if row.words & {"subtotal", "zwischensumme", "sub"}:
+    if row.words & SUBTOTAL:
         return _SUBTOTAL
     if row.words & TOTAL and not is_size:
         could_be_part = row.has_direction or (row.is_complete and has_parts_below)
@@ -267,24 +302,64 @@ def _weigh_result(row: _Row, above: _Above, has_parts_below: bool) -> str:
         return _DOUBTFUL if is_size and not row.is_apart else TOTAL_ROW
     could_be_sum = not row.words & EXTENT or above.total * (row.value or 0) > 0
     is_open = row.has_direction is None and above.count > 1 and could_be_sum
+    if is_open and row.words & GAP and not row.words & (STATISTIC | EXTENT | NO_RESULT):
+        return TOTAL_ROW
     return _DOUBTFUL if is_open or closes_loop else PART
 
 
 def _weigh_link(row: _Row, others: list[_Row]) -> str:
     """A chain may list its closing link among the others, with a direction like theirs."""
-    values, widths = [other.value or 0 for other in others], [other.width for other in others]
+    values = [other.value or 0 for other in others]
     if len(others) < 2 or row.value is None or abs(abs(row.value) - abs(sum(values))) > _SLACK:
         return PART
-    sums = (sum(widths), math.hypot(*widths))
-    has_their_width = row.width > 0 and any(math.isclose(row.width, s, rel_tol=0.02) for s in sums)
     is_called_so = row.is_link_zero or (row.sounds_like_result and bool(row.words & GAP))
     # A housing equals the sum of what it holds, too; but those parts all run one way.
     is_remainder = min(values) < 0 < max(values)
-    signs = has_their_width + is_called_so + is_remainder
-    return _CLOSING if signs == 3 else _DOUBTFUL if signs == 2 else PART
+    signs = _has_width_of(row, others) + is_called_so + is_remainder
+    return CLOSING if signs == 3 else _DOUBTFUL if signs == 2 else PART
+
+
+def _has_width_of(row: _Row, others: Sequence[_Row]) -> bool:
+    """Whether its tolerance is theirs together, at worst or by RSS."""
+    widths = [other.width for other in others]
+    sums = (sum(widths), math.hypot(*widths))
+    return row.width > 0 and any(math.isclose(row.width, each, rel_tol=0.02) for each in sums)
 
 
 def _below_total(row: _Row) -> str:
     if row.has_direction or (row.is_complete and not row.sounds_like_result):
         return _DOUBTFUL
-    return "below the total"
+    return BELOW
+
+
+def refuse_second_stack(table: Table, lines: list[int], options: Options) -> None:
+    """After an empty row or a heading, the parts start over, or are called a variant."""
+    blocks: list[list[int]] = []
+    for line in lines:
+        if not blocks or line > blocks[-1][-1] + 1:
+            blocks.append([])
+        blocks[-1].append(line)
+    seen: set[str] = set()
+    for block in blocks:
+        names = [label_of(table, line).casefold() for line in block]
+        repeated = [name for name in names if name and name in seen]
+        starts_over = (
+            len(set(repeated)) > 1
+            and 2 * len(repeated) > len(names)
+            and label_of(table, lines[0]).casefold() in repeated
+        )
+        is_settled = block[0] in options.keep or block[0] - 1 in options.skip
+        if seen and not is_settled and (starts_over or _is_variant(table, block[0] - 1)):
+            raise table.refusal(
+                block[0],
+                table.column(Role.NAME),
+                "a second stack seems to start here, or a variant of the one above",
+                f"add --keep {block[0]} if it is all one stack; else leave out the rows that do "
+                f"not belong, as with --skip {block[0]}-{lines[-1]}",
+            )
+        seen.update(names)
+
+
+def _is_variant(table: Table, line: int) -> bool:
+    heading = " ".join(map(shown, table.sheet.rows.get(line, {}).values()))
+    return not VARIANT.isdisjoint(words(heading)[:2])

@@ -1,20 +1,48 @@
-"""Writes an imported stack as a spec that a person would be glad to edit."""
+"""An imported stack, and its text as a spec that a person would be glad to edit."""
 
 import json
 import re
 import textwrap
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import PurePath
 
 from tolspec.spec.diagnostics import printable
 from tolspec.spec.notation import FitClass, GeneralClass
-from tolspec.tables.stack.importing import ImportedStack
-from tolspec.tables.stack.parts import Part
-from tolspec.tables.stack.process import Keys
+from tolspec.tables.stack.parts import Keys, Part
 from tolspec.tables.stack.sizes import Size, Zone
 
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null", "nan", "inf"}
 _WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Account:
+    """How the table was read, for the user to check."""
+
+    columns: tuple[tuple[str, str, str], ...]
+    """Letter, header and meaning."""
+    skipped: tuple[str, ...]
+    notes: tuple[str, ...]
+    checks: tuple[str, ...] = ()
+    """What the comparison with the sheet's own totals found."""
+
+
+@dataclass(frozen=True)
+class ImportedStack:
+    file: str
+    sheet: str
+    unit: str
+    """Of the gap: mm, in or um for lengths."""
+    parts: tuple[Part, ...]
+    limits: dict[str, float]
+    general_tolerance: float | GeneralClass | None
+    account: Account
+    lengths: str | None
+    """The spec's `units`."""
+    label: str = ""
+    demands: Keys = field(default_factory=dict)
+    """Further keys of the requirement."""
 
 
 def spec_text(stack: ImportedStack) -> str:
@@ -67,7 +95,7 @@ def _preamble(stack: ImportedStack) -> list[str]:
     source = f"Imported from {PurePath(stack.file).name}{sheet}."
     return [
         f"# {line}"
-        for remark in (source, *stack.account.notes)
+        for remark in (source, *stack.account.notes, *stack.account.checks)
         for line in textwrap.wrap(printable(remark), _WIDTH - 2)
     ]
 

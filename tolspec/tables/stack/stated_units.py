@@ -9,7 +9,7 @@ from tolspec.tables.sheet import Row, quoted, shown
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.table import LENGTH_ROLES, SIZE_ROLES, Column, Table, has_figure
 from tolspec.tables.stack.vocabulary import role_of
-from tolspec.tables.words import UNIT_NAMES, UNIT_NOTE, split_unit
+from tolspec.tables.text import UNIT_NAMES, UNIT_NOTE, split_unit
 
 _DEVIATIONS = (Role.TOLERANCE, Role.BAND, Role.UPPER, Role.LOWER)
 _THOUSANDTHS = re.compile(

@@ -1,11 +1,12 @@
 """What engineers write in headers and cells, in English and German, as `words` spells it."""
 
 import re
+from collections.abc import Set
 from functools import lru_cache
 
 from tolspec.tables.sheet import Value, shown
 from tolspec.tables.stack.options import Role
-from tolspec.tables.words import UNIT_HEADERS, any_of, words
+from tolspec.tables.text import UNIT_HEADERS, any_of, words
 
 COMPUTED = any_of(
     "bilateral calculated computed berechnet result results ergebnis contribution contributions "
@@ -19,9 +20,11 @@ LIMIT = any_of("limit limits usl lsl grenze grenzmass grenzwert size spec")
 PLUS = any_of("+ plus positive positiv plustoleranz plustol")
 MINUS = any_of("- minus neg negative negativ minustoleranz minustol")
 
-_OTHER_MATTER = any_of(
-    "type typ art source quelle temp temperature temperatur cost price kosten preis measured "
-    "actual ist istmass weight gewicht date datum material supplier safety status cte"
+BESIDE_THE_POINT = any_of(
+    "source quelle cost price kosten preis weight gewicht date datum material supplier"
+)
+OTHER_MATTER = BESIDE_THE_POINT | any_of(
+    "type typ art temp temperature temperatur measured actual ist istmass safety status cte"
 )
 _TOLERANCE = any_of(
     "tolerance tolerances tol tols toleranz toleranzen ± abmass abmasse grenzabmasse deviation "
@@ -29,8 +32,8 @@ _TOLERANCE = any_of(
 )
 _UPPER = any_of("upper up oben ober obere oberes oberer high hi utol otol es oa")
 _LOWER = any_of("lower low lo down unten unter untere unteres unterer ltol ei ua")
-_MAX = any_of("max maximum maximal usl ul hoechstmass groesstmass maximalmass obergrenze ogw")
-_MIN = any_of("min minimum minimal lsl ll mindestmass kleinstmass minimalmass untergrenze ugw")
+MAX = any_of("max maximum maximal usl ul hoechstmass groesstmass maximalmass obergrenze ogw")
+MIN = any_of("min minimum minimal lsl ll mindestmass kleinstmass minimalmass untergrenze ugw")
 _ABBREVIATIONS = {"o": "oben", "u": "unten", "pos": "+"}
 _NUMBERING = any_of("id no nr # number nummer pos position index ref symbol tag zeichen kuerzel")
 # The better a word names the nominal, the earlier it stands.
@@ -99,7 +102,7 @@ def is_computed(header: str) -> bool:
 def role_of(header: str) -> Role | None:
     """The role that a header's words suggest; the cells below it may yet overrule that."""
     found = set(words(header))
-    if len(found) > 7 or is_computed(header) or found & _OTHER_MATTER:
+    if len(found) > 7 or is_computed(header) or found & OTHER_MATTER:
         return None
     if "sigma" in found and (found & _TOLERANCE or found & set("23456")):
         return Role.TOLERANCE if "3" in found and found & _TOLERANCE else None
@@ -124,13 +127,13 @@ def _size_role(found: set[str]) -> Role | None:
         return Role.DIRECTION
     elif not found <= PLUS | NOMINAL_RANKS[1] | NOMINAL_RANKS[2]:
         found = found - {"positive", "positiv"}  # As in "Vector (right is positive)".
-    is_high, is_low = found & (_UPPER | PLUS | _MAX), found & (_LOWER | MINUS | _MIN)
-    if found & (_MAX | _MIN | _UPPER | _LOWER):  # A dash beside these is only punctuation.
-        is_high, is_low = found & (_UPPER | _MAX), found & (_LOWER | _MIN)
+    is_high, is_low = found & (_UPPER | PLUS | MAX), found & (_LOWER | MINUS | MIN)
+    if found & (MAX | MIN | _UPPER | _LOWER):  # A dash beside these is only punctuation.
+        is_high, is_low = found & (_UPPER | MAX), found & (_LOWER | MIN)
     elif found & _THINGS or (found & NOMINAL_RANKS[0] and not found & _TOLERANCE):
         is_high = is_low = set()
     if bool(is_high) != bool(is_low):
-        if found & (_MAX | _MIN | LIMIT) and not found & (DEVIATION - {"-"}):
+        if found & (MAX | MIN | LIMIT) and not found & (DEVIATION - {"-"}):
             return Role.MAX if is_high else Role.MIN
         return Role.UPPER if is_high else Role.LOWER
     if found & {"toleranzbreite", "gesamttoleranz"}:
@@ -170,6 +173,11 @@ _DIRECTION_OF = {
 }
 
 
+SUBTRACTING = re.compile(
+    r"(?i)subtra|deduct|abzieh|abgezogen|\bminus\b|negativ|= ?\w[\w +]* ?[-−] ?\w"
+)
+
+
 @lru_cache(maxsize=256)
 def direction_of(cell: Value) -> tuple[int, str] | None:
     """The sign that a cell spells, and on which axis. It may say so twice: "Positive (+)"."""
@@ -197,27 +205,47 @@ DISTRIBUTIONS = {
     "rayleigh": any_of("rayleigh"),
 }
 
-TOTAL = any_of(
-    "total totals sum summe gesamt gesamtsumme result results ergebnis worst wc rss mrss subtotal "
-    "zwischensumme statistical statistisch arithmetisch arithmetic resultant resulting "
-    "schliessmass schlussmass closing requirement required anforderung gesamttoleranz "
-    "allowed allowable permitted permissible acceptable desired zulaessig zulaessiges erlaubt "
-    "gefordert gefordertes forderung vorgabe totale somme suma"
+REQUIRED = any_of(
+    "requirement required anforderung allowed allowable permitted permissible acceptable desired "
+    "zulaessig zulaessiges erlaubt gefordert gefordertes forderung vorgabe"
 )
+TARGET = any_of(
+    "target limit limits spec specified specification goal soll sollmass sollwert sollspiel ziel "
+    "usl lsl"
+)
+STATISTICAL = any_of("rss mrss statistical statistisch statistische")
+WORST_CASE = any_of("worst wc arithmetisch arithmetische arithmetic")
+SUM = any_of(
+    "total totals sum summe gesamt gesamtsumme result results ergebnis resultant resulting "
+    "schliessmass schlussmass gesamttoleranz totale totaux somme resultat suma soma somma "
+    "resultado risultato totaal totalt summa razem celkem toplam oesszesen yhteensae"
+)
+SUBTOTAL = any_of("subtotal zwischensumme sub")
+TOTAL = SUM | REQUIRED | STATISTICAL | WORST_CASE | (SUBTOTAL - {"sub"}) | {"closing"}
 GAP = any_of(
     "gap clearance play endplay interference spalt spaltmass luftspalt spiel axialspiel "
-    "radialspiel sollspiel luft axialluft"
+    "radialspiel sollspiel luft axialluft jeu gioco juego holgura folga speling"
 )
 VARIANT = any_of("variant variante alternative alternativ option version scenario szenario")
 OVERALL = any_of("overall gesamtlaenge gesamthoehe gesamtmass assembly stack stackup")
 EXTENT = any_of("length height width thickness depth laenge hoehe breite dicke") | OVERALL
-STATISTIC = (
-    any_of("mean average sigma cp cpk ppm yield target limit limits spec nominal nennmass")
-    | any_of("specified specification goal soll sollmass sollwert ziel")
-    | _MAX
-    | _MIN
+INDEX = any_of("cp cpk ppm yield")
+MIDDLE = any_of("mean average nominal nennmass mid middle")
+EXTREME = MAX | MIN
+SPREAD = _TOLERANCE | any_of("gesamttoleranz variation range")
+STATISTIC = INDEX | MIDDLE | TARGET | EXTREME | {"sigma"}
+RESULT = TOTAL | GAP | OVERALL | STATISTIC
+NO_RESULT = (REQUIRED | TARGET | INDEX | OTHER_MATTER | SUBTOTAL) - {"actual", "ist"} | any_of(
+    "% margin factor level rev page count number qty"
 )
-FILLER = _TOLERANCE | any_of(
+"""A figure with one of these in its caption is not what the stack's rows add up to."""
+FILLER = (SPREAD - TOTAL) | any_of(
     "case of the up upper lower dimension dimensions dim value mm in inch axial end equivalent "
-    "root square squares grand net calculated analysis sub standard std dev all parts - + %"
+    "root square squares grand net calculated analysis sub standard std dev all parts - + % "
+    "positive negative plus minus nominals"
 )
+
+
+def names_a_result(found: Set[str]) -> bool:
+    """True of the words of "Gap" and "Total length", but not of "Gap spacer"."""
+    return bool(found & RESULT) and found <= RESULT | EXTENT | FILLER

@@ -46,7 +46,38 @@ def _read(content: bytes, wanted: str, most_cells: int) -> dict[str, object]:
             if len(cells) > most_cells:
                 return {"failure": "cells"}
         most_cells -= len(cells)
-    return {"sheets": sheets}
+    filled = [title for title, cells in sheets.items() if cells]
+    return {"sheets": sheets, "formats": {} if content[:2] == b"PK" else _formats(content, filled)}
+
+
+def _formats(content: bytes, titles: list[str]) -> dict[str, object]:
+    """What calamine does not tell of an xls workbook; see `marks`."""
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content,
+        formatting_info=True,
+        ragged_rows=True,
+        on_demand=True,
+        logfile=sys.stderr,
+    )
+    styles = [
+        (book.format_map[style.format_key].format_str, book.font_list[style.font_index].struck_out)
+        for style in book.xf_list
+    ]
+    return {
+        sheet.name: {
+            "hidden": [row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden],
+            "merged": [(left + 1, top + 1, end) for top, end, left, _ in sheet.merged_cells],
+            "cells": [
+                (row, column, *styles[cell.xf_index], cell.ctype == xlrd.XL_CELL_ERROR)
+                for row, cells in enumerate(sheet.get_rows(), 1)
+                for column, cell in enumerate(cells, 1)
+                if cell.value != ""
+            ],
+        }
+        for sheet in map(book.sheet_by_name, titles)
+    }
 
 
 def main() -> None:

@@ -1,0 +1,256 @@
+"""Finds the results that a sheet states for its stack: under the table, above it or beside it.
+
+A figure is a result by its caption, which stands to its left or else over it. The caption and the
+figure's column say what it measures, and how sure we are that it is a result at all: "Total" is,
+while "Min gap" may as well be a requirement.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import Flag, IntEnum, auto
+
+from tolspec.spec.diagnostics import InputError
+from tolspec.spec.notation import Deviations, Quantity, Tolerance, parse_callout, parse_tolerance
+from tolspec.tables.sheet import Value, reference, shown
+from tolspec.tables.stack import vocabulary as terms
+from tolspec.tables.stack.options import Options, Role
+from tolspec.tables.stack.rows import BELOW, CLOSING, FOOTER, PART, TEXT, TOTAL_ROW
+from tolspec.tables.stack.table import SIZE_ROLES, TEXT_ROLES, Cells, Column, Table, has_figure
+from tolspec.tables.text import is_error, split_unit, words
+
+
+class Measure(Flag):
+    """What a figure may be."""
+
+    MIDDLE = auto()
+    SPREAD = auto()
+    """A ± tolerance."""
+    WIDTH = auto()
+    """From the least to the greatest."""
+    DEVIATION = auto()
+    """From the nominal to one extreme."""
+    EXTREME = auto()
+    TOLERANCE = SPREAD | WIDTH | DEVIATION
+    ANY = MIDDLE | SPREAD | WIDTH | EXTREME
+
+
+class Certainty(IntEnum):
+    """That a figure is a result of this stack."""
+
+    NONE = 0
+    POSSIBLE = 1
+    LIKELY = 2
+    SURE = 3
+
+
+@dataclass(frozen=True)
+class Figure:
+    line: int
+    index: int
+    quantity: Quantity | None
+    """None for a formula without a result."""
+    measure: Measure
+    certainty: Certainty
+    words: frozenset[str]
+    """Of its captions."""
+    column: Column | None
+    """The table's, if it stands in one."""
+
+    @property
+    def role(self) -> Role | None:
+        return self.column.role if self.column else None
+
+    @property
+    def reference(self) -> str:
+        return reference(self.line, self.index)
+
+
+_MEASURES = {
+    **dict.fromkeys((Role.NOMINAL, Role.SUBTRACTED, Role.MEAN), Measure.MIDDLE),
+    Role.TOLERANCE: Measure.SPREAD,
+    Role.BAND: Measure.SPREAD | Measure.WIDTH,
+    **dict.fromkeys((Role.UPPER, Role.LOWER), Measure.SPREAD | Measure.DEVIATION | Measure.EXTREME),
+    **dict.fromkeys((Role.MAX, Role.MIN), Measure.DEVIATION | Measure.EXTREME),
+}
+_ONE_SIDE = terms.EXTREME | terms.PLUS | terms.MINUS | {"upper", "lower"}
+_QUALIFIERS = terms.MIDDLE | terms.EXTREME | terms.SPREAD | terms.FILLER
+_KNOWN = terms.RESULT | terms.EXTENT | terms.FILLER
+_PROCESS_ROLES = (Role.CP, Role.CPK, Role.SIGMA, Role.SIGMA_LEVEL, Role.DISTRIBUTION, Role.FIXED)
+_LONGEST_CAPTION = 8
+_INLINE = re.compile(r"([^\d=:]{2,60})[=:] ?(.+)")  # "Total = 0.5 ±0.2", in one cell
+
+
+def stated_results(
+    cells: Cells, kinds: dict[int, str], is_alone: bool, options: Options
+) -> Iterator[Figure]:
+    """`is_alone` tells that the sheet has no other stack, whose results these might be."""
+    table = cells.table
+    parts = [line for line, kind in kinds.items() if kind == PART]
+    own = _own_columns(table, parts)
+    for line, row in table.sheet.rows.items():
+        if line in options.skip:
+            continue
+        kind = kinds.get(line, "")
+        is_result = kind in (TOTAL_ROW, CLOSING, BELOW, FOOTER, TEXT)
+        inside = {n: cell for n, cell in row.items() if n in own and (kind or line == table.header)}
+        outside = {n: cell for n, cell in row.items() if n not in inside}
+        if is_result and not (kind == TOTAL_ROW and parts[0] < line < parts[-1]):
+            yield from _in_row(cells, line, inside, kind)
+        if is_alone:
+            yield from _in_row(cells, line, outside, "")
+
+
+def _own_columns(table: Table, parts: list[int]) -> range:
+    """Those that were read, and the ones next to them that have something to say of the parts."""
+    read = [column.index for column in table.columns if column.role != Role.IGNORE]
+    filled = {
+        column.index
+        for column in table.columns
+        if column.header and sum(column.index in table.sheet.rows[line] for line in parts) > 1
+    }
+    first, last = min(read), max(read)
+    while last + 1 in filled:
+        last += 1
+    is_caption_column = not any(first - 1 in table.sheet.rows[line] for line in parts)
+    while first - 1 in filled:
+        first -= 1
+    return range(first - 1 if is_caption_column else first, last + 1)
+
+
+def _in_row(cells: Cells, line: int, row: dict[int, Value], kind: str) -> Iterator[Figure]:
+    """The results in one stretch of a row. `kind` is empty outside the table."""
+    table = cells.table
+    columns = {column.index: column for column in table.columns} if kind else {}
+    caption: frozenset[str] | None = None
+    qualifier: frozenset[str] = frozenset()
+    count = 0
+    for index, cell in row.items():
+        text, cell = _caption_and_figure(cell)
+        if text:
+            found = _words(text)
+            if caption is not None and found <= _QUALIFIERS:
+                qualifier = found
+            else:
+                caption, qualifier = found | caption if kind and caption else found, frozenset()
+                count = 0
+        if cell == "":
+            continue
+        column = columns.get(index)
+        if column and caption and column.role in TEXT_ROLES:
+            column = None  # The figure follows its caption, wherever that put it.
+        above = frozenset() if kind else _words_above(table, line, index, caption is None)
+        said = (caption or frozenset()) | qualifier | above
+        certainty = _certainty(table, said, kind, column, line)
+        for quantity, written in _quantities(cells, line, index, cell) if certainty else ():
+            measure = written or _measure(said, qualifier | above, column, count)
+            yield Figure(line, index, quantity, measure, certainty, said, column)
+            count += 1
+        qualifier = frozenset()
+
+
+def _caption_and_figure(cell: Value) -> tuple[str, Value]:
+    """Either may be empty."""
+    text = shown(cell)
+    if has_figure(cell) and not re.match(r"\d ?(?:σ|sigma)", text):
+        return "", cell
+    inline = _INLINE.fullmatch(text)
+    return (inline[1], inline[2]) if inline and has_figure(inline[2]) else (text, "")
+
+
+def _words(text: str) -> frozenset[str]:
+    rest, unit = split_unit(text)
+    found = frozenset(word for word in words(rest) if not word.isdigit())
+    return found | {"%"} if unit == "%" else found
+
+
+def _words_above(table: Table, line: int, index: int, is_caption: bool) -> frozenset[str]:
+    """The caption over a figure; or, if it has one beside it, the header of its block."""
+    for above in range(line - 1, line - (2 if is_caption else 5), -1):
+        cell = table.sheet.rows.get(above, {}).get(index, "")
+        if cell != "" and not has_figure(cell):
+            found = _words(shown(cell))
+            is_ours = above == table.header and any(
+                column.index == index and column.role != Role.IGNORE for column in table.columns
+            )
+            is_header = found <= _QUALIFIERS | terms.NO_RESULT
+            return found if (is_caption or is_header) and not is_ours else frozenset()
+    return frozenset()
+
+
+def _certainty(
+    table: Table, said: frozenset[str], kind: str, column: Column | None, line: int
+) -> Certainty:
+    if said & (terms.WORST_CASE | terms.STATISTICAL):
+        said -= {"limit", "limits"}
+    if said & terms.NO_RESULT or len(said) > _LONGEST_CAPTION:
+        return Certainty.NONE
+    is_closing = kind in (TOTAL_ROW, CLOSING)
+    is_named = bool(said & (terms.TOTAL | terms.GAP | terms.OVERALL - {"assembly"}))
+    is_bare = bool(said & (terms.STATISTIC | terms.SPREAD)) and said <= _KNOWN
+    if not (is_closing or is_named or kind == FOOTER or (is_bare and line >= table.header)):
+        return Certainty.NONE
+    if column and column.role not in SIZE_ROLES:
+        is_size = column.words & (terms.SPREAD | terms.NOMINAL_RANKS[0] | {"signed"})
+        is_square = re.search(r"²|\^|%|sq|quadrat", column.header.lower())
+        if column.role != Role.IGNORE or column.chosen or is_square:
+            return Certainty.NONE
+        return Certainty.LIKELY if is_size else Certainty.POSSIBLE
+    # A statistical result may rest on any of many formulas, unless it is the plain RSS.
+    if said & (terms.STATISTICAL | {"sigma", "std"}):
+        is_plain = "rss" in said and said <= _KNOWN - {"sigma", "std", "equivalent"}
+        return (
+            Certainty.SURE if is_plain and not table.having(*_PROCESS_ROLES) else Certainty.LIKELY
+        )
+    if said == {"total", "parts"}:
+        return Certainty.POSSIBLE  # It may be their number.
+    if said & terms.TOTAL and (is_closing or said <= _KNOWN):
+        return Certainty.SURE
+    return Certainty.SURE if is_closing and not said & terms.EXTREME else Certainty.LIKELY
+
+
+def _measure(
+    said: frozenset[str], nearest: frozenset[str], column: Column | None, count: int
+) -> Measure:
+    """By the nearest words that tell. `count` figures stand between this one and its caption."""
+    in_column = _MEASURES.get(column.role, Measure.ANY) if column else Measure.ANY
+    either_side = in_column & Measure.DEVIATION
+    for found in (nearest, said if count == 0 else frozenset()):
+        if found & (terms.SPREAD | {"sigma", "std"}):
+            if found & _ONE_SIDE:
+                return Measure.TOLERANCE
+            is_whole = "±" not in found and (in_column != Measure.SPREAD or "range" in found)
+            return Measure.SPREAD | either_side | (Measure.WIDTH if is_whole else Measure.SPREAD)
+        if found & (terms.EXTREME | {"upper", "lower"}):
+            return Measure.EXTREME | Measure.DEVIATION
+        if found & terms.MIDDLE and in_column & Measure.MIDDLE:
+            return Measure.MIDDLE
+    if said & (terms.WORST_CASE | terms.STATISTICAL | terms.EXTREME):
+        return Measure.ANY | either_side
+    is_first_of_gap = column is None and count == 0 and said & terms.GAP
+    return Measure.MIDDLE if is_first_of_gap else in_column
+
+
+def _quantities(
+    cells: Cells, line: int, index: int, cell: Value
+) -> list[tuple[Quantity | None, Measure | None]]:
+    """The numbers in a cell, each with its measure if the way it is written tells."""
+    if is_error(cell):
+        return [(None, None)]
+    found: list[tuple[Quantity, Measure | None]] = []
+    tolerance: Tolerance | None
+    with suppress(InputError):  # A date or a remark.
+        text = cells.numbers.text(cell)
+        if re.match(r"±|\+/?-|[-+]?[\d.]+ ?/", text):
+            tolerance = parse_tolerance(text)
+        else:
+            callout = parse_callout(text)
+            found, tolerance = [(callout.nominal, None)], callout.tolerance
+        if isinstance(tolerance, Deviations):
+            if tolerance.upper.value == -tolerance.lower.value:
+                found.append((tolerance.upper, Measure.SPREAD))
+            else:
+                found += [(each, Measure.DEVIATION) for each in (tolerance.upper, tolerance.lower)]
+    unit = cells.table.sheet.marks.units.get((line, index))
+    return [(Quantity(q.value, q.unit or unit), each) for q, each in found if q.unit != "%"]
