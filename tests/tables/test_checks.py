@@ -60,6 +60,11 @@ TOTALS = {
     "each side": (PLAIN + "Sum positive,40,0.1\nSum negative,{},0.1\n", 39.5, 39.2),
     "gap": (SIGNED + "Gap,{},0.2\n", 0.55, 0.85),
     "wrong way round": (PLAIN + "Gap,{},,\n", 0.5, -0.5),
+    "a range": (PLAIN + "Worst case: {} to 0.75\n", 0.35, -0.05),
+    "sign in its own cell": (PLAIN + "\nGap:,0.55,±,{}\n", 0.2, 0.55),
+    "right of the table": (PLAIN + "Total,,,,,0.5,{}\n", 0.2, 0.45),
+    "first of two": ("Total,{},0.2\n" + PLAIN, 0.5, 0.12),
+    "headed like a column": (with_column(PLAIN, "Total,Total tol", "0.5,{}"), 0.2, 0.55),
     "first row": (inserted(PLAIN, 2, "Total,{},0.2,"), 0.5, 0.8),
     "above": ("Gearbox\nTotal,{},±,0.2\n\n" + PLAIN, 0.55, 0.25),
     "above, under its caption": ("Result,Worst case\n0.5,{}\n\n" + PLAIN, 0.2, 0.45),
@@ -71,7 +76,10 @@ TOTALS = {
     "caption in the margin": ("," + PLAIN.replace("\n", "\n,")[:-1] + "Total,,{}\n", 0.5, 0.8),
     "with the product's name": (SIGNED + "Total gearbox,{},0.2\n", 0.5, 5),
     "german": (PLAIN.replace(",", ";").replace(".", ",") + "Schließmaß;0,5;{};\n", "0,2", "0,5"),
-    **{word: (SIGNED + word + ",{},0.2\n", 0.5, 7) for word in ("Toplam", "合计", "Итого", "Jeu")},
+    **{
+        word: (SIGNED + word + ",{},0.2\n", 0.5, 7)
+        for word in ("Toplam", "合计", "Итого", "Jeu", "Σ", "End float")
+    },
 }
 
 
@@ -102,6 +110,7 @@ def test_a_refusal_gives_both_figures_and_the_unread_columns():
 FLOAT = with_column(PLAIN, "Float", 0.25, 0.1)
 SUSPECT = {
     "limits and an unread column": FLOAT + "Min gap,-0.05\nMax gap,1.1\n",
+    "limits by that name": FLOAT + "Upper limit,1.1\nLower limit,-0.05\n",
     "only the nominal agrees": FLOAT + "Nominal,0.5\nTolerance,0.55\n",
     "a statistical result": FLOAT + "Statistical tolerance (3 sigma),,0.3\n",
     "a total under a computed column": with_column(FLOAT, "Effective tol", 0.35, 0.2, 0.05)
@@ -113,6 +122,7 @@ SUSPECT = {
     "a total that is like the tolerance": UNSIGNED + "Total,0.2,0.2\n",
     "no name": UNSIGNED + ",0.5,0.2\n",
     "an unknown name": UNSIGNED + "Jumlah,0.5,0.2\n",
+    "an unknown name, and a row too many": SIGNED + "Shim,-0.3,0.02\nJumlah,0.5,0.2\n",
     "an unknown caption": UNSIGNED + "\nJumlah:,0.5\n",
     "a gap with a place": UNSIGNED + "Gap at the cover,0.55,0.3\n",
 }

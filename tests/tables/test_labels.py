@@ -57,6 +57,17 @@ SAME_BORES = {
     "another measurement fails": "Part,Depth,Bore\n" + changed("{n},5.1,{x}", at30="30,bad,{x}"),
     "unlike serial numbers": HEAD + rows(lambda n, x: f"{n * 7919:X}7,{x}"),
     "two ways of numbering": HEAD + rows(lambda n, x: f"{'A-' if n > 22 else ''}{n},{x}"),
+    "summaries numbered like parts": HEAD + rows("Part {n},{x}") + "Avg 30,12.01\n",
+    "decimal times": "t,Bore\nSetpoint,12\n" + rows("{n}.5,{x}"),
+    "a counter beside": "Sample,Shot,Bore\nDrawing,1,12\n" + rows(lambda n, x: f"{n // 5},{n},{x}"),
+    "kinds of row": "Type,Bore\nEdge,12.05\nEdge,11.95\n"
+    + changed("Reading,{x}", at9="Reading,{x}\nMaster,12"),
+    "inspectors on the right": "Bore,By\n12,Consigne\n" + rows("{x},Ann"),
+    "a summary in one column": "Bore,,Notes\n" + changed("{x}", at1="{x},,Mean", at2="{x},,12.01"),
+    "deviations beside": "Bore,Deviation from nominal\n" + rows(lambda n, x: f"{x},{x - 12:.3f}"),
+    "another dimension": "Dimension A,Bore\n" + rows(lambda n, x: f"{40 + n % 3},{x}"),
+    "a few rejects": "Bore,Comment\n" + changed("{x},good", at9="{x},bad", at30="{x},scrap"),
+    "a last reject": "Status,Bore\n" + changed("good,{x}", at30="bad,{x}"),
     "pivot on the right": "Part,Bore,,Line,Average\n"
     + changed("{n},{x}", at1="1,{x},,A,12.01", at2="2,{x},,Grand Total,12.01"),
     "pivot on the left": "Line,Average,,Part,Bore\n"
@@ -122,6 +133,21 @@ def test_mixed_features_stop_the_run_until_one_is_chosen(text, header, label):
         read(text, "Bore")
     assert header in caught.value.fix
     assert read(text, "Bore", where={header: (label,)}).values == BORES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEAD + rows("P{n} bore,{x}\nP{n} hub,13.0{n}"),
+        HEAD + "Left,\n" + NUMBERED + "Right,\n" + rows("{n},13.0{n}"),
+        HEAD + NUMBERED + "\nPart,Hub\n" + rows("{n},13.0{n}"),
+        "Feature,Bore\n" + rows("Bore,{x}\nFinish,good"),
+        "Feature,Bore,Unit\n" + rows("Bore,{x},mm\nTaper,30.{n},deg"),
+    ],
+)
+def test_features_are_noticed_wherever_they_are_named(text):
+    with pytest.raises(InputError, match="several features"):
+        read(text, "Bore")
 
 
 def test_features_listed_together_are_pooled():

@@ -15,7 +15,7 @@ from math import fsum, sqrt
 
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
 from tolspec.tables.sheet import Sheet, Value, column_letters, listed, quoted, shown
-from tolspec.tables.text import any_of, looks_like_number, split_unit, words
+from tolspec.tables.text import UNIT_HEADERS, any_of, looks_like_number, split_unit, words
 
 _STATISTIC = re.compile(
     r"(?:(?:grand|overall|sample) )?(?:mean|average|avg|median|(?:sub)?totals?|sum|x ?bar"
@@ -26,39 +26,44 @@ _STATISTIC = re.compile(
     r"|(?:[-+±] )?[1-6] (?:s|sigma))(?: value| all| of \w+)?"
 )
 _COULD_BE_A_PERSON = ("n", "s", "r", "sd", "max", "min")
+_DECIMAL = re.compile(r"[0-9]+[.,][0-9]+")
+_DIGITS = re.compile(r"\d+")
 _BLANK = re.compile(r"[-−–—?]*|n/?a", re.IGNORECASE)
 _FEATURE = any_of(
     "feature characteristic char dimension dim parameter balloon merkmal merkmalsnummer "
     "pruefmerkmal caracteristique cote caracteristica caratteristica"
 )
+_FILLER = any_of("name id no nr nummer number # type label description measured value size")
 _PERHAPS_FEATURE = any_of("id name label description element item tag axis bezeichnung")
 _NOMINAL = any_of("nominal nom nominale target soll sollwert sollmass nennmass nennwert")
 # These part the readings of one feature, however much their groups may differ.
 _CIRCUMSTANCE = any_of(
     "lot batch charge los heat sample subgroup group stichprobe probe date datum day tag week time "
     "zeit shift schicht machine maschine line cavity nest tool spindle operator inspector pruefer "
-    "supplier trial run status result"
+    "by supplier trial run"
 )
+_VERDICT = any_of("status result check verdict ok pass bewertung ergebnis")
+_KIND = any_of("type typ kind art row zeile record label")
 _PART = any_of("part partnb piece serial sn no nr teil")
 _APART_IN_SIGMAS = 5
 
 
 def is_statistic(cell: Value) -> bool:
-    return isinstance(cell, str) and _is_statistic(cell)
+    return isinstance(cell, str) and not cell.isdigit() and _is_statistic(cell)
 
 
 @lru_cache(maxsize=4096)
 def _is_statistic(text: str) -> bool:
-    return not text.isdigit() and bool(_STATISTIC.fullmatch(" ".join(words(split_unit(text)[0]))))
+    return bool(_STATISTIC.fullmatch(" ".join(words(split_unit(text)[0]))))
 
 
 def _has_digit(label: str) -> bool:
-    return re.search(r"\d", label) is not None
+    return label.isdigit() or _DIGITS.search(label) is not None
 
 
 def _pattern(label: str) -> str:
     """The same for "SN-7" and "SN-12", but not for "Mean of lot 7"."""
-    return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "a", label))
+    return "9" if label.isdigit() else _DIGITS.sub("9", re.sub(r"[^\W\d_]+", "a", label))
 
 
 @dataclass(frozen=True)
@@ -86,12 +91,20 @@ class Labels:
 
     @cached_property
     def holds_measurements(self) -> bool:
+        """Decimals do, unless they only ever rise, as times and numbers such as 3.2 do."""
         decimals = (n for text, n in self.uses.items() if re.search(r"^\W?\d*[.,]\d+\D*$", text))
-        return 2 * sum(decimals) > len(self.texts)
+        if 2 * sum(decimals) <= len(self.texts):
+            return False
+        figures = [float(t.replace(",", ".")) for t in self.texts.values() if _DECIMAL.fullmatch(t)]
+        return len(figures) < 10 or any(a >= b for a, b in pairwise(figures))
 
     @cached_property
     def words(self) -> set[str]:
-        return set(words(self.title))
+        return set(words(split_unit(self.title)[0]))
+
+    def is_headed(self, names: frozenset[str]) -> bool:
+        """True of "Nominal size", but not of "Deviation from nominal"."""
+        return bool(self.words & names) and self.words <= names | _FILLER
 
     def held(self, lines: Iterable[int]) -> dict[int, str]:
         """Each row's label, where one holds until the next, as under merged cells."""
@@ -126,8 +139,10 @@ def labels_beside(
         return n in columns and 0 < 2 * len(columns[n].texts) < len(lines)
 
     def is_ours(block: list[int]) -> bool:
-        if len(block) == 1 or any(n in measured for n in block):
+        if any(n in measured for n in block):
             return True
+        if len(block) == 1:
+            return not is_short(block[0]) or not any(map(looks_like_number, columns[block[0]].uses))
         return not all(map(is_short, block)) and not any(
             columns[n].holds_measurements for n in block
         )
@@ -174,15 +189,24 @@ def other_rows(
     )
     others = _statistics(on_the_left if numbering else columns, lines)
     if numbering:
-        return _unnumbered(sheet, numbering, columns, lines, others) | others
-    for column in on_the_left:
-        others = _rare_at_the_ends(column, [n for n in lines if n not in others]) | others
+        others = _unnumbered(sheet, numbering, columns, lines, others) | others
+        if (
+            numberings[0] is not numbering
+        ):  # Captions stand first, perhaps under subgroups' numbers.
+            rare = _rare(numberings[0], lines)
+            others = {n: label for n, label in rare.items() if not _has_digit(label)} | others
+        return others
+    for column in columns:
+        # On the right stand remarks and verdicts, and a part that failed is still a reading.
+        is_naming = column.index < first_measured or column.words & _CIRCUMSTANCE
+        if is_naming and not column.words & (_VERDICT | UNIT_HEADERS):
+            others = _rare(column, [line for line in lines if line not in others]) | others
     return others
 
 
 def _numbers_the_rows(column: Labels, lines: Sequence[int]) -> bool:
     """Whether most rows have a number, between the first and the last that have one."""
-    if column.words & _FEATURE or sum(map(_has_digit, column.uses)) < 3:
+    if column.is_headed(_FEATURE) or sum(map(_has_digit, column.uses)) < 3:
         return False
     numbered = [at for at, n in enumerate(lines) if _has_digit(column.texts.get(n, ""))]
     return 2 * len(numbered) > numbered[-1] - numbered[0] + 2 and 4 * len(numbered) > len(lines)
@@ -236,7 +260,7 @@ def _unnumbered(
 
 
 def _long_words(label: str) -> list[str]:
-    return re.findall(r"[^\W\d_]{4,}", label)
+    return re.findall(r"[^\W\d_]{3,}", label)
 
 
 def _name_in(columns: list[Labels], line: int, is_among: bool) -> str:
@@ -250,10 +274,14 @@ def _name_in(columns: list[Labels], line: int, is_among: bool) -> str:
     return next(names, "")
 
 
-def _rare_at_the_ends(column: Labels, lines: Sequence[int]) -> dict[int, str]:
-    """Where the readings share their labels or have none, the rows around them with their own."""
+def _rare(column: Labels, lines: Sequence[int]) -> dict[int, str]:
+    """Where the readings share their labels or have none, the rows with labels of their own."""
     labels = {line: column.texts.get(line, "") for line in lines}
     uses = Counter(labels.values())
+    (usual, most), *rest = uses.most_common() or [("", 0)]
+    is_of_one_kind = 4 * most > 3 * len(lines) and all(8 * count < most for _, count in rest)
+    if is_of_one_kind and (not column.title or (usual and column.words & _KIND)):
+        return {line: label for line, label in labels.items() if label not in (usual, "")}
     shared = [line for line, label in labels.items() if uses[label] > 1]
     if 2 * len(shared) <= len(lines):
         return {}
@@ -272,18 +300,17 @@ def refuse_mixed_features(
     It shows that by its header, by nominals that differ, or by parting the readings into groups
     that lie far apart. `lines` are all the rows that hold a label or a reading.
     """
-    nominals = [c for c in columns if c.words & _NOMINAL and c.numbered]
+    nominals = [c for c in columns if c.is_headed(_NOMINAL) and c.numbered]
     suspects = sorted(
         (column for column in columns if column in nominals or not column.holds_measurements),
         key=lambda column: column in nominals or bool(column.numbered),  # Names tell the most.
     )
     for column in suspects:
-        labels, groups = column.of_rows(lines), defaultdict(list)
-        for line, value in readings.items():
-            if label := labels.get(line):
-                groups[label].append(value)
-        if len(set(map(_plain, groups))) > 1 and (
-            column in nominals or _names_features(column, list(groups.values()))
+        groups = _grouped(readings, column.of_rows(lines))
+        if len(groups) > 1 and (
+            len(set(map(_plain, groups))) > 1
+            if column in nominals
+            else _names_features(column, list(groups.values()))
         ):
             key = quoted(column.title) if column.title else column.index
             first, second, *_ = map(quoted, groups)
@@ -294,11 +321,37 @@ def refuse_mixed_features(
             )
 
 
+def refuse_mixed_blocks(
+    columns: list[Labels], readings: Mapping[int, float], headings: Mapping[int, str]
+) -> None:
+    """Likewise where features are named only in headings, or inside labels such as "P7 bore"."""
+    lines = sorted({*readings, *headings})
+    partings = [Labels(0, "", headings).held(lines)] if headings else []
+    for column in columns:
+        if column.numbered and not (column.holds_measurements or column.words & _CIRCUMSTANCE):
+            partings.append({n: _DIGITS.sub("", label) for n, label in column.texts.items()})
+    for groups in (_grouped(readings, labels) for labels in partings):
+        if _lie_apart(list(groups.values())):
+            raise InputError(
+                f"the measurements seem to be of several features: {listed(groups)}",
+                "give each feature its own column; or name them in a column headed Feature, "
+                "and choose with `where`",
+            )
+
+
+def _grouped(readings: Mapping[int, float], labels: Mapping[int, str]) -> dict[str, list[float]]:
+    groups = defaultdict(list)
+    for line, value in readings.items():
+        if label := labels.get(line):
+            groups[label].append(value)
+    return groups
+
+
 def _names_features(column: Labels, groups: list[list[float]]) -> bool:
-    if column.words & _FEATURE:
+    if column.is_headed(_FEATURE):
         return True
     count = sum(map(len, groups))
-    if count < 2 * len(groups) or column.words & _CIRCUMSTANCE:
+    if count < 2 * len(groups) or column.words & (_CIRCUMSTANCE | _VERDICT):
         return False
     if column.words & _PART and column.numbered:
         return False  # The same parts, each measured several times.

@@ -138,8 +138,8 @@ class Page:
             self.marks.units[at] = display.unit
         if display.signs and not (value < 0 and display.signs in (["-"], ["−"], ["–"])):
             own = "-" if value < 0 and not re.search("[-−–]", display.before) else ""
-            text = f"{own}{display.before}{shown(abs(value))} {display.after}"
-            self.marks.signed[at] = text.strip()
+            after = display.after if display.after.startswith("/") else f" {display.after}"
+            self.marks.signed[at] = f"{own}{display.before}{shown(abs(value))}{after}".strip()
 
 
 def mark_xls(pages: Mapping[str, Page], found: Mapping[str, Any]) -> None:

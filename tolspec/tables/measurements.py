@@ -17,6 +17,7 @@ from tolspec.tables.labels import (
     is_statistic,
     labels_beside,
     other_rows,
+    refuse_mixed_blocks,
     refuse_mixed_features,
     rows_where,
 )
@@ -131,19 +132,41 @@ def read_measurements(
         raise InputError(f'column {quoted(table.title)} of "{path}" holds no measurements{within}')
     cells = [(line, n) for line in readings for n in table.measured if n in sheet.rows[line]]
     unit_column = _unit_column(table, beside, readings, selection.unit)
-    quantities = _quantities(table, cells, unit_rows, unit_column, selection.unit)
-    values, unit, misfits = _in_one_unit(table, cells, quantities)
-    # Rows that `where` lists together are one feature, on the user's word.
-    features: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
-    for (line, _), value in zip(cells, values, strict=True):
-        features[tuple(rows[line] for rows in chosen)][line] = value
-    naming = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
-    for feature in features.values():
-        refuse_mixed_features(naming, feature, [n for n in table.body if n not in others])
-    if misfits:
-        raise SpecError(*misfits)
+    try:
+        values, unit = _values(table, cells, unit_rows, unit_column, selection.unit)
+    except SpecError:  # A cell that does not fit is often one of another feature.
+        _check_features(table, beside, chosen, others, dict.fromkeys(readings, 0.0))
+        raise
+    by_row = {line: value for (line, _), value in zip(cells, values, strict=True)}
+    _check_features(table, beside, chosen, others, by_row)
     subgroups = _subgroups(table, [line for line, _ in cells], selection.subgroup)
     return Measurements(values, subgroups, unit, _left_out(path, others, chosen))
+
+
+def _check_features(
+    table: _Table,
+    beside: list[Labels],
+    chosen: list[dict[int, str]],
+    others: Mapping[int, str],
+    readings: Mapping[int, float],
+) -> None:
+    """Rows that `where` lists together are one feature, on the user's word."""
+    sheet, measured = table.sheet, table.measured[0]
+    features: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
+    for line, value in readings.items():
+        features[tuple(rows[line] for rows in chosen)][line] = value
+    columns = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
+    own = [*(column.index for column in beside), measured]
+    headings = {table.header: table.title} | {
+        line: heading
+        for line in table.body
+        if line not in readings and not looks_like_number(sheet.rows[line].get(measured, ""))
+        if (heading := " ".join(sheet.text(line, n) for n in own).strip())
+        and not re.match(r"[\d\W]", heading)
+    }
+    for feature in features.values():
+        refuse_mixed_features(columns, feature, [n for n in table.body if n not in others])
+        refuse_mixed_blocks(columns, feature, headings)
 
 
 def _left_out(path: Path, others: Mapping[int, str], chosen: list[dict[int, str]]) -> str:
@@ -320,6 +343,8 @@ def _unit_column(
         return table.labels(named).held(table.body)
     last = max(table.measured)
     for column in sorted(beside, key=lambda c: (c.index < last, abs(c.index - last))):
+        if 2 * column.numbered > len(column.texts):
+            continue
         texts = {column.texts[line] for line in readings if line in column.texts}
         found = set(map(_unit_alone, texts))
         # "Unit" may also head the names or the numbers of the things that were measured.
@@ -354,36 +379,39 @@ def _column_unit(table: _Table, index: int, unit_rows: list[int], named: str | N
     return found[0] if found else noted.pop() if len(noted) == 1 else None
 
 
-def _quantities(
+def _values(
     table: _Table,
     cells: Sequence[tuple[int, int]],
     unit_rows: list[int],
     unit_column: Mapping[int, str],
     named: str | None,
-) -> list[Quantity]:
-    """Each reading with the unit of its cell, or else of its row, or else of its column."""
+) -> tuple[tuple[float, ...], str | None]:
+    """In the unit of the first. Each has that of its cell, or else of its row or its column."""
     sheet = table.sheet
     fix = "save the file as xlsx, or with decimal points and no thousands separators"
     numbers = detect_numbers({sheet.rows[line][n] for line, n in cells}, sheet.delimiter, fix)
     given = units.canonical(named) if named and not unit_column else None
     of_columns = {n: _column_unit(table, n, unit_rows, given) for n in table.measured}
-    quantities: list[Quantity] = []
+    of_rows = {text: units.canonical(text.strip("[]()")) for text in set(unit_column.values())}
+    values: list[float] = []
+    unit = None
     mistakes: list[Diagnostic] = []
     for line, n in cells:
         try:
             sheet.check_width(line, table.header or cells[0][0])
             quantity = _quantity(sheet.rows[line][n], numbers)
             _check_sign(sheet.marks.signed.get((line, n), ""), quantity.value)
-            of_row = units.canonical(unit_column.get(line, "").strip("[]()"))
-            unit = quantity.unit or sheet.marks.units.get((line, n)) or of_row or of_columns[n]
-            quantities.append(Quantity(quantity.value, unit))
+            own = quantity.unit or sheet.marks.units.get((line, n))
+            own = own or of_rows.get(unit_column.get(line, "")) or of_columns[n]
+            unit = unit if values else own
+            values.append(quantity.value * units.factor(own or unit or "", unit or ""))
         except InputError as error:
             mistakes.append(sheet.mistake(line, n, error.message, error.fix))
         if len(mistakes) >= MOST_MISTAKES:
             break
     if mistakes:
         raise SpecError(*mistakes)
-    return quantities
+    return tuple(values), unit
 
 
 def _check_sign(as_shown: str, value: float) -> None:
@@ -402,22 +430,6 @@ def _quantity(cell: Value, numbers: Numbers) -> Quantity:
             f"{quoted(cell)} is not a measurement", "enter its value or clear the cell"
         )
     return parse_quantity(text) if re.search(r"[^-+.\d]", text) else Quantity(numbers.number(cell))
-
-
-def _in_one_unit(
-    table: _Table, cells: Sequence[tuple[int, int]], quantities: list[Quantity]
-) -> tuple[tuple[float, ...], str | None, list[Diagnostic]]:
-    """The values in the unit of the first, and a mistake for each unit that does not convert."""
-    unit = quantities[0].unit
-    factors, misfits = {None: 1.0, unit: 1.0}, []
-    for cell, quantity in zip(cells, quantities, strict=True):
-        if quantity.unit not in factors:
-            try:
-                factors[quantity.unit] = units.factor(quantity.unit or "", unit or "")
-            except InputError as error:
-                factors[quantity.unit] = 1.0
-                misfits.append(table.sheet.mistake(*cell, error.message, error.fix))
-    return tuple(each.value * factors[each.unit] for each in quantities), unit, misfits
 
 
 def _subgroups(

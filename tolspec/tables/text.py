@@ -17,8 +17,8 @@ from tolspec.tables.sheet import Value, quoted, shown
 _SPELLED_OUT = str.maketrans(
     {"ä": "ae", "ö": "oe", "ü": "ue", "ø": "", "σ": " sigma ", "∑": " sum ", "−": "-", "–": "-"}
 )
-_TOTALS = re.compile("合[计計]|[总總総][计計和]|합계|총계|итого|всего|сумма")
-_GAPS = re.compile("^(?:[间間]隙|隙間|すきま|зазор)$")
+_TOTALS = re.compile("^Σ|合[计計]|[总總総][计計和]|합계|총계|(?i:итого|всего|сумма)")
+_GAPS = re.compile("^(?:[间間]隙|隙間|すきま|зазор)$|end ?float", re.IGNORECASE)
 _BRACKETED = re.compile(r"[\[(]\s*(?:in\s+(?=\S))?([^\[\]()]{1,12}?)\s*[\])]")
 UNIT_NAMES = (
     r"mm|cm|[uµμ]m|mü|microns?|(?:mi[ck]ro|milli)met(?:er|re)s?|inch(?:es)?|zoll|thou|mils?"
@@ -47,7 +47,7 @@ UNIT_HEADERS = any_of("unit units uom einheit masseinheit unite unidad unita")
 def words(text: str) -> list[str]:
     """Lower-case words and signs in plain letters. Other scripts drop out of bilingual text."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFC", text[:200]))
-    latin = _TOTALS.sub(" total ", _GAPS.sub(" gap ", spaced.casefold()))
+    latin = _TOTALS.sub(" total ", _GAPS.sub(" gap ", spaced)).casefold()
     spelled = unicodedata.normalize("NFKD", latin.translate(_SPELLED_OUT))
     plain = re.sub(r"\+ ?/? ?-|plus ?[-/]? ?minus", "±", re.sub("[\u0300-\u036f]", "", spelled))
     return re.findall(r"[a-z]+|\d+|[±+#%]|(?<![a-z\d])-|-(?![a-z\d])", plain)

@@ -172,7 +172,9 @@ class _Comparison:
         differences = (
             (_difference(stated * scale, each), scale, each) for scale in scales for each in sums
         )
-        fitting = [found for found in differences if found[0] <= self._slack(stated, found[1])]
+        fitting = [
+            found for found in differences if found[0] <= self._slack(figure, stated, found[1])
+        ]
         return min(fitting, key=lambda found: round(found[0], 9))[2] if fitting else None
 
     def _plain_sums(self, figure: Figure, scale: float) -> list[_Sum]:
@@ -184,13 +186,13 @@ class _Comparison:
                 return [_Sum(f"plain sum of {figure.column}", Measure(0), scale * total)]
         return []
 
-    def _slack(self, stated: float, scale: float) -> float:
-        """A total may be rounded. Coarse rounding is believed only where nothing went unread."""
+    def _slack(self, figure: Figure, stated: float, scale: float) -> float:
+        """A total may be rounded; coarsely only if it is clear what it is, and all was read."""
         decimals = max(1, -int(Decimal(f"{stated:.12g}").as_tuple().exponent))
         rounding = scale * 0.5 * 10.0**-decimals
         tolerance = self.rows.total(self.rows.half_widths)
         noise = 1e-11 * (1 + self.rows.total([abs(each) for each in self.rows.middles]))
-        if self.is_wary:
+        if self.is_wary or Measure.ANY in figure.measure:
             return noise + min(rounding, _FINE_ROUNDING * tolerance)
         return noise + max(min(rounding, _COARSE_ROUNDING * tolerance), _ROWS_ROUNDED * tolerance)
 
@@ -316,7 +318,7 @@ def _disagreement(
         added = ",".join(str(part.line) for part in ours.parts if part.sensitivity > 0)
         advice.append(f"if the directions run the other way, add --subtract {added}")
     advice.append(
-        "leave out rows that do not count with --skip ROWS, and give all else that counts a row"
+        "leave out rows that do not count with --skip ROWS, or add a row for what is missing"
     )
     if kinds.get(first.line) in (TOTAL_ROW, CLOSING) and not first.words <= terms.TOTAL:
         advice.append(f"if this row is a part, add --keep {first.line}")
@@ -414,8 +416,8 @@ def naming_unread_headers(table: Table, lines: list[int]) -> Iterator[None]:
             raise
         message = f"not understood, and so not read: {', '.join(map(str, unread[:10]))}"
         fix = (
-            f"if that is the cause of what follows, give each its role, as with "
-            f"{unread[0].flag(Role.TOLERANCE)}; others are upper, lower, nominal and direction"
+            f"if that is the cause, give each a role, as in {unread[0].flag(Role.UPPER)}; "
+            "others are lower, tolerance, nominal and direction, and --help lists them all"
         )
         first = table.sheet.mistake(table.header, unread[0].index, message, fix)
         raise SpecError(first, *error.diagnostics) from None

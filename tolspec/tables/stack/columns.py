@@ -4,6 +4,8 @@ Headers propose a role, and the cells under them settle it: "Dimension" may hold
 directions. Where two readings remain, the import stops.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count, islice
@@ -27,11 +29,13 @@ from tolspec.tables.stack.table import (
 )
 from tolspec.tables.stack.vocabulary import (
     DEVIATION,
+    GAP,
     GEOMETRIC,
     MINUS,
     NOMINAL_RANKS,
     PLUS,
     SIGNED_DEVIATION,
+    SUM,
     direction_of,
     is_computed,
     names_a_result,
@@ -237,17 +241,23 @@ def settle(table: Table) -> Table:
 
 
 def _without_results_beside(table: Table) -> Table:
-    """After an empty column, captions such as "Worst case" open a block with headers of its own."""
-    rows = [table.sheet.rows.get(n, {}) for n in (table.header, *table.lines[:_SAMPLE])]
-    filled = {n for row in rows for n in row}
-    sizes = [column.index for column in table.having(*SIZE_ROLES)]
-    for n in sorted(n for n in filled if sizes and n > sizes[0] and n - 1 not in filled):
-        captions = [set(words(shown(row[n]))) for row in rows[1:] if n in row]
-        if 2 * sum(map(names_a_result, captions)) >= len(captions) > 0:
+    """A block of results may share the table's header row, and have "Min" or "Tol" in it."""
+    rows = [table.sheet.rows[line] for line in table.lines[:_SAMPLE]]
+    cells = Counter(n for row in rows for n in row)
+    filled = {*cells, *(column.index for column in table.columns)}
+    headers = {column.index: column.words for column in table.columns}
+    first_size = min((column.index for column in table.having(*SIZE_ROLES)), default=math.inf)
+    for n in sorted(n for n in filled if n > first_size):
+        captions = [set(words(shown(row[n]))) for row in rows if n in row]
+        if n - 1 not in filled and 2 * sum(map(names_a_result, captions)) >= cells[n] > 0:
             end = next(after for after in count(n) if after not in filled)
-            kept = [c for c in table.columns if not n <= c.index < end or c.chosen]
-            if _is_header(kept) and any(c.role in TOLERANCE_ROLES for c in kept):
-                return replace(table, columns=tuple(kept))
+        elif cells[n] == 1 < len(rows) and headers.get(n, set()) & (SUM | GAP):
+            end = next(after for after in count(n) if cells[after] != 1)  # One figure under each.
+        else:
+            continue
+        kept = [c for c in table.columns if not n <= c.index < end or c.chosen]
+        if _is_header(kept) and any(column.role in TOLERANCE_ROLES for column in kept):
+            return replace(table, columns=tuple(kept))
     return table
 
 

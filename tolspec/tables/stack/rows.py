@@ -95,14 +95,19 @@ class _Above:
         return _Above(self.count + 1, self.total + value, self.unsigned_total + abs(value), first)
 
     def could_give(self, row: _Row) -> bool:
-        """Whether the row has the parts' tolerance, and their sum under some choice of signs."""
+        """Whether the row is the parts' total had we misread their signs, or one part too many."""
         if not 1 < self.count <= _MOST_SIGNS or row.value is None:
             return False
         sums = {0.0}
-        for part in self.first:
+        for part in self.first if self.all_add else ():
             sums = {total + sign * (part.value or 0) for total in sums for sign in (1, -1)}
-        is_sum = any(abs(row.value - total) < _SLACK for total in sums)
-        return is_sum and _has_width_of(row, self.first)
+        readings = [(total, self.first) for total in sums if self.all_add]
+        for part in self.first if self.count > 2 else ():
+            others = tuple(other for other in self.first if other is not part)
+            readings.append((self.total - (part.value or 0), others))
+        return any(
+            abs(row.value - total) < _SLACK and _has_width_of(row, rows) for total, rows in readings
+        )
 
     @property
     def all_add(self) -> bool:
@@ -199,6 +204,8 @@ def _evident_kind(table: Table, line: int, options: Options) -> str:
 
 def _has_direction(table: Table, line: int) -> bool | None:
     roles = [role for role in (Role.DIRECTION, Role.SENSITIVITY) if table.column(role)][:1]
+    if any(table.sheet.text(line, c.index) == "±" for c in table.having(Role.TOLERANCE)) and roles:
+        return False  # What follows "0.5, ±" is a tolerance, whatever its column.
     cells = table.cells([line], *roles)
     return any(direction_of(cell) or has_figure(cell) for cell in cells) if roles else None
 
@@ -270,8 +277,8 @@ def _weigh(row: _Row, above: _Above, has_parts_below: bool) -> str:
         return _DOUBTFUL
     if above.count > 0 and row.is_apart and not row.is_complete and (is_suspect or row.is_caption):
         return TOTAL_ROW if is_suspect else FOOTER
-    if above.could_give(row) and above.all_add:
-        return TOTAL_ROW if is_suspect else _DOUBTFUL
+    if above.could_give(row):
+        return _DOUBTFUL if is_sum else TOTAL_ROW
     is_small = above.count > 1 and 0 <= (row.value or 0) < above.total / 10
     if is_suspect and is_small and above.all_add:
         return _DOUBTFUL

@@ -8,12 +8,20 @@ while "Min gap" may as well be a requirement.
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Flag, IntEnum, auto
+from itertools import pairwise
 
 from tolspec.spec.diagnostics import InputError
-from tolspec.spec.notation import Deviations, Quantity, Tolerance, parse_callout, parse_tolerance
-from tolspec.tables.sheet import Value, reference, shown
+from tolspec.spec.notation import (
+    Deviations,
+    Quantity,
+    Tolerance,
+    parse_callout,
+    parse_quantity,
+    parse_tolerance,
+)
+from tolspec.tables.sheet import Cell, Value, reference, shown
 from tolspec.tables.stack import vocabulary as terms
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.rows import BELOW, CLOSING, FOOTER, PART, TEXT, TOTAL_ROW
@@ -78,7 +86,9 @@ _ONE_SIDE = terms.EXTREME | terms.PLUS | terms.MINUS | {"upper", "lower"}
 _QUALIFIERS = terms.MIDDLE | terms.EXTREME | terms.SPREAD | terms.FILLER
 _KNOWN = terms.RESULT | terms.EXTENT | terms.FILLER
 _PROCESS_ROLES = (Role.CP, Role.CPK, Role.SIGMA, Role.SIGMA_LEVEL, Role.DISTRIBUTION, Role.FIXED)
+_LIMITS = frozenset(("limit", "limits"))  # of the stack, or those that it must keep
 _LONGEST_CAPTION = 8
+_RANGE = re.compile(r"(?<=\d) ?(?:to|bis|\.{2,3}|…) ?(?=[-+−]?[\d.])")
 _INLINE = re.compile(r"([^\d=:]{2,60})[=:] ?(.+)")  # "Total = 0.5 ±0.2", in one cell
 
 
@@ -90,16 +100,15 @@ def stated_results(
     parts = [line for line, kind in kinds.items() if kind == PART]
     own = _own_columns(table, parts)
     for line, row in table.sheet.rows.items():
-        if line in options.skip:
-            continue
         kind = kinds.get(line, "")
-        is_result = kind in (TOTAL_ROW, CLOSING, BELOW, FOOTER, TEXT)
-        inside = {n: cell for n, cell in row.items() if n in own and (kind or line == table.header)}
-        outside = {n: cell for n, cell in row.items() if n not in inside}
-        if is_result and not (kind == TOTAL_ROW and parts[0] < line < parts[-1]):
-            yield from _in_row(cells, line, inside, kind)
-        if is_alone:
-            yield from _in_row(cells, line, outside, "")
+        is_subtotal = kind == TOTAL_ROW and parts[0] < line < parts[-1]
+        is_result = kind in (TOTAL_ROW, CLOSING, BELOW, FOOTER, TEXT) and not is_subtotal
+        inside = own if kind or line == table.header else range(0)
+        seen = {n: cell for n, cell in row.items() if (is_result if n in inside else is_alone)}
+        for index, cell, captions in _captioned(seen, inside) if line not in options.skip else ():
+            yield from _figures(
+                cells, (line, index), cell, captions, kind if index in inside else ""
+            )
 
 
 def _own_columns(table: Table, parts: list[int]) -> range:
@@ -113,41 +122,56 @@ def _own_columns(table: Table, parts: list[int]) -> range:
     first, last = min(read), max(read)
     while last + 1 in filled:
         last += 1
-    is_caption_column = not any(first - 1 in table.sheet.rows[line] for line in parts)
     while first - 1 in filled:
         first -= 1
-    return range(first - 1 if is_caption_column else first, last + 1)
+    return range(first, last + 1)
 
 
-def _in_row(cells: Cells, line: int, row: dict[int, Value], kind: str) -> Iterator[Figure]:
-    """The results in one stretch of a row. `kind` is empty outside the table."""
+@dataclass(frozen=True)
+class _Captions:
+    """What stands to the left of a figure."""
+
+    main: frozenset[str] | None = None
+    nearest: frozenset[str] = frozenset()
+    """A word such as Min or ± that holds for the next figure only."""
+    is_first: bool = True
+    is_followed: bool = False
+    """By another figure under the same caption."""
+
+
+def _captioned(row: dict[int, Value], inside: range) -> Iterator[tuple[int, Value, _Captions]]:
+    """The figures of a row. Inside the table, all of a row's words make up its caption."""
+    pieces = [(index, *_caption_and_figure(cell)) for index, cell in row.items()]
+    captions, start = _Captions(), 0
+    for (index, text, figure), (_, following, _) in pairwise([*pieces, (0, "end", "")]):
+        found = _words(text)
+        if text and captions.main is not None and found <= _QUALIFIERS:
+            captions = replace(captions, nearest=found)
+        elif text:
+            goes_on = captions.main and start in inside and index in inside
+            captions = _Captions(found.union(captions.main or ()) if goes_on else found)
+            start = index
+        if figure != "":
+            yield index, figure, replace(captions, is_followed=following in ("", "±"))
+            captions = _Captions(captions.main, is_first=False)
+
+
+def _figures(
+    cells: Cells, at: Cell, cell: Value, captions: _Captions, kind: str
+) -> Iterator[Figure]:
+    """The results in a cell, if any. `kind` is that of its row, and empty outside the table."""
     table = cells.table
-    columns = {column.index: column for column in table.columns} if kind else {}
-    caption: frozenset[str] | None = None
-    qualifier: frozenset[str] = frozenset()
-    count = 0
-    for index, cell in row.items():
-        text, cell = _caption_and_figure(cell)
-        if text:
-            found = _words(text)
-            if caption is not None and found <= _QUALIFIERS:
-                qualifier = found
-            else:
-                caption, qualifier = found | caption if kind and caption else found, frozenset()
-                count = 0
-        if cell == "":
-            continue
-        column = columns.get(index)
-        if column and caption and column.role in TEXT_ROLES:
-            column = None  # The figure follows its caption, wherever that put it.
-        above = frozenset() if kind else _words_above(table, line, index, caption is None)
-        said = (caption or frozenset()) | qualifier | above
-        certainty = _certainty(table, said, kind, column, line)
-        for quantity, written in _quantities(cells, line, index, cell) if certainty else ():
-            measure = written or _measure(said, qualifier | above, column, count)
-            yield Figure(line, index, quantity, measure, certainty, said, column)
-            count += 1
-        qualifier = frozenset()
+    column = next((c for c in table.columns if c.index == at[1]), None) if kind else None
+    if column and captions.main and (column.role in TEXT_ROLES or "±" in captions.nearest):
+        column = None  # The figure follows its caption, wherever that put it.
+    if not kind:
+        above = _words_above(table, *at, is_caption=captions.main is None)
+        captions = replace(captions, nearest=captions.nearest | above)
+    said = captions.nearest.union(captions.main or ())
+    if certainty := _certainty(table, said, kind, column):
+        for quantity, written in _quantities(cells, at, cell):
+            measure = written or _measure(said, captions, column)
+            yield Figure(*at, quantity, measure, certainty, said, column)
 
 
 def _caption_and_figure(cell: Value) -> tuple[str, Value]:
@@ -179,17 +203,15 @@ def _words_above(table: Table, line: int, index: int, is_caption: bool) -> froze
     return frozenset()
 
 
-def _certainty(
-    table: Table, said: frozenset[str], kind: str, column: Column | None, line: int
-) -> Certainty:
+def _certainty(table: Table, said: frozenset[str], kind: str, column: Column | None) -> Certainty:
     if said & (terms.WORST_CASE | terms.STATISTICAL):
-        said -= {"limit", "limits"}
-    if said & terms.NO_RESULT or len(said) > _LONGEST_CAPTION:
+        said -= _LIMITS
+    if said & (terms.NO_RESULT - _LIMITS) or len(said) > _LONGEST_CAPTION:
         return Certainty.NONE
     is_closing = kind in (TOTAL_ROW, CLOSING)
     is_named = bool(said & (terms.TOTAL | terms.GAP | terms.OVERALL - {"assembly"}))
     is_bare = bool(said & (terms.STATISTIC | terms.SPREAD)) and said <= _KNOWN
-    if not (is_closing or is_named or kind == FOOTER or (is_bare and line >= table.header)):
+    if not (is_closing or is_named or kind == FOOTER or is_bare):
         return Certainty.NONE
     if column and column.role not in SIZE_ROLES:
         is_size = column.words & (terms.SPREAD | terms.NOMINAL_RANKS[0] | {"signed"})
@@ -203,6 +225,8 @@ def _certainty(
         return (
             Certainty.SURE if is_plain and not table.having(*_PROCESS_ROLES) else Certainty.LIKELY
         )
+    if said & _LIMITS:
+        return Certainty.LIKELY
     if said == {"total", "parts"}:
         return Certainty.POSSIBLE  # It may be their number.
     if said & terms.TOTAL and (is_closing or said <= _KNOWN):
@@ -210,14 +234,12 @@ def _certainty(
     return Certainty.SURE if is_closing and not said & terms.EXTREME else Certainty.LIKELY
 
 
-def _measure(
-    said: frozenset[str], nearest: frozenset[str], column: Column | None, count: int
-) -> Measure:
-    """By the nearest words that tell. `count` figures stand between this one and its caption."""
+def _measure(said: frozenset[str], captions: _Captions, column: Column | None) -> Measure:
+    """By the nearest words that tell, or else by the figure's column or its place in the row."""
     in_column = _MEASURES.get(column.role, Measure.ANY) if column else Measure.ANY
     either_side = in_column & Measure.DEVIATION
-    for found in (nearest, said if count == 0 else frozenset()):
-        if found & (terms.SPREAD | {"sigma", "std"}):
+    for found in (captions.nearest, said if captions.is_first else frozenset()):
+        if found & terms.SPREAD or (found & {"sigma", "std"} and not found & terms.STATISTICAL):
             if found & _ONE_SIDE:
                 return Measure.TOLERANCE
             is_whole = "±" not in found and (in_column != Measure.SPREAD or "range" in found)
@@ -226,14 +248,18 @@ def _measure(
             return Measure.EXTREME | Measure.DEVIATION
         if found & terms.MIDDLE and in_column & Measure.MIDDLE:
             return Measure.MIDDLE
+    leads = captions.is_first and captions.is_followed and bool(in_column & Measure.MIDDLE)
     if said & (terms.WORST_CASE | terms.STATISTICAL | terms.EXTREME):
-        return Measure.ANY | either_side
-    is_first_of_gap = column is None and count == 0 and said & terms.GAP
-    return Measure.MIDDLE if is_first_of_gap else in_column
+        return Measure.MIDDLE | Measure.EXTREME if leads else Measure.ANY | either_side
+    if column is None and leads:
+        return Measure.MIDDLE | Measure.EXTREME
+    return (
+        Measure.MIDDLE if column is None and captions.is_first and said & terms.GAP else in_column
+    )
 
 
 def _quantities(
-    cells: Cells, line: int, index: int, cell: Value
+    cells: Cells, at: Cell, cell: Value
 ) -> list[tuple[Quantity | None, Measure | None]]:
     """The numbers in a cell, each with its measure if the way it is written tells."""
     if is_error(cell):
@@ -241,8 +267,15 @@ def _quantities(
     found: list[tuple[Quantity, Measure | None]] = []
     tolerance: Tolerance | None
     with suppress(InputError):  # A date or a remark.
-        text = cells.numbers.text(cell)
-        if re.match(r"±|\+/?-|[-+]?[\d.]+ ?/", text):
+        text, *ends = map(
+            cells.numbers.text, _RANGE.split(cell) if isinstance(cell, str) else [cell]
+        )
+        if ends:
+            found, tolerance = (
+                [(parse_quantity(end), Measure.EXTREME) for end in (text, *ends)],
+                None,
+            )
+        elif re.match(r"±|\+/?-|[-+]?[\d.]+ ?/", text):
             tolerance = parse_tolerance(text)
         else:
             callout = parse_callout(text)
@@ -252,5 +285,5 @@ def _quantities(
                 found.append((tolerance.upper, Measure.SPREAD))
             else:
                 found += [(each, Measure.DEVIATION) for each in (tolerance.upper, tolerance.lower)]
-    unit = cells.table.sheet.marks.units.get((line, index))
+    unit = cells.table.sheet.marks.units.get(at)
     return [(Quantity(q.value, q.unit or unit), each) for q, each in found if q.unit != "%"]

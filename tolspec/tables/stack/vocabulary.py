@@ -222,7 +222,8 @@ SUM = any_of(
 )
 SUBTOTAL = any_of("subtotal zwischensumme sub")
 TOTAL = SUM | REQUIRED | STATISTICAL | WORST_CASE | (SUBTOTAL - {"sub"}) | {"closing"}
-GAP = any_of(
+_EXTREME_GAP = any_of("groesstspiel hoechstspiel kleinstspiel mindestspiel")
+GAP = _EXTREME_GAP | any_of(
     "gap clearance play endplay interference spalt spaltmass luftspalt spiel axialspiel "
     "radialspiel sollspiel luft axialluft jeu gioco juego holgura folga speling"
 )
@@ -231,7 +232,7 @@ OVERALL = any_of("overall gesamtlaenge gesamthoehe gesamtmass assembly stack sta
 EXTENT = any_of("length height width thickness depth laenge hoehe breite dicke") | OVERALL
 INDEX = any_of("cp cpk ppm yield")
 MIDDLE = any_of("mean average nominal nennmass mid middle")
-EXTREME = MAX | MIN
+EXTREME = MAX | MIN | _EXTREME_GAP
 SPREAD = _TOLERANCE | any_of("gesamttoleranz variation range")
 STATISTIC = INDEX | MIDDLE | TARGET | EXTREME | {"sigma"}
 RESULT = TOTAL | GAP | OVERALL | STATISTIC
