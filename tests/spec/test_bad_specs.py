@@ -38,3 +38,9 @@ def test_a_flood_of_mistakes_is_cut_short():
     error = refusal(spec({f"d{n}": {"nominal": 1} for n in range(1000)}))
     assert len(error.diagnostics) == 201
     assert "stopped after 200 mistakes" in str(error)
+
+
+def test_a_misspelt_key_that_is_required_gives_one_message():
+    part = {"nominal": 1, "cost": {"modl": "power", "b": 1, "k": 1}}
+    [mistake] = refusal(spec({"a": part}, {"min": 0.5})).diagnostics
+    assert mistake.message == '"cost" needs "model"'

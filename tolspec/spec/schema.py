@@ -117,7 +117,9 @@ def _reject_unknown_keys(node: Node, schema: Schema, mistakes: Mistakes) -> None
 
 def _report_missing_keys(node: Node, name: str, schema: Schema, mistakes: Mistakes) -> None:
     known = schema.get("properties", {})
-    meant = "".join(did_you_mean(key, known) for key in node.entries if key not in known)
+    # A misspelling has a message of its own, but only where unknown keys are refused.
+    refused = node.entries.keys() - known if schema.get("additionalProperties") is False else ()
+    meant = "".join(did_you_mean(key, known) for key in refused)
     for key in schema["required"]:
         if key not in node and f'"{key}"' not in meant:
             fix = f"add it. {known[key]['description']}"
