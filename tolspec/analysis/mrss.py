@@ -24,8 +24,8 @@ class ModifiedRss:
 def analyse(stack: Stack) -> ModifiedRss:
     """RSS × (1 + (WC − RSS) / (2·RSS·(√n − 1))), for n terms with the worst case WC = Σ|a·t|.
 
-    This is Drake and Van Wyk's rule of thumb. Equal terms get Bender's 1.5, and the factor falls
-    towards 1 as one term comes to outweigh the rest.
+    A rule of thumb from Drake's Dimensioning and Tolerancing Handbook, chapter 9. Equal terms get
+    Bender's 1.5, and the factor falls towards 1 as one term comes to outweigh the rest.
     """
     rss = root_sum_of_squares(stack.terms)
     parts = sum(term.count for term in stack.terms if term.reach)

@@ -19,7 +19,7 @@ class Rss:
 
 
 def analyse(stack: Stack) -> Rss:
-    """±√Σ(a·t)² about the middle, with a each slope and t each half-width (King).
+    """±√Σ(a·t)² about the middle, with a each slope and t each half-width (Van Wyk).
 
     Independent, centred parts of equal Cp give the assembly that same Cp within this range.
     """

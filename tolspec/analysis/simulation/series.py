@@ -51,6 +51,7 @@ _FEWEST_UNITS = 1000
 _MOST_NUMBERS = 2.4e7  # drawn by one call of `refine`; a unit costs a few more than it has parts
 _MOST_DIMENSIONS = 300  # in a whole series that the rare-event method is to take on
 _BINNING_ERROR = 2e-3
+_FIRST_ORDER = 0.02  # the share of a tail within which its changes may be taken as linear
 _UNITS_FOR_RARE_EVENTS = 100_000
 
 
@@ -59,6 +60,10 @@ class Grid:
     centre: float
     edges: Array  # measured from the centre
     blur: float = 0.0  # how far binning may move a value that occurs again and again
+
+    @property
+    def middles(self) -> Array:
+        return (self.edges[:-1] + self.edges[1:]) / 2
 
     @classmethod
     def suited_to(cls, trial: Array, weights: Array, accepted: tuple[float, float]) -> Self:
@@ -103,20 +108,50 @@ class Unit:
         """Whether it is known well enough to leave any one batch out."""
         return bool(np.count_nonzero(self.sums[:, :-2].any(axis=1)) > 1)
 
-    def without(self, batch: int) -> Self:
-        return replace(self, sums=np.delete(self.sums, batch, axis=0))
+    @cached_property
+    def replicates(self) -> list[Self]:
+        """The same without each batch in turn."""
+        return [replace(self, sums=np.delete(self.sums, each, axis=0)) for each in range(BATCHES)]
 
     def times(self, count: int) -> IndependentSum:
-        sums = self.sums.sum(axis=0)
-        masses, mean = sums[:-2] / sums[:-2].sum(), float(sums[-2] / sums[:-2].sum())
-        tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])
+        filled, masses = self._filled, self.masses
+        if masses[filled].size == 1:
+            return IndependentSum([], count * (self.grid.centre + self._mean))
+        binned = Histogram(self.grid.edges[filled.start : filled.stop + 1], masses[filled])
+        return IndependentSum([Addend(binned, 1.0, count)], count * self.grid.centre)
+
+    @cached_property
+    def masses(self) -> Array:
+        """Each bin's share of the units that pass.
+
+        Binning moves the mean a little, and a long series would multiply that. A tilt undoes it.
+        """
+        masses, filled = np.zeros_like(self._shares), self._filled
+        masses[filled] = shares = self._shares[filled]
+        if shares.size > 1:
+            sigma = Histogram(self.grid.edges[filled.start : filled.stop + 1], shares).sigma
+            offsets = self.grid.middles[filled] - self._mean
+            lean = np.tanh(offsets / sigma)
+            tilt = np.sum(shares * offsets) / np.sum(shares * offsets * lean)
+            masses[filled] *= 1 - np.clip(tilt, -0.5, 0.5) * lean
+        return np.asarray(masses / masses.sum())
+
+    @cached_property
+    def _shares(self) -> Array:
+        weights = self.sums[:, :-2].sum(axis=0)
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def _mean(self) -> float:
+        """From the grid's centre, and before binning."""
+        return float(self.sums[:, -2].sum() / self.sums[:, :-2].sum())
+
+    @cached_property
+    def _filled(self) -> slice:
+        """The bins between the two negligible tails."""
+        tails = np.minimum(np.cumsum(self._shares), np.cumsum(self._shares[::-1])[::-1])
         first, last = np.flatnonzero(tails > _NEGLIGIBLE_TAIL)[[0, -1]]
-        if first == last:
-            return IndependentSum([], count * (self.grid.centre + mean))
-        binned = Histogram(self.grid.edges[first : last + 2], masses[first : last + 1])
-        return IndependentSum(
-            [Addend(_with_mean(binned, mean), 1.0, count)], count * self.grid.centre
-        )
+        return slice(first, last + 1)
 
 
 class Units:
@@ -135,19 +170,20 @@ class Units:
             each: Grid.suited_to(model.at(points, each), weights, accepted)
             for each in dict.fromkeys(settings)
         }
-        self.at = {at: Unit(g, np.zeros((BATCHES, g.edges.size + 1))) for at, g in grids.items()}
+        self._sums = {at: np.zeros((BATCHES, g.edges.size + 1)) for at, g in grids.items()}
         self._job = _UnitJob(model, direction, accepted, grids, stream.branch(1))
         self._tasks_done = self.size = 0
 
-    def simulate(self, count: int, executor: Executor) -> None:
-        """Adds `count` units, in equal parts to every batch."""
+    def simulate(self, count: int, executor: Executor) -> dict[Setting, Unit]:
+        """Adds `count` units, in equal parts to every batch, and gives all so far."""
         parts = BATCHES * math.ceil(count / BATCHES / self._job.model.fitting(_TASK))
         tasks = [(self._tasks_done + part, (count + part) // parts) for part in range(parts)]
         for (number, _), rows in zip(tasks, executor.map(self._job, tasks), strict=True):
-            for unit, row in zip(self.at.values(), rows, strict=True):
-                unit.sums[number % BATCHES] += row
+            for sums, row in zip(self._sums.values(), rows, strict=True):
+                sums[number % BATCHES] += row
         self._tasks_done += parts
         self.size += count
+        return {at: Unit(grid, self._sums[at].copy()) for at, grid in self._job.grids.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,14 +211,6 @@ class _UnitJob:
 
 def passing(values: Array, accepted: tuple[float, float]) -> np.typing.NDArray[np.intp]:
     return np.flatnonzero((values >= accepted[0]) & (values <= accepted[1]))
-
-
-def _with_mean(binned: Histogram, mean: float) -> Histogram:
-    """Binning moves the mean a little, and a long series would multiply that. A tilt undoes it."""
-    offsets = (binned.edges[:-1] + binned.edges[1:]) / 2 - mean
-    lean = np.tanh(offsets / binned.sigma)
-    tilt = np.sum(binned.masses * offsets) / np.sum(binned.masses * offsets * lean)
-    return Histogram(binned.edges, binned.masses * (1 - np.clip(tilt, -0.5, 0.5) * lean))
 
 
 class Series:
@@ -220,7 +248,7 @@ class Series:
             for name, share in COVERAGES.items()
         }
         means = min(each.mean for each in sums), max(each.mean for each in sums)
-        kept = min(1.0, *(unit.kept for unit in self._units.at.values()))
+        kept = min(1.0, *(unit.kept for unit in self._at.values()))
         rejected = 1 - kept if self._is_screened else None
         curve = curve_of(central)
         return Estimate(central.mean, central.sigma, means, intervals, curve, defects, rejected)
@@ -241,12 +269,12 @@ class Series:
             more = int(min(size * (1.5 * excess**2 - 1), allowance))
             if more < max(size / 10, _FEWEST_UNITS):
                 return
+            more -= more % 2 ** (more.bit_length() - 3)  # so that no last digit decides the run
             self._simulate(more)
             allowance -= more
 
     def _simulate(self, count: int) -> None:
-        self._units.simulate(count, self._executor)
-        units = self._units.at
+        self._at = units = self._units.simulate(count, self._executor)
         if not all(unit.is_seen for unit in units.values()):
             fate = "passes its screen" if self._is_screened else "is defined"
             raise NotConvergedError(f'practically no unit of "{self._stack.name}" {fate}')
@@ -261,8 +289,7 @@ class Series:
             if tails[at] < NEGLIGIBLE:
                 self._bounds[side] = self._bound(side, at)
             else:
-                others = (self._tail(units[at].without(each), side) for each in range(BATCHES))
-                self._tails[side] = [tails[at], *others]
+                self._tails[side] = [tails[at], *self._replicates(units[at], side, tails[at])]
 
     def _hunt_where_unsure(self) -> None:
         """A short series fails by its units' own far tails, which the histogram may know poorly."""
@@ -307,6 +334,28 @@ class Series:
         beyond, blur = total.above if side > 0 else total.below, self._count * unit.grid.blur
         return sum(beyond(side * (each + blur)) for each in thresholds) / len(thresholds)
 
+    def _replicates(self, unit: Unit, side: int, tail: float) -> list[float]:
+        """The tail without each batch in turn.
+
+        With masses m at values v, the tail beyond x is Σ m·G(x − v), where G is that of the other
+        n − 1 units. A small change in m then moves it by n·Σ Δm·G, so one G serves every batch.
+        Where G does not give back the whole tail, each batch has a convolution of its own.
+        """
+        count, units = self._count, [unit, *unit.replicates]
+        others = unit.times(count - 1)
+        if others.sigma:
+            used = np.flatnonzero(unit.masses)
+            values = side * (unit.grid.centre + unit.grid.middles[used])
+            sums = (each.times(count) for each in units)
+            limits = np.array([self._thresholds(total, side) for total in sums])
+            aim = float(limits[0, 0]) * (count - 1) / count
+            beyond = others.rough_tails(side, limits[:, :, None] - values, aim).mean(axis=1)
+            masses = np.array([each.masses[used] for each in units])
+            whole, *moved = np.sum((masses[0] + count * (masses - masses[0])) * beyond, axis=1)
+            if max(abs(whole - tail), np.std(moved)) < _FIRST_ORDER * min(tail, 1 - tail):
+                return [float(each) for each in moved]
+        return [self._tail(each, side) for each in unit.replicates]
+
     def _thresholds(self, total: IndependentSum, side: int) -> tuple[float, ...]:
         stack = self._stack
         limit, risk = limits_of(stack)[side], stack.requirement.risk
@@ -316,7 +365,7 @@ class Series:
         return side * self._count * self._accepted[side > 0] <= threshold + self._stack.slack
 
     def _bound(self, side: int, at: Setting) -> Rate:
-        total, unit = self._sums[at], self._units.at[at]
+        total, unit = self._sums[at], self._at[at]
         threshold = self._thresholds(total, side)[0]
         if self._is_screened_out(side, threshold):
             return IMPOSSIBLE

@@ -158,6 +158,17 @@ class IndependentSum:
         """P(sum < x)."""
         return self._beyond(-1, x)
 
+    def rough_tails(self, direction: int, xs: Array, aim: float) -> Array:
+        """P(direction × sum > x) for many x from one lattice, unchecked, and best near `aim`."""
+        side = self.sides[direction]
+        if self.lone:
+            return side.lone_tail(xs - side.origin)
+        low, high = sorted(direction * end - side.origin for end in self.support)
+        local = np.clip(xs - side.origin, low, high)
+        band = side.planner.band(float(local.min()), float(local.max()), aim - side.origin)
+        curve = next(band.curves(), None)
+        return np.full(xs.shape, np.nan) if curve is None else curve(local)
+
     def quantile(self, p: float) -> float:
         """The value that the share p of all sums lie below."""
         if self.sigma == 0 or not 0 < p < 1:
