@@ -269,3 +269,16 @@ class TestFixedDimensions:
         dimensions = dict.fromkeys("vwxyz", NORMAL) | dict.fromkeys("fg", fixed(-1, 1))
         found = defects(dimensions, {"response": response, "max": limit}, samples=20_000)
         assert found.above.value == near(truth)
+
+
+@pytest.mark.parametrize("precision", [None, 0.1])
+@pytest.mark.parametrize("z", [2, 5])
+def test_a_mechanism_with_a_fixed_part_roughly_or_not(precision, z):
+    """It closes for x + c > -6, and u is then the root of that."""
+    mechanism = {"unknowns": {"u": {"guess": 2}}, "equations": ["u^2 = x + c + 6"]}
+    wanted = {"response": "u", "max": math.sqrt(7 + z)}
+    stack = stack_of({"x": NORMAL, "c": fixed(-1, 1)}, wanted, **mechanism)
+    found = monte_carlo.defects(stack, Serial(), precision)
+    assert found.total.value == near(Q(z) + Q(5), 0.1)
+    assert found.total.half_width < 0.1 * found.total.value
+    assert found.undefined.low < 1.05 * Q(5) < 1.1 * found.undefined.high

@@ -5,6 +5,7 @@ from scipy import stats
 
 from tests.analysis.simulated import NORMAL, UNIFORM, fixed, stack_of
 from tolspec.analysis import exact, monte_carlo
+from tolspec.analysis.simulation import series
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
 from tolspec.numerics.rates import Rate
@@ -105,3 +106,15 @@ def test_nothing_need_vary():
 def test_a_screen_that_passes_nothing_is_refused():
     with pytest.raises(NotConvergedError, match="passes its screen"):
         estimate({"x": NORMAL | {"mean": 99}}, {"response": "x^3", "series": 2, "screen": 1})
+
+
+@pytest.mark.parametrize("drift", [{}, {"shift": 1.5}])
+def test_one_convolution_gives_the_interval_that_ten_would(drift, monkeypatch):
+    delay = {"response": "sqrt(L * C)", "series": 10, "screen": 0.76, "tolerance": 5}
+    stack = stack_of(DELAY_LINE, delay | {"risk": {"ppm": 1e5} | drift})
+    quick = monte_carlo.defects(stack, Serial()).total
+    monkeypatch.setattr(series, "_FIRST_ORDER", 0)
+    full = monte_carlo.defects(stack, Serial()).total
+    assert quick.value == full.value
+    assert quick.half_width == near(full.half_width, 0.01)
+    assert quick.half_width != full.half_width

@@ -63,12 +63,12 @@ SHAPES = {
 }
 
 
-def covers(name, seeds):
+def covers(name, seeds, precision):
     """False if a true coverage of 95 % would score this low less than once in a thousand."""
     dimensions, requirement, truth = SHAPES[name]
     stack, start = stack_of(dimensions, requirement, samples=20_000), time.process_time()
     runs = (replace(stack, simulation=replace(stack.simulation, seed=s)) for s in range(seeds))
-    totals = [monte_carlo.defects(run, Serial()).total for run in runs]
+    totals = [monte_carlo.defects(run, Serial(), precision).total for run in runs]
     value, low, high = np.array([(each.value, each.low, each.high) for each in totals]).T / truth
     hits, worst = np.count_nonzero((low <= 1) & (high >= 1)), np.abs(value - 1).max()
     print(
@@ -76,13 +76,16 @@ def covers(name, seeds):
         f"{value.mean() - 1:+8.2%}{worst:13.1%}{(time.process_time() - start) / seeds:8.2f}",
         flush=True,
     )
-    return stats.binom(seeds, 0.95).cdf(hits) > 1e-3 and worst < 0.1
+    return stats.binom(seeds, 0.95).cdf(hits) > 1e-3 and worst < 0.1 + (precision or 0)
 
 
 def main(seeds=200, *words):
+    """The word `rough` tries the estimates that advice uses; any other picks shapes by name."""
+    precision = 0.1 if "rough" in words else None
+    words = set(words) - {"rough"}
     print(f"{'shape':18}     rate  covered  half-width    bias  worst error   s CPU")
     names = [name for name in SHAPES if not words or any(word in name for word in words)]
-    missed = [name for name in names if not covers(name, int(seeds))]
+    missed = [name for name in names if not covers(name, int(seeds), precision)]
     print(f"{seeds} seeds each;", f"MISSED: {', '.join(missed)}" if missed else "targets met")
     return int(bool(missed))
 

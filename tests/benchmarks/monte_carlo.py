@@ -18,7 +18,7 @@ from tolspec.analysis import monte_carlo
 from tolspec.numerics.executor import Serial, Threads, available_cores
 
 SAMPLES = 20_000_000
-LEAST_RATIO = 2.5
+LEAST_RATIO = 4
 MOST_MEGABYTES = 250
 
 PARTS = {f"x{i}": {"nominal": 10 + i, "tolerance": 0.03 * (1 + i % 4)} for i in range(11)}

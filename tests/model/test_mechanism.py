@@ -87,6 +87,21 @@ def test_a_four_bar_stays_open_or_crossed(guess, sign, sigma):
     assert (rig.assert_alike("q", rocker, sigma) > 0) == (sigma > 0.1)
 
 
+def test_beside_a_toggle_just_the_samples_that_can_close_do():
+    derived = {"x": "d - a*cos(t)", "y": "a*sin(t)", "s": "hypot(x, y)"}
+    sizes = {"a": 0.725, "b": 1.376, "c": 2.605, "d": 3.421, "t": 2.319}
+    rig = Rig(FOUR_BAR, {"p": 0.03, "q": 2.92}, sizes, derived)
+    rocker = "pi - acos((s^2 + c^2 - b^2) / (2*s*c)) - atan2(y, x)"
+    assert 0.1 < rig.assert_alike("q", rocker, 0.02) < 0.4
+
+
+def test_unknowns_are_solved_in_the_smallest_blocks_in_order():
+    equations = ["w = x + z", "x + y = z", "x - y = a", "z = 3 * a"]
+    mechanism = Rig(equations, dict.fromkeys("wxyz", 1.0), {"a": 2}).mechanism
+    assert [block.unknowns for block in mechanism.blocks] == [("z",), ("x", "y"), ("w",)]
+    assert mechanism.solution == pytest.approx({"w": 10, "x": 4, "y": 2, "z": 6})
+
+
 def test_a_slider_crank_in_degrees():
     equations = ["r*cos(t) + l*cos(p) = x", "r*sin(t) = l*sin(p) + h"]
     sizes = {"r": 20, "l": 21, "h": 0, "t": 70}

@@ -1,15 +1,19 @@
 """The range of the result with every dimension anywhere inside its limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
 
 from tolspec.model.stack import Stack
-from tolspec.numerics.solvers.roots import last_holding
+from tolspec.numerics.solvers.roots import crossings
 
 SUMMARY = "the range with every dimension anywhere inside its limits"
 
 _LARGEST_RESIZE = 1024.0
-_RESIZE_STEPS = 40
+_RESOLUTION = 1e-10
 
 
 @dataclass(frozen=True)
@@ -52,14 +56,20 @@ def _resize(stack: Stack) -> float | None:
         adjustable = stack.reach - stack.fixed_reach
         return max(room, 0.0) / adjustable if adjustable > 0 and room >= -stack.slack else None
 
-    def fits(stretch: float) -> bool:
-        return true_range(stack, prove=False, stretch=stretch).fits(stack)
+    @cache
+    def overshoot(stretch: float) -> float:
+        """Above zero just where the range does not fit."""
+        found = true_range(stack, prove=False, stretch=stretch)
+        if found.undefined_at is not None:
+            return math.inf
+        return -(min(stack.room(found.low, found.high)) + stack.slack) or -math.ulp(0)
 
     fitting, failing = 0.0, 1.0
-    if not fits(fitting):
+    if overshoot(fitting) > 0:
         return None
-    while fits(failing):
+    while overshoot(failing) < 0:
         fitting, failing = failing, 2 * failing
         if failing > _LARGEST_RESIZE:
             return None
-    return last_holding(fits, fitting, failing, _RESIZE_STEPS)
+    ends = np.array(fitting), np.array(failing)
+    return float(crossings(lambda x: np.array(overshoot(float(x))), *ends, _RESOLUTION * failing))

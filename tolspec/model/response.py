@@ -56,9 +56,11 @@ class Response:
         """The value for one column or scalar per input; NaN where it is undefined."""
         if not self.blocks:
             return self.tape(columns)[0]
-        shape = np.broadcast_shapes(*map(np.shape, columns))
-        flat = [np.broadcast_to(column, shape).reshape(-1) for column in columns]
-        return self.tape(self._with_unknowns(flat))[0].reshape(shape)
+        shape = np.broadcast_shapes(*{np.shape(column) for column in columns})
+        points = np.empty((len(columns), math.prod(shape)))
+        for row, column in zip(points, columns, strict=True):
+            row.reshape(shape)[...] = column
+        return self.tape(self._with_unknowns(points))[0].reshape(shape)
 
     def linearise(self, point: Sequence[float]) -> tuple[float, tuple[float, ...]]:
         """The value and exact gradient. At a kink, the mean of the slopes on its two sides."""
@@ -135,9 +137,9 @@ class Response:
         ends = self.angles(self._with_unknowns(np.array([found.low_at, found.high_at]).T))
         return any(abs(high - low) > _NEARLY_A_TURN for low, high in ends)
 
-    def _with_unknowns(self, points: Sequence[Array] | Array) -> list[Array]:
+    def _with_unknowns(self, points: Array) -> list[Array]:
         """What the tape takes."""
-        return [*points, *list(self._close(list(points)).values())[len(points) :]]
+        return [*points, *list(self._close(points).values())[len(points) :]]
 
     @cached_property
     def _gradient_tape(self) -> Tape:
@@ -146,27 +148,27 @@ class Response:
     def _at(self, points: Array) -> Array:
         return np.broadcast_to(self(list(points)), points.shape[1:])
 
-    def _close(self, columns: Sequence[Array]) -> dict[str, Array]:
+    def _close(self, points: Array) -> dict[str, Array]:
         """The inputs as the equations see them, then the unknowns."""
         known = {
             name: column if scale == 1 else column * scale
-            for name, column, scale in zip(self.inputs, columns, self.scales, strict=True)
+            for name, column, scale in zip(self.inputs, points, self.scales, strict=True)
         }
         for block in self.blocks:
-            solved = block.branch(np.broadcast_arrays(*(known[n] for n in block.parameters)))
+            solved = block.branch([known[name] for name in block.parameters], points.shape[1])
             known.update(zip(block.unknowns, solved, strict=True))
         return known
 
     def _with_gradient(self, points: Array) -> tuple[Array, Array]:
         count, samples = points.shape
-        known = self._close(list(points))
+        known = self._close(points)
         rows = np.array(self._gradient_tape([*points, *list(known.values())[count:]]))
         rows = np.broadcast_to(rows.reshape(len(rows), -1), (len(rows), samples))
         if not self.blocks:
             return rows[0], rows[1:]
         # Carry the slopes along the unknowns back through each block, to the scaled inputs.
         row_of = {name: row for row, name in enumerate(known)}
-        values = np.array([np.broadcast_to(column, samples) for column in known.values()])
+        values = np.array(list(known.values()))
         carried = np.vstack([np.zeros_like(points), rows[1 + count :]])
         for block in reversed(self.blocks):
             unknowns = [row_of[name] for name in block.unknowns]

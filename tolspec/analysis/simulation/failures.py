@@ -7,7 +7,7 @@ compared on one and the same cloud of assemblies, so that chance does not choose
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -18,7 +18,7 @@ from tolspec.numerics.arrays import Array
 from tolspec.numerics.sampling.rare_events import WIDENINGS, Event, RareEvent
 from tolspec.numerics.sampling.streams import Stream, even_points
 
-Harm = Callable[[Setting], tuple[float, ...]]
+WorstOf = Callable[[Sequence[Setting]], Setting]  # the first of those that do most harm
 
 _CLOUD = 2048
 _EVEN_CLOUD = 8192
@@ -56,18 +56,23 @@ class Failure:
 
         return Event(score, count * self.model.dimensions, self.thresholds)
 
-    def scores(self, inputs: Sequence[Column], setting: Setting, count: int) -> Array:
-        values = self.model.respond(inputs, setting, count)
+    def scores(
+        self, inputs: Sequence[Column], settings: Sequence[Setting], count: int
+    ) -> list[Array]:
+        """At each of these settings."""
         if self.side == UNDEFINED:
-            return np.isnan(values).astype(np.float64)
-        scores = np.fmax(self.side * values, -np.inf)
-        if self.spoiling is not None and self.spoiling != setting:
-            scores[np.isnan(self.model.respond(inputs, self.spoiling, count))] = -np.inf
+            responses = self.model.responses(inputs, settings, count)
+            return [np.isnan(values).astype(np.float64) for values in responses]
+        spoiling = [] if self.spoiling is None else [self.spoiling]
+        needed = list(dict.fromkeys([*settings, *spoiling]))
+        values = dict(zip(needed, self.model.responses(inputs, needed, count), strict=True))
+        scores = [np.fmax(self.side * values[setting], -np.inf) for setting in settings]
+        for each, setting in product(scores, spoiling):
+            each[np.isnan(values[setting])] = -np.inf
         return scores
 
     def _score(self, points: Array) -> Array:
-        inputs = self.model.inputs_at(points)
-        scores = [self.scores(inputs, setting, points.shape[1]) for setting in self.settings]
+        scores = self.scores(self.model.inputs_at(points), self.settings, points.shape[1])
         return np.asarray(np.max(scores, axis=0))
 
 
@@ -105,9 +110,8 @@ def worst_for(
         return [harm(defined) if defined.size else -np.inf for harm in harms]
 
     def worst(index: int) -> Setting:
-        return _ascend(
-            lambda setting: (measured(setting)[index],), _starting_settings(model, reach)
-        )
+        worst_of = partial(max, key=lambda setting: measured(setting)[index])
+        return _ascend(worst_of, _starting_settings(model, reach))
 
     found = [worst(index) for index in range(len(harms))]
     return found + [tuple(s if abs(s) < 0.5 else float(np.sign(s)) for s in at) for at in found]
@@ -118,15 +122,15 @@ def at_its_worst(failure: Failure, reach: Reach, stream: Stream, *, rough: bool)
     model = failure.model
     if not model.fixed:
         return failure
-    if model.response is None:
+    if model.is_linear:
         return replace(failure, settings=((float(failure.side),),))
     count = model.fitting(_CLOUD // 4 if rough else _CLOUD)
     points, starts = stream.points(model.dimensions, count), _starting_settings(model, reach)
     # Widen the scatter until enough assemblies fail to tell the settings apart.
     clouds = [_Cloud(failure, widening * points, np.ones(count)) for widening in WIDENINGS]
-    enough = (each for each in clouds if max(map(each.harm, starts))[0] >= count / _TAIL)
-    cloud = next(enough, None) or max(clouds, key=lambda each: max(map(each.harm, starts)))
-    best = _ascend(cloud.harm, starts)
+    enough = (each for each in clouds if each.most_harm(starts)[0] >= count / _TAIL)
+    cloud = next(enough, None) or max(clouds, key=lambda each: each.most_harm(starts))
+    best = _ascend(cloud.worst_of, starts)
     rivals = cloud.rivals(best)
     is_clear = cloud.harm(best)[0] >= count / _TAIL and not rivals and min(map(abs, best)) == 1
     if model.dimensions and not is_clear:
@@ -140,31 +144,40 @@ class _Cloud:
     def __init__(self, failure: Failure, points: Array, weights: Array) -> None:
         self._failure, self._weights = failure, weights
         self._points = points
-        self._scores, self.harm = cache(self._score), cache(self._harm)
+        self._scores: dict[Setting, Array] = {}
+        self.harm = cache(self._harm)  # of a setting that has been tried
+
+    def worst_of(self, settings: Sequence[Setting]) -> Setting:
+        self._try(settings)
+        return max(settings, key=self.harm)
+
+    def most_harm(self, settings: Sequence[Setting]) -> tuple[float, ...]:
+        return self.harm(self.worst_of(settings))
 
     def rivals(self, best: Setting) -> list[Setting]:
         """Settings that fail assemblies which `best` does not, and so have regions of their own."""
         others = [_with(best, index, end) for index in range(len(best)) for end in (-1.0, 1.0)]
+        others.append(tuple(-share for share in best))
+        self._try(others)
         passed = ~self._failing(best)
-        extra = {
-            other: np.count_nonzero(self._failing(other) & passed)
-            for other in [*others, tuple(-share for share in best)]
-        }
+        extra = {other: np.count_nonzero(self._failing(other) & passed) for other in others}
         return sorted(filter(extra.get, extra), key=lambda each: -extra[each])[:_MOST_RIVALS]
 
     @cached_property
     def _inputs(self) -> list[Column]:
         return self._failure.model.inputs_at(self._points)
 
-    def _score(self, setting: Setting) -> Array:
-        return self._failure.scores(self._inputs, setting, self._weights.size)
+    def _try(self, settings: Sequence[Setting]) -> None:
+        if new := [each for each in dict.fromkeys(settings) if each not in self._scores]:
+            scores = self._failure.scores(self._inputs, new, self._weights.size)
+            self._scores.update(zip(new, scores, strict=True))
 
     def _failing(self, setting: Setting) -> np.typing.NDArray[np.bool_]:
-        return self._scores(setting) > self._failure.thresholds[0]
+        return self._scores[setting] > self._failure.thresholds[0]
 
     def _harm(self, setting: Setting) -> tuple[float, ...]:
         """How much fails and then, to break a tie, how far out the tail lies."""
-        scores = self._scores(setting)
+        scores = self._scores[setting]
         tail = max(scores.size // _TAIL, 1)
         failing = self._weights[scores > self._failure.thresholds[0]]
         return float(failing.sum()), float(np.sort(scores)[-tail:].mean())
@@ -179,7 +192,7 @@ def _decided(contest: Failure, stream: Stream, rough: bool) -> Setting:
         stream, contest.model.fitting(_FINE_CLOUD // 4 if rough else _FINE_CLOUD)
     )
     cloud = _Cloud(contest, points, np.exp(-proposal.log_ratio(points)))
-    return _ascend(cloud.harm, contest.settings)
+    return _ascend(cloud.worst_of, contest.settings)
 
 
 def _starting_settings(model: Model, reach: Reach) -> list[Setting]:
@@ -192,21 +205,21 @@ def _starting_settings(model: Model, reach: Reach) -> list[Setting]:
     return [*corners, *extremes, model.middle]
 
 
-def _ascend(harm: Harm, starts: Sequence[Setting]) -> Setting:
+def _ascend(worst_of: WorstOf, starts: Sequence[Setting]) -> Setting:
     """From the best start, one dimension at a time across its limits, until none moves."""
-    best = max(starts, key=harm)
+    best = worst_of(starts)
     for _ in range(_SWEEPS):
         before = best
         for index in range(len(best)):
-            best = _along(harm, best, index)
+            best = _along(worst_of, best, index)
         if best == before:
             break
     return best
 
 
-def _along(harm: Harm, best: Setting, index: int) -> Setting:
+def _along(worst_of: WorstOf, best: Setting, index: int) -> Setting:
     def better_of(shares: Sequence[float]) -> Setting:
-        return max([best, *(_with(best, index, s) for s in shares if abs(s) <= 1)], key=harm)
+        return worst_of([best, *(_with(best, index, s) for s in shares if abs(s) <= 1)])
 
     best = better_of([1.0, -1.0, 15 / 16, -15 / 16, 0.5, -0.5, 0.0])
     step = 0.25

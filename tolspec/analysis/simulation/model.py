@@ -42,6 +42,7 @@ Column = Array | float
 Setting = tuple[float, ...]  # of each fixed dimension, from -1 at its lower limit to 1
 
 _FEW = 8  # more parts than this are drawn from the distribution of their sum
+_SIDE_BY_SIDE = 16384
 
 UNDEFINED = 0  # as a third `side`, beside -1 for below and 1 for above
 
@@ -157,6 +158,14 @@ class Model:
         return len(self.sources)
 
     @property
+    def is_linear(self) -> bool:
+        return self.response is None
+
+    @property
+    def is_mechanism(self) -> bool:
+        return self.response is not None and self.response.is_mechanism
+
+    @property
     def middle(self) -> Setting:
         return (0.0,) * len(self.fixed)
 
@@ -167,7 +176,7 @@ class Model:
     def condensed(self) -> Self:
         """The same distribution from fewer sources, where many simply add up."""
         linked, free = self.sources[: len(self.copula)], self.sources[len(self.copula) :]
-        if self.response is not None or len(free) <= _FEW:
+        if not self.is_linear or len(free) <= _FEW:
             return self
         total = IndependentSum(Addend(each.distribution, each.gain) for each in free)
         whole = Normal(total.mean, total.sigma) if total.is_normal else tabulate(total)
@@ -190,6 +199,22 @@ class Model:
             if share:
                 moved[slot] = moved[slot] + share * reach
         return np.broadcast_to(moved[0] if self.response is None else self.response(moved), count)
+
+    def responses(
+        self, inputs: Sequence[Column], settings: Sequence[Setting], count: int
+    ) -> list[Array]:
+        """At each setting. A mechanism takes several at once, as a call costs it so much."""
+        together = self.fitting(_SIDE_BY_SIDE) // count if self.is_mechanism else 1
+        if min(together, len(settings)) < 2:
+            return [self.respond(inputs, setting, count) for setting in settings]
+        assert self.response is not None
+        found: list[Array] = []
+        for first in range(0, len(settings), together):
+            moved, shares = list(inputs), np.array(settings[first : first + together])
+            for (slot, reach), share in zip(self.fixed, shares.T, strict=True):
+                moved[slot] = moved[slot] + share[:, None] * reach
+            found += [*np.broadcast_to(self.response(moved), (len(shares), count))]
+        return found
 
     def at(self, points: Array, setting: Setting) -> Array:
         return self.respond(self.inputs_at(points), setting, points.shape[1])
@@ -280,7 +305,7 @@ class Reach:
     def _witnesses(self, side: int) -> list[tuple[float, ...]]:
         found = self._searched
         inputs = {-1: found.low_at, 1: found.high_at, UNDEFINED: found.undefined_at}[side]
-        return [] if inputs is None or self._model.response is None else [inputs]
+        return [] if inputs is None or self._model.is_linear else [inputs]
 
     def _point(self, inputs: tuple[float, ...]) -> Array:
         model = self._model

@@ -120,9 +120,7 @@ class _Job:
     @property
     def cost(self) -> int:
         """Of one assembly, in numbers drawn."""
-        response = self.model.response
-        is_slow = response is not None and response.is_mechanism
-        return self.model.dimensions + 2 + _MECHANISM_COST * is_slow
+        return self.model.dimensions + 2 + (_MECHANISM_COST if self.model.is_mechanism else 0)
 
     @property
     def block_size(self) -> int:
@@ -181,7 +179,7 @@ class FailureRate:
         self.is_rare = False
         if not failure.model.dimensions:
             self.probability = Rate.exactly(self.probability.value)
-        elif failure.side == UNDEFINED and failure.model.response is None:
+        elif failure.side == UNDEFINED and failure.model.is_linear:
             self.probability = IMPOSSIBLE
         elif self._hits < _ENOUGH_HITS and self.probability.half_width > (tolerable or 0.0):
             self._adopt(self._hunt())
@@ -248,7 +246,9 @@ class Single:
         self._model = model = Model.of(stack)
         self._reach = Reach(model)
         undefined = self._at_its_worst(being_undefined(model))
-        spoiling = undefined.settings[0] if model.response and model.fixed else None
+        spoiling = (
+            undefined.settings[0] if model.fixed and self._reach.settings(UNDEFINED) else None
+        )
         self._failures = {UNDEFINED: undefined}
         for side, limit in limits_of(stack).items():
             self._failures[side] = self._beyond(side, limit, spoiling)
@@ -323,7 +323,7 @@ class Single:
 
     def _shaping(self) -> list[Setting]:
         """The settings that push the mean, the inner intervals and the outer ones furthest."""
-        if self._model.response is None:
+        if self._model.is_linear:
             return [(-1.0,), (1.0,)] * len(self._model.fixed)
         harms = [_tail_mean(side, share) for side in (-1, 1) for share in (1.0, 0.1, 0.005)]
         return worst_for(self._model, self._reach, self._stream.branch(_FIXED), harms)

@@ -140,12 +140,13 @@ class Branch:
     size: Array
     reach: Array
 
-    def __call__(self, columns: Sequence[Array]) -> Array:
-        """The unknowns for each sample of the parameters; NaN where the branch has ended."""
+    def __call__(self, columns: Sequence[Array], count: int) -> Array:
+        """The unknowns for `count` samples of the parameters; NaN where the branch has ended."""
         if not columns:
-            return self.solution
+            return np.repeat(self.solution, count, axis=1)
         parameters = np.array(columns)
-        runs = np.array_split(parameters, 1 + parameters.shape[1] // _SAMPLES_IN_CACHE, axis=1)
+        starts = range(0, count or 1, _SAMPLES_IN_CACHE)
+        runs = [parameters[:, start : start + _SAMPLES_IN_CACHE] for start in starts]
         with np.errstate(all="ignore"):
             unknowns = np.hstack([*map(self._in_one_leg, runs)])
             stubborn = np.flatnonzero(np.isnan(unknowns[0]))
