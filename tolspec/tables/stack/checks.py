@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import takewhile
 
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError
@@ -23,6 +24,7 @@ from tolspec.tables.stack.sizes import Zone
 from tolspec.tables.stack.spec_text import ImportedStack
 from tolspec.tables.stack.table import (
     SIZE_ROLES,
+    TEXT_ROLES,
     UNKNOWN,
     Cells,
     Column,
@@ -32,6 +34,7 @@ from tolspec.tables.stack.table import (
 from tolspec.tables.stack.totals import Certainty, Figure, Measure, stated_results
 from tolspec.tables.text import UNIT_NOTE, split_unit
 
+_WORDS = (*TEXT_ROLES, Role.NOTE)
 _BENDER = 1.5  # The usual allowance on an RSS.
 # How far rounding may take a total, as shares of the stack's worst-case tolerance.
 _FINE_ROUNDING, _COARSE_ROUNDING = 0.05, 0.15
@@ -320,7 +323,8 @@ def _disagreement(
     advice.append(
         "leave out rows that do not count with --skip ROWS, or add a row for what is missing"
     )
-    if kinds.get(first.line) in (TOTAL_ROW, CLOSING) and not first.words <= terms.TOTAL:
+    is_plain = first.words <= terms.TOTAL and first.line > lines[0]
+    if kinds.get(first.line) in (TOTAL_ROW, CLOSING) and not is_plain:
         advice.append(f"if this row is a part, add --keep {first.line}")
     advice.append(f"or overrule the total with --skip {','.join(dict.fromkeys(places))}")
     return SpecError(table.sheet.mistake(first.line, first.index, message, "; ".join(advice)))
@@ -381,8 +385,9 @@ def check_directions(
     places = _headings(table, kinds)
     if Measure.MIDDLE in totals.confirmed:  # Unless the sheet's sum heeds no switch either.
         columns, places = [c for c in columns if _is_switch(table, stack, c)], {}
-    for line, row in table.sheet.rows.items():
-        texts = (shown(cell) for cell in row.values() if line != table.header and line < table.end)
+    understood = {(table.header, c.index) for c in table.columns if c.role not in _WORDS}
+    for line, row in takewhile(lambda each: each[0] < table.end, table.sheet.rows.items()):
+        texts = (shown(cell) for n, cell in row.items() if (line, n) not in understood)
         if (text := next(filter(terms.SUBTRACTING.search, texts), "")) and line not in options.skip:
             places.setdefault(line, f"row {line} {quoted(text)}")
     if not columns and not places:

@@ -76,6 +76,10 @@ class _Row:
         return self.value is not None and self.has_tolerance and self.has_direction is not False
 
     @property
+    def is_suspect(self) -> bool:
+        return self.is_unnamed or bool(self.words & (TOTAL | GAP))
+
+    @property
     def sounds_like_result(self) -> bool:
         return names_a_result(self.words)
 
@@ -106,7 +110,8 @@ class _Above:
             others = tuple(other for other in self.first if other is not part)
             readings.append((self.total - (part.value or 0), others))
         return any(
-            abs(row.value - total) < _SLACK and _has_width_of(row, rows) for total, rows in readings
+            abs(abs(row.value) - abs(total)) < _SLACK and _has_width_of(row, rows)
+            for total, rows in readings
         )
 
     @property
@@ -116,10 +121,17 @@ class _Above:
     def add_up_to(self, value: float | None) -> bool:
         return self.count > 1 and value is not None and abs(value - self.total) < _SLACK
 
-    def come_near(self, value: float | None) -> bool:
-        """Whether the parts leave a small gap, and this is about as large."""
+    def are_closed_by(self, row: _Row) -> bool:
+        return row.value is not None and self.add_up_to(-row.value)
+
+    def may_leave(self, row: _Row) -> bool:
+        """Whether the row is about as large as the small gap that the parts leave, or might."""
+        if row.value is None:
+            return False
+        if self.all_add:
+            return row.is_suspect and self.count > 1 and 0 <= row.value < self.total / 10
         is_small = 0 < abs(self.total) < self.unsigned_total / 10
-        return is_small and value is not None and 1 / 3 < value / self.total < 3
+        return is_small and 1 / 3 < row.value / self.total < 3
 
 
 def label_of(table: Table, line: int) -> str:
@@ -154,8 +166,6 @@ def sort_rows(cells: Cells, options: Options) -> dict[int, str]:
         is_closed |= kind in (TOTAL_ROW, FOOTER) and above.count > 0
         kinds[row.line] = kind
     parts = [row for row in rows if kinds[row.line] == PART]
-    if rows and kinds[rows[0].line] == _DOUBTFUL and above.add_up_to(rows[0].value):
-        kinds[rows[0].line] = TOTAL_ROW if rows[0].words & TOTAL else _DOUBTFUL
     for row in [*parts[:1], *[part for part in parts if part.is_link_zero][:1], *parts[-1:]]:
         if row.line not in options.keep:
             kinds[row.line] = _weigh_link(row, [other for other in parts if other is not row])
@@ -256,60 +266,71 @@ def _width(cells: Cells, line: int) -> float:
 
 
 def _weigh(row: _Row, above: _Above, has_parts_below: bool) -> str:
-    """Judge a row by its name, its position, and whether it is the sum of the parts above."""
+    """Judge a row by its name, its position, and whether it is the sum of the parts above.
+
+    What is taken for a total is later compared with the stack. So a part that we mistake for one
+    stops the import, while a total that we mistake for a part would spoil it unseen.
+    """
+    if row.words & SUBTOTAL and row.sounds_like_result:
+        return _SUBTOTAL
     if row.sounds_like_result:
-        return _weigh_result(row, above, has_parts_below)
-    is_sum = above.add_up_to(row.value)
-    is_suspect = row.is_unnamed or bool(row.words & (TOTAL | GAP))
+        is_size = row.words & (EXTENT - OVERALL)  # "Total length" may be a housing's.
+        weigh = _weigh_total if row.words & TOTAL and not is_size else _weigh_result
+        return weigh(row, above, has_parts_below)
     if row.has_direction:
         return PART
-    if is_sum and (is_suspect or not has_parts_below) and not row.is_complete:
-        return _SUBTOTAL if has_parts_below else TOTAL_ROW
-    if has_parts_below:
-        return _DOUBTFUL if is_sum and is_suspect else PART
-    # What is taken for a total is compared with the stack, so a part cannot be lost that way.
-    if row.value is None and row.words & TOTAL and above.count > 1:
+    if not has_parts_below:
+        return _weigh_last(row, above)
+    if above.add_up_to(row.value) and row.is_suspect:
+        return _DOUBTFUL if row.is_complete else _SUBTOTAL
+    return PART
+
+
+def _weigh_last(row: _Row, above: _Above) -> str:
+    """A row without a direction under all the parts, whose name does not settle what it is."""
+    if above.add_up_to(row.value):
+        if not row.is_complete or row.is_unnamed or row.words & TOTAL:
+            return TOTAL_ROW
+        if row.is_suspect or above.count > 2 or not row.words or above.could_give(row):
+            return _DOUBTFUL
+    is_sum_by_name = row.words & SUM and not row.words & NO_RESULT and row.value != 0
+    is_called_so = is_sum_by_name or (row.value is None and row.words & TOTAL)
+    if (is_called_so and above.count > 1) or above.could_give(row):
         return TOTAL_ROW
-    is_called_total = row.words & SUM and not row.words & NO_RESULT and row.value != 0
-    if (is_sum and (row.is_unnamed or row.words & TOTAL)) or (is_called_total and above.count > 1):
-        return TOTAL_ROW
-    if is_sum and (is_suspect or above.count > 2 or not row.words):
-        return _DOUBTFUL
-    if above.count > 0 and row.is_apart and not row.is_complete and (is_suspect or row.is_caption):
-        return TOTAL_ROW if is_suspect else FOOTER
-    if above.could_give(row):
-        return _DOUBTFUL if is_sum else TOTAL_ROW
-    is_small = above.count > 1 and 0 <= (row.value or 0) < above.total / 10
-    if is_suspect and is_small and above.all_add:
-        return _DOUBTFUL
-    return _DOUBTFUL if (is_suspect or row.is_apart) and above.come_near(row.value) else PART
+    if above.count and row.is_apart and not row.is_complete and (row.is_suspect or row.is_caption):
+        return TOTAL_ROW if row.is_suspect else FOOTER
+    return _DOUBTFUL if (row.is_suspect or row.is_apart) and above.may_leave(row) else PART
+
+
+def _weigh_total(row: _Row, above: _Above, has_parts_below: bool) -> str:
+    """A "Total, 100, +" under parts that subtract 100 may be the length that holds them."""
+    is_on_top = not above.count and not row.words & NO_RESULT
+    could_be_part = row.has_direction or (row.is_complete and has_parts_below and not is_on_top)
+    is_column_sum = above.count > 1 and abs(abs(row.value or 0) - above.unsigned_total) < _SLACK
+    runs_both_ways = abs(above.total) < above.unsigned_total
+    adds_up = above.add_up_to(row.value) or (
+        runs_both_ways and (above.are_closed_by(row) or is_column_sum)
+    )
+    return _DOUBTFUL if could_be_part and not adds_up else TOTAL_ROW
 
 
 def _weigh_result(row: _Row, above: _Above, has_parts_below: bool) -> str:
-    is_sum = above.add_up_to(row.value)
-    closes_loop = row.value is not None and above.add_up_to(-row.value)
-    is_size = bool(row.words & (EXTENT - OVERALL))  # "Total length" may be a housing's.
-    if row.words & SUBTOTAL:
-        return _SUBTOTAL
-    if row.words & TOTAL and not is_size:
-        could_be_part = row.has_direction or (row.is_complete and has_parts_below)
-        is_column_sum = above.count > 1 and abs(abs(row.value or 0) - above.unsigned_total) < _SLACK
-        # "Total, 100, +" under parts that subtract 100 may be the length that holds them.
-        adds_up = is_sum or (
-            abs(above.total) < above.unsigned_total and (closes_loop or is_column_sum)
-        )
-        return _DOUBTFUL if could_be_part and not adds_up else TOTAL_ROW
+    """A row called Gap, Nominal or Total length."""
+    is_sum, closes_loop = above.add_up_to(row.value), above.are_closed_by(row)
     if row.words & GAP and row.words & STATISTIC and row.is_complete and not is_sum:
         return _DOUBTFUL  # "Target gap" is what the stack should give, or a gap built into it.
+    is_gap = row.words & GAP and not row.words & (STATISTIC | EXTENT | NO_RESULT)
     if has_parts_below:
-        return TOTAL_ROW if is_sum and not row.is_complete else PART
+        is_on_top = is_gap and not above.count and not row.has_direction
+        return TOTAL_ROW if is_on_top or (is_sum and not row.is_complete) else PART
     if is_sum or (closes_loop and not row.words & EXTENT):
         return TOTAL_ROW
     if not (row.is_complete or row.has_direction):
+        is_size = row.words & (EXTENT - OVERALL)
         return _DOUBTFUL if is_size and not row.is_apart else TOTAL_ROW
     could_be_sum = not row.words & EXTENT or above.total * (row.value or 0) > 0
     is_open = row.has_direction is None and above.count > 1 and could_be_sum
-    if is_open and row.words & GAP and not row.words & (STATISTIC | EXTENT | NO_RESULT):
+    if is_gap and (is_open or above.could_give(row)):
         return TOTAL_ROW
     return _DOUBTFUL if is_open or closes_loop else PART
 

@@ -174,7 +174,7 @@ _DIRECTION_OF = {
 
 
 SUBTRACTING = re.compile(
-    r"(?i)subtra|deduct|abzieh|abgezogen|\bminus\b|negativ|= ?\w[\w +]* ?[-−] ?\w"
+    r"(?i)subtra|deduct|abzieh|abgezogen|\bminus\b|negativ|\([-−]\)$|= ?\w[\w +]* ?[-−] ?\w"
 )
 
 
