@@ -40,6 +40,7 @@ _FIRST_EFFORT = 1.2e7
 _EFFORT = 5e7
 _OVERHEAD = 8
 _FEWEST_RUNS = 12
+_MOST_FOR_SHORT_CHAINS = 16  # dimensions; in more they do not settle, which costs more later
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,7 @@ class RareEvent:
     def __init__(
         self, event: Event, stream: Stream, hints: Sequence[Array] = (), *, rough: bool = False
     ) -> None:
+        rough = rough and event.dimensions <= _MOST_FOR_SHORT_CHAINS
         size = min(
             _PARTICLES // 2 if rough else _PARTICLES,
             max(_LARGEST_ARRAY // (4 * event.dimensions), 100),
