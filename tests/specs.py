@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import tolspec
+from tolspec.compiler.assemble import lower
+from tolspec.reading import read_design
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "specs").glob("*.yaml"))
@@ -18,6 +20,10 @@ def spec(dimensions, requirement=None, **more):
         requirement.setdefault("loop", dict.fromkeys(dimensions, 1))
     whole = {"tolspec": 1, "name": "Test", "units": "mm", "dimensions": dimensions}
     return whole | {"requirements": {"gap": requirement}} | more
+
+
+def assemble(loaded):
+    return lower(read_design(loaded))
 
 
 def result(source, *overrides):

@@ -9,8 +9,18 @@ import tolspec
 
 PACKAGE = Path(tolspec.__file__).parent
 ORDER = [
-    *("version", "progress", "numerics", "spec", "standards", "tables", "model", "document"),
-    *("analysis", "allocation", "compiler", "pipeline", "report", "batch", "api", "cli"),
+    *(
+        "version",
+        "progress",
+        "numerics",
+        "spec",
+        "standards",
+        "model",
+        "design",
+        "tables",
+        "document",
+    ),
+    *("analysis", "allocation", "reading", "compiler", "pipeline", "report", "batch", "api", "cli"),
 ]
 
 

@@ -2,8 +2,8 @@
 
 import json
 
+from tests.specs import assemble
 from tolspec.analysis.best_estimate import best_defects
-from tolspec.compiler.assemble import assemble
 from tolspec.numerics.executor import Serial
 from tolspec.spec.loader import load_text
 

@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from tests.allocation.cost_specs import allocated, risk_used
+from tests.specs import assemble
 from tolspec.allocation import rate
 from tolspec.allocation.rate.model import Search, Setting
 from tolspec.allocation.rate.problem import line_of
 from tolspec.analysis.best_estimate import best_defects
-from tolspec.compiler.assemble import assemble
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
 from tolspec.spec.loader import load_text

@@ -9,11 +9,11 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
 from tests.allocation.cost_specs import allocated, risk_used
+from tests.specs import assemble
 from tolspec.allocation import screening
 from tolspec.analysis import exact
 from tolspec.analysis.best_estimate import best_defects
 from tolspec.analysis.worst_case import true_range
-from tolspec.compiler.assemble import assemble
 from tolspec.numerics.executor import Serial
 from tolspec.spec.loader import load_text
 

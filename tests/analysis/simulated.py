@@ -3,7 +3,7 @@
 import json
 import math
 
-from tolspec.compiler.assemble import assemble
+from tests.specs import assemble
 from tolspec.spec.loader import load_text
 
 NORMAL = {"nominal": 0, "tolerance": 3}

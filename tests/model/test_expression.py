@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from tolspec.model.expression import FUNCTIONS, parse, parse_equation
 from tolspec.model.expression_graph import derived_cycle
-from tolspec.model.expression_units import infer_unit
 from tolspec.model.response import build_response
 from tolspec.spec.diagnostics import InputError
 
@@ -74,8 +73,9 @@ def test_an_equation_is_left_minus_right():
         ("2a", 1, "2 * a"),
         ("a.real", 1, "dot"),
         ("a + 'b'", 4, "quoted"),
-        ("sin(30°)", 6, "radians(30)"),
-        ("sin(30 deg)", 7, "radians(30)"),
+        ("sin(a°)", 5, "follows a number"),
+        ("2 pi", 2, "2 * a"),
+        ("3 dB", 2, "only a known unit"),
         ("ln(a)", 0, '"log"'),
         ("Sin(a)", 0, '"sin"'),
         ("__import__(a)", 0, "unknown function"),
@@ -134,35 +134,12 @@ def test_derived_names_are_never_expanded():
     derived = {f"d{i + 1}": parse(f"(d{i} + d{i}) / 2 + 1", names) for i in range(5000)}
     assert derived_cycle(derived) is None
     assert response(parse("d5000", names), derived).linearise([1]) == (5001, (1,))
-    assert infer_unit(parse("d5000", names), derived, {"d0": "mm"}) == "mm"
 
 
 def test_a_cycle_is_named_in_order_of_use():
     derived = {name: parse(text, "abcx") for name, text in {"a": "b", "b": "c", "c": "a+x"}.items()}
     assert "".join(derived_cycle(derived)) in "abcabc"
     assert derived_cycle({"a": parse("a", "a")}) == ["a", "a"]
-
-
-@pytest.mark.parametrize(
-    ("text", "unit"),
-    [
-        ("a + b * sin(t) - 0.5", "mm"),
-        ("hypot(a, b)", "mm"),
-        ("sqrt(a * b)", "mm"),
-        ("(a^2 + b^2)^0.5", "mm"),
-        ("a * t", "mm"),
-        ("1 / (1 / R + 1 / R)", "ohm"),
-        ("acos(a / b)", "rad"),
-        ("2 * t - pi / 2", "rad"),
-        ("degrees(t)", "deg"),
-        ("a / b", ""),
-        ("a * b", None),
-        ("a + R", None),
-    ],
-)
-def test_units(text, unit):
-    units = {"a": "mm", "b": "mm", "t": "rad", "R": "ohm"}
-    assert infer_unit(parse(text, units), {}, units) == unit
 
 
 PIECES = [*"ab+-*/^(),= .10e°'", "**", "pi", *(f"{name}(" for name in FUNCTIONS)]

@@ -172,9 +172,9 @@ def test_no_field_changes_unnoticed():
         check(cost, lambda each: with_part(cost=Cost(each)), beta=2.0)
 
     # A formula and its compiled response change only together, with the sensitivities.
-    check(gap, base.with_requirement, but=("name", "formula", "response"))
+    check(gap, base.with_requirement, but=("name", "formula", "response", "floats"))
     curved = compiled(PLAIN, "requirements.gap={response: A * B}").assembly.requirements["gap"]
-    check(curved, base.with_requirement, but=("name", "response"))
+    check(curved, base.with_requirement, but=("name", "response", "floats"))
     check(Risk("ppm", 1), lambda risk: base.with_requirement(replace(gap, risk=risk)), kind="cpk")
 
     for method in ALLOCATIONS.values():

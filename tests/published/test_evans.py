@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import yaml
 
+from tests.specs import assemble
 from tolspec.allocation import screening
 from tolspec.allocation.screening.model import NormalUnits
 from tolspec.analysis.best_estimate import best_defects
-from tolspec.compiler.assemble import assemble
 from tolspec.model.requirement import Requirement, Risk
 from tolspec.numerics.executor import Serial
 from tolspec.spec.loader import load_text

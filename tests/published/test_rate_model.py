@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import yaml
 
+from tests.specs import assemble
 from tolspec.allocation import rate
-from tolspec.compiler.assemble import assemble
 from tolspec.numerics.executor import Serial
 from tolspec.spec.loader import load_text
 

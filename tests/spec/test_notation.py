@@ -122,7 +122,7 @@ REFUSALS = {
         "25e8": "power of ten", "10 0.1": "no sign", "10 -0.1": "only one", "1 250": "grouped",
         "9.9/10.1": "", "9.9-10.1": "two limits", "100/-0.1": "a dimension", "H7": "ISO 286",
         "25 H77": "ISO 286", "25mm6": "ISO 286", "Ø25 H": "diameter", "Ø-5": "diameter",
-        "4x Ø5": "number of parts", "10 REF": '"REF"', "±0.1": "a dimension",
+        "4 x 5": "number of parts", "10 REF": '"REF"', "±0.1": "a dimension",
         "1,250 ±0,1": "thousands", "25 H7 +0.021/0": "a dimension",
     },
 }  # fmt: skip

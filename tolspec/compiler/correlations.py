@@ -1,33 +1,42 @@
-"""Resolves correlations, and refuses a set of them that no real parts could have."""
+"""Lowers correlations, and refuses a set of them that no real parts could have."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from tolspec.compiler.names import named_dimension
+from tolspec.compiler.dimensions import named_dimension
+from tolspec.design import Design
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.stack import Correlations, correlation_matrix, linked_groups
 from tolspec.spec.diagnostics import InputError
-from tolspec.spec.loader import Spec
+from tolspec.spec.mistakes import Mistakes
 
 MOST_LINKED = 2000  # dimensions in one group; its matrix is dense
 _SHRINK_BELOW = 100
 _MOST_NAMED = 12
 
 
-def resolve_correlations(spec: Spec, dimensions: Mapping[str, Dimension]) -> Correlations:
-    listed = spec.root.section("correlations")
+def lower_correlations(
+    design: Design, dimensions: Mapping[str, Dimension], mistakes: Mistakes
+) -> Correlations:
+    if design.correlations is None:
+        return {}
     correlations: dict[tuple[str, str], float] = {}
-    for item in (item for item in listed.items if item.is_sound):
-        first, second = (named_dimension(n, dimensions, spec) for n in item["between"].items)
-        if first and second:
-            with spec.mistakes.reading(item):
+    for item in design.correlations.value:
+        *names, rho = item.value
+        found = []
+        for name in names:
+            with mistakes.collecting():
+                found.append(named_dimension(name, dimensions, design))
+        if len(found) == 2:
+            with mistakes.collecting(), item.blamed():
+                first, second = found
                 pair = min(first.name, second.name), max(first.name, second.name)
                 _check_pair(first, second, is_repeat=pair in correlations)
-                correlations[pair] = item["rho"].number
+                correlations[pair] = rho
     correlations = {pair: rho for pair, rho in correlations.items() if rho}
     for group in linked_groups(correlations):
-        with spec.mistakes.reading(listed):
+        with mistakes.collecting(), design.correlations.blamed():
             _check_possible(group, correlations)
     return correlations
 

@@ -1,186 +1,144 @@
-"""Resolves every dimension: its size, how it is made, and what it costs."""
+"""Lowers every dimension: first each by itself, then those that depend on others."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from tolspec.compiler.costs import read_cost, read_grades
-from tolspec.compiler.geometric import link_geometric
-from tolspec.compiler.processes import (
-    Process,
-    find_process,
-    read_inflation,
-    read_process,
-    read_shape,
-    read_study,
-)
+from tolspec.compiler.processes import find_process, lower_process
 from tolspec.compiler.scale import Scale
-from tolspec.compiler.sizes import LIMIT_KEYS, Size, read_general_tolerance, read_size
-from tolspec.model import dimension as dimension_model
+from tolspec.compiler.sizes import check_feature, lower_size, with_bonus, with_float
+from tolspec.design import Design, DimensionDesign, Name, Size
 from tolspec.model.costs import RepairCost
-from tolspec.model.dimension import Cost, Dimension, Kind, Limits, Origin
-from tolspec.model.shape import Shape
+from tolspec.model.dimension import Dimension, Kind, Limits, Origin
 from tolspec.numerics.errors import DistributionError
 from tolspec.spec import units
-from tolspec.spec.diagnostics import InputError
-from tolspec.spec.loader import Entry, Spec
-from tolspec.spec.nodes import Node
+from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
+from tolspec.spec.mistakes import Mistakes
 
-_RIVALS = (LIMIT_KEYS, ("cp", "cpk"), ("k", "inflation"), ("mmc", "lmc"), ("cost", "grades"))
+Lowered = dict[DimensionDesign, Dimension]
+
 _DECIMALS = {"in": 4, "mm": 3, "um": 1}
 
 
-def resolve_dimensions(spec: Spec, lengths: str) -> dict[str, Dimension]:
-    """Those that have no mistake in them."""
-    if general := spec.root.get("general_tolerance"):
-        read_general_tolerance(general, spec.mistakes)
-    for entry in spec.processes.values():
-        _check_process(entry, lengths, spec)
-    resolved = {name: _resolve(entry, lengths, spec) for name, entry in spec.dimensions.items()}
-    linked = link_geometric({name: d for name, d in resolved.items() if d}, spec)
-    for name, dimension in linked.items():
-        with spec.mistakes.reading(spec.dimensions[name].node):
-            _check_distribution(dimension)
-    return {name: d for name, d in linked.items() if not spec.dimensions[name].node.rejected}
+def lower_dimensions(design: Design, mistakes: Mistakes, known: Lowered) -> dict[str, Dimension]:
+    """Those that have no mistake in them. `known` saves lowering again what an edit left alone."""
+    alone: dict[str, Dimension] = {}
+    for stated in filter(None, design.dimensions.values()):
+        if stated not in known:
+            with mistakes.collecting():
+                known[stated] = _lower(stated, design)
+        if stated in known:
+            alone[stated.name.value] = known[stated]
+    dimensions = dict(alone)
+    for stated in filter(None, map(design.dimensions.get, alone)):
+        assert stated.size is not None
+        if stated.size.shift or stated.size.bonus:
+            name, linked = stated.name.value, {}
+            with mistakes.collecting():
+                linked = _linked(stated, stated.size, alone, design)
+            dimensions.update(linked)
+            if not linked:
+                del dimensions[name]
+        if stated.cte and stated.cte.value[1]:
+            spread = _spread_of_cte(alone[stated.name.value], stated.cte.value[1])
+            dimensions[spread.name] = spread
+    return dimensions
 
 
-def _check_process(entry: Entry, lengths: str, spec: Spec) -> None:
-    spec.mistakes.allow_one_of(entry.node, "k", "inflation")
-    if entry.node.is_sound and "sigma" not in entry.node and "cost" not in entry.node:
-        message = f'the process "{entry.key.text}" has no sigma'
-        spec.mistakes.reject(entry.node, message, 'give it a "sigma", or a "cost"')
-    sigma = entry.node.get("sigma")
-    if sigma is None or sigma.is_number:  # text with a unit is checked where it is used
-        read_process(entry, Scale(lengths, lengths), spec)
+def cte_of(name: str) -> str:
+    """The dimension for how a part's temperature coefficient varies from part to part."""
+    return f"{name}.cte"
 
 
-def _resolve(entry: Entry, lengths: str, spec: Spec) -> Dimension | None:
-    node, mistakes = entry.node, spec.mistakes
-    if node.rejected:
-        return None
-    for rivals in _RIVALS:
-        mistakes.allow_one_of(node, *rivals)
-    size = read_size(entry, lengths, mistakes)
-    process = Process()
-    if name := node.get("process"):
-        with mistakes.reading(name):
-            process = find_process(name, size.scale if size else Scale("mm", "mm", 1.0), spec)
-    if size is None:
-        return None
-    dimension = _as_drawn(entry, size, process, spec)
-    for key in filter(node.get, ("data", "sigma", "mean", "mode", "cost", "grades")):
-        with mistakes.reading(node[key]):
-            if node[key].is_sound or key == "grades":
-                dimension = _with(key, dimension, entry, size.scale, spec)
-    if process.cost and "cost" not in node and "grades" not in node:
-        with mistakes.reading(process.cost[0]):
-            dimension = _with_cost(dimension, *process.cost)
-    if node.is_sound:
-        with mistakes.reading(node):
-            return _settled(dimension, node)
-    return None
+def named_dimension(name: Name, sound: Mapping[str, Dimension], design: Design) -> Dimension:
+    """Raises an empty SpecError for a dimension whose own mistake has been reported."""
+    if name.value in sound:
+        return sound[name.value]
+    if name.value in design.dimensions or not design.is_whole:
+        raise SpecError
+    if name.value in design.formulary:
+        raise name.refusal(f'"{name.value}" is not a dimension', 'only a "response" can use it')
+    fix = did_you_mean(name.value, design.dimensions) or 'add it under "dimensions"'
+    raise name.refusal(f'unknown dimension "{name.value}"', fix)
 
 
-def _as_drawn(entry: Entry, size: Size, process: Process, spec: Spec) -> Dimension:
-    node, unit = entry.node, size.scale.unit
-    plus, minus = size.deviations or (0.0, 0.0)
-    cp, cte = node.get("cp") or node.get("cpk"), node.get("cte")
-    decimals = spec.root.get("decimals")
-    usual_shape = Shape("uniform" if "shift" in node else "normal")
-    kind = Kind.SET if size.deviations else Kind.VARIABLE
-    made = dimension_model.Process(
-        label=process.label,
-        sigma=process.sigma,
-        cp=cp.number if cp else None,
-        inflation=read_inflation(node, process.inflation),
-        shape=read_shape(node) or process.shape or usual_shape,
-        screened=node.section("screened").value is True,
-    )
+def _lower(stated: DimensionDesign, design: Design) -> Dimension:
+    if stated.size is None:
+        find_process(stated.process.name, Scale("mm", "mm", 1.0), design)
+        raise SpecError
+    drawn = lower_size(stated, stated.size, design)
+    process, cost = lower_process(stated, drawn, design)
+    if stated.is_flawed:
+        raise SpecError
+    unit, kind = drawn.scale.unit, Kind.FIXED if stated.fixed else Kind.SET
+    decimals = _DECIMALS.get(unit) if design.decimals is None else design.decimals
     origin = Origin(
-        marking=size.marking,
-        cte=cte.number if cte else None,
-        label=node.words("label"),
-        part=node.words("part"),
-        note=node.words("note"),
-        included=entry.included,
-        keys=frozenset(node.entries),
-        place=entry.key.place,
+        marking=drawn.marking,
+        cte=stated.cte.value[0] if stated.cte else None,
+        label=stated.label,
+        part=stated.part,
+        note=stated.note,
+        included=stated.included,
+        keys=stated.entry.value,
+        place=stated.name.place,
     )
-    return Dimension(
-        name=entry.key.text,
-        kind=Kind.FIXED if size.deviations and node.section("fixed").value else kind,
+    dimension = Dimension(
+        name=stated.name.value,
+        kind=kind if drawn.deviations else Kind.VARIABLE,
         unit=unit,
-        limits=Limits(
-            size.nominal, plus, minus, int(decimals.number) if decimals else _DECIMALS.get(unit)
-        ),
-        count=int(node.number_or("count", 1)),
-        process=made,
+        limits=Limits(drawn.nominal, *(drawn.deviations or (0.0, 0.0)), decimals),
+        count=stated.count.value if stated.count else 1,
+        process=process,
+        cost=cost,
         origin=origin,
     )
+    if stated.count and design.has_real_units and is_counted_diameter(dimension):
+        raise stated.count.refusal(*counted_diameter(dimension))
+    with stated.entry.blamed():
+        return _settled(dimension, stated, stated.size)
 
 
-def _with(key: str, dimension: Dimension, entry: Entry, scale: Scale, spec: Spec) -> Dimension:
-    node = entry.node[key]
-    match key:
-        case "data":
-            study = read_study(node, entry, scale, spec)
-            return dimension.with_process(study=study, mean=study.mean, sigma=study.sigma)
-        case "sigma":
-            return dimension.with_process(sigma=scale.spread(node))
-        case "mean":
-            return dimension.with_process(mean=scale.size(node))
-        case "mode":
-            return _with_mode(dimension, scale.size(node))
-        case "grades":
-            grades = read_grades(node, scale, dimension.process.shape, spec)
-            return replace(dimension, cost=Cost(grades=grades))
-    return _with_cost(dimension, node, scale)
+def is_counted_diameter(dimension: Dimension) -> bool:
+    marking = dimension.origin.marking
+    return dimension.count > 1 and marking.prefix == "Ø" and not marking.geometric
 
 
-def _with_cost(dimension: Dimension, node: Node, scale: Scale) -> Dimension:
-    sigma = scale.spread(node["sigma"]) if "sigma" in node else dimension.process.sigma
-    return replace(dimension, cost=Cost(read_cost(node, scale))).with_process(sigma=sigma)
-
-
-def _with_mode(dimension: Dimension, mode: float) -> Dimension:
-    if dimension.process.shape.name != "triangular":
-        raise InputError('only a triangle has a "mode"', 'add "distribution: triangular"')
-    if dimension.process.mean is not None:
-        raise InputError('the "mode" already fixes the mean', 'remove "mean" or "mode"')
-    width = 2 * dimension.half_width
-    peak = (mode - dimension.lower) / width if width else -1
-    if not -1e-9 <= peak <= 1 + 1e-9:
-        limits = f"{dimension.lower:g} to {dimension.upper:g}"
-        raise InputError(f"the mode must lie within the limits, {limits}", "give it as a size")
-    return dimension.with_process(
-        shape=replace(dimension.process.shape, peak=min(max(peak, 0.0), 1.0))
+def counted_diameter(dimension: Dimension) -> tuple[str, str]:
+    count = dimension.count
+    return (
+        f'"count" adds up {count} diameters of {dimension.name}, end to end',
+        f'for {count} holes or pins of this size write "{count}X Ø…"; for a row, leave out the Ø',
     )
 
 
-def _settled(dimension: Dimension, node: Node) -> Dimension:
+def _settled(dimension: Dimension, stated: DimensionDesign, size: Size) -> Dimension:
     """Check what only makes sense, or does not, once all keys are read."""
-    if dimension.origin.cte and units.is_angle(dimension.unit):
+    if stated.cte and any(stated.cte.value) and units.is_angle(dimension.unit):
         raise InputError("an angle does not grow with temperature", 'remove its "cte"')
-    if dimension.kind is not Kind.VARIABLE:
-        is_constant = not (
-            dimension.half_width or "shift" in node or "mmc" in node or "lmc" in node
-        )
-        constant = dimension.with_process(sigma=None, mean=None)
-        return constant if is_constant else dimension
-    if node.section("fixed").value:
+    if size.shift or size.bonus:
+        return dimension  # it has its width only once it is linked
+    if dimension.kind is Kind.VARIABLE:
+        _check_variable(dimension, is_fixed=stated.fixed)
+    elif not dimension.half_width:
+        dimension = dimension.with_process(sigma=None, mean=None)
+    return _with_distribution(dimension)
+
+
+def _check_variable(dimension: Dimension, *, is_fixed: bool) -> None:
+    process, cost = dimension.process, dimension.cost.model
+    if is_fixed:
         raise InputError("a fixed dimension needs its tolerance", "add the supplier's tolerance")
-    if dimension.process.shape.is_lopsided:
+    if process.shape.is_lopsided:
         raise InputError(
-            f"a lopsided {dimension.process.shape.name} distribution lies over the dimension's "
-            "limits, and this one has none yet",
+            f"a lopsided {process.shape.name} distribution lies over the dimension's limits, "
+            "and this one has none yet",
             "give it a tolerance, or use a symmetric distribution",
         )
-    cost = dimension.cost.model
-    if isinstance(cost, RepairCost) and cost.beta is None and dimension.process.sigma is None:
+    if isinstance(cost, RepairCost) and cost.beta is None and process.sigma is None:
         fix = 'give the cost a "beta", or the dimension the "sigma" of its only process'
         raise InputError("this repair cost does not say how the part is made", fix)
-    return dimension
 
 
-def _check_distribution(dimension: Dimension) -> None:
+def _with_distribution(dimension: Dimension) -> Dimension:
     mean = dimension.middle if dimension.process.mean is None else dimension.process.mean
     if dimension.process.shape.name == "lognormal" and mean <= 0:
         fix = 'give it a "mean" above 0, or use rayleigh for a size that starts at 0'
@@ -189,3 +147,44 @@ def _check_distribution(dimension: Dimension) -> None:
         _ = dimension.distribution
     except DistributionError as error:
         raise InputError(str(error), "check the mean and sigma against the limits") from None
+    return dimension
+
+
+def _linked(
+    stated: DimensionDesign, size: Size, alone: Mapping[str, Dimension], design: Design
+) -> dict[str, Dimension]:
+    """With its bonus or float; and the hole and fastener of a float, now known to be such."""
+
+    def feature(name: Name) -> Dimension:
+        found = named_dimension(name, alone, design)
+        check_feature(name, found)
+        return found
+
+    dimension, linked = alone[stated.name.value], []
+    if size.bonus:
+        modifier, name = size.bonus.value
+        with size.bonus.blamed():
+            dimension = with_bonus(dimension, modifier, feature(name))
+    elif size.shift:
+        hole, fastener = map(feature, size.shift.value)
+        with size.shift.blamed():
+            dimension = with_float(dimension, hole, fastener)
+        for each, role in ((hole, "hole"), (fastener, "pin")):
+            linked.append(each.with_marking(feature=each.origin.marking.feature or role))
+    with stated.entry.blamed():
+        return {each.name: each for each in (*linked, _with_distribution(dimension))}
+
+
+def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:
+    """It is bought in if its part is, and otherwise varies like any other tolerance."""
+    label = f"Temperature coefficient of {dimension.name}, from part to part"
+    origin = Origin(label=label, part=dimension.origin.part, included=True)
+    half_width = float(f"{per_kelvin * 1e6:.15g}")
+    return Dimension(
+        name=cte_of(dimension.name),
+        kind=Kind.FIXED if dimension.kind is Kind.FIXED else Kind.SET,
+        unit="ppm/K",
+        limits=Limits(0.0, half_width, -half_width),
+        count=dimension.count,
+        origin=replace(origin, place=dimension.origin.place),
+    )

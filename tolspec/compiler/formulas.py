@@ -1,62 +1,115 @@
-"""Resolves `derived`, `unknowns` and `equations`, and turns a response into a function."""
+"""Lowers constants, derived names and equations, and turns a response into a function."""
 
+import math
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
-from tolspec.compiler.scale import Scale, quantity_in
-from tolspec.model.dimension import Dimension
-from tolspec.model.expression import Expression, parse, parse_equation
-from tolspec.model.expression_graph import derived_cycle, free_names
-from tolspec.model.expression_units import infer_unit
+from tolspec.compiler.dimensions import cte_of
+from tolspec.compiler.scale import Scale, working_unit
+from tolspec.compiler.unit_check import Excerpt, Operand, Rewrite, UnitCheck
+from tolspec.design import Design, Stated, Unknown
+from tolspec.model.assembly import Notice
+from tolspec.model.dimension import DRAWING_TEMPERATURE, Dimension
+from tolspec.model.expression import Apply, Expression, parse, parse_equation
+from tolspec.model.expression_graph import derived_cycle, free_names, names_behind
 from tolspec.model.mechanism import Mechanism, solve_mechanism
 from tolspec.model.response import Response, build_response
 from tolspec.spec import units
-from tolspec.spec.diagnostics import InputError
-from tolspec.spec.loader import Spec
-from tolspec.spec.nodes import Node
+from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError
+from tolspec.spec.mistakes import Mistakes
+from tolspec.spec.notation import Quantity
 
-_CONVERTED = re.compile(r"\bradians\(\s*(\w+)\s*\)")
+Parser = Callable[[str, Collection[str], Collection[str]], Expression]
+
+_IN_RADIANS_TWICE = re.compile(r"\bradians\(\s*(\w+)\s*\)")
 
 
-@dataclass(frozen=True)
+class Checked(NamedTuple):
+    """An expression whose units have been followed through."""
+
+    stated: Stated[str]
+    written: Expression  # with its quantities in working units, and nothing else converted
+    operand: Operand
+    check: UnitCheck
+
+    @property
+    def converted(self) -> Expression:
+        return self.check.converted(self.written)
+
+    @property
+    def expression(self) -> Expression:
+        """As the spec's format reads it."""
+        return self.converted if self.check.is_strict else self.written
+
+    @property
+    def doubts(self) -> list[Diagnostic]:
+        place = self.stated.place_at
+        return [Diagnostic(place(e.offset), e.message, e.fix) for e in self.check.doubts]
+
+
 class Formulas:
-    """What a response may draw on."""
+    """What a response may draw on. An entry with a mistake is reported, and left out."""
 
-    spec: Spec
-    dimensions: Mapping[str, Dimension]
-    names: Collection[str]
-    unit_of: Mapping[str, str]  # of dimensions and unknowns, as written
-    derived: Mapping[str, Expression]
-    mechanism: Mechanism | None
-
-    def read(self, node: Node) -> Expression | None:
-        """None when it has a mistake, or depends on something that has one."""
-        expression = _parsed(node, parse, self.names, self.unit_of, self.spec)
-        solved = self.mechanism.solution if self.mechanism else {}
-        is_usable = expression and all(
-            name in self.dimensions or name in solved
-            for name in free_names([expression], self.derived)
+    def __init__(
+        self, design: Design, dimensions: Mapping[str, Dimension], found: Mistakes
+    ) -> None:
+        self.design, self.dimensions, formulary = design, dimensions, design.formulary
+        self.names = dict.fromkeys(
+            [*design.dimensions, *formulary.constants, *formulary.derived, *formulary.unknowns]
         )
-        return expression if is_usable else None
+        self.unit_of = {name: dimension.unit for name, dimension in dimensions.items()}
+        self.guesses: dict[str, float] = {}
+        for name, unknown in formulary.unknowns.items():
+            with found.collecting():
+                self.unit_of[name], self.guesses[name] = self._guess(unknown)
+        self.operands = {name: Operand.of(_entering(unit)) for name, unit in self.unit_of.items()}
+        self.derived: dict[str, Checked] = {}
+        for name, constant in formulary.constants.items():
+            if constant:
+                self._define(name, constant.holding(constant.text), _literal(constant.value), found)
+                self.unit_of[name] = working_unit(constant.value.unit or "", design)
+        self._define_derived(found)
+        self.equations: list[Checked] = []
+        self.mechanism: Mechanism | None = None
+        if formulary.equations:
+            self._close(formulary.equations, found)
 
-    def unit(self, expression: Expression) -> str | None:
-        seen = {name: "rad" if units.is_angle(u) else u for name, u in self.unit_of.items()}
-        return infer_unit(expression, self.derived, seen)
+    def read(self, stated: Stated[str]) -> Checked:
+        """Raises an empty SpecError where it depends on something that has a mistake."""
+        checked = self._checked(stated, self._parsed(stated, parse))
+        if self.mechanism is None and self.guesses.keys() & set(self.behind(checked)):
+            raise SpecError
+        return checked
+
+    @staticmethod
+    def to_radians(unit: str) -> float:
+        return units.factor(unit, _entering(unit))
+
+    def new_check(self) -> UnitCheck:
+        return UnitCheck(is_strict=self.design.has_real_units, shows_degrees=self._shows_degrees)
+
+    def behind(self, checked: Checked) -> list[str]:
+        return names_behind([checked.written], self._expressions)
 
     def response(
         self,
         expression: Expression,
-        output_scale: float,
-        temperature: float | None,
-        limits: Sequence[float],
+        output_scale: float = 1.0,
+        temperature: float | None = None,
+        limits: Sequence[float] = (),
     ) -> Response:
-        drawn = _input_scales(self.dimensions, None)
+        derived, mechanism = self._expressions, self.mechanism
+        if temperature not in (None, DRAWING_TEMPERATURE) and self._drifting:
+            expression, (derived, mechanism) = self._with_drift(expression), self._when_warm
+        drawn = self._scales(None)
         return build_response(
             expression,
-            derived=self.derived,
-            mechanism=self.mechanism,
-            scales=_input_scales(self.dimensions, temperature),
+            derived=derived,
+            mechanism=mechanism,
+            scales=self._scales(temperature),
             output_scale=output_scale,
             nominal={
                 name: d.count * d.nominal * drawn[name] for name, d in self.dimensions.items()
@@ -64,93 +117,190 @@ class Formulas:
             limits=limits,
         )
 
+    def nominal_value(self, expression: Expression, *, converted: bool = False) -> float:
+        """`converted` gives format 1's second reading of the derived names."""
+        known = {
+            n: each.converted if converted else each.expression for n, each in self.derived.items()
+        }
+        scales = self._scales(None)
+        nominal = {name: d.count * d.nominal * scales[name] for name, d in self.dimensions.items()}
+        nominal |= self.mechanism.solution if self.mechanism else {}
+        response = build_response(
+            expression, derived=known, mechanism=None, scales={}, output_scale=1, nominal=nominal
+        )
+        return response.linearise([nominal[name] for name in response.inputs])[0]
 
-def resolve_formulas(spec: Spec, dimensions: Mapping[str, Dimension], lengths: str) -> Formulas:
-    derived_nodes, unknown_nodes = spec.root.section("derived"), spec.root.section("unknowns")
-    names = dict.fromkeys(spec.dimensions)
-    for section in (derived_nodes, unknown_nodes):
-        for name in section.entries:
-            if name in names:
-                message = f'"{name}" is defined twice'
-                spec.mistakes.reject_key(section, name, message, "give it another name")
-            names[name] = None
-    guesses, unknown_units = _read_unknowns(unknown_nodes, lengths, spec)
-    unit_of = {name: d.unit for name, d in dimensions.items()} | unknown_units
+    def notices(self) -> Iterator[Notice]:
+        """On the equations. Those on a derived name come with each response that uses it."""
+        behind = {name for each in self.equations for name in self.behind(each)}
+        for checked in [*self.equations, *(c for n, c in self.derived.items() if n in behind)]:
+            yield from (Notice("units", each.message, each.place) for each in checked.doubts)
 
-    derived = {
-        name: expression
-        for name, node in derived_nodes.entries.items()
-        if (expression := _parsed(node, parse, names, unit_of, spec))
-    }
-    if cycle := derived_cycle(derived):
-        message = f"these names are defined by one another: {' → '.join(cycle)}"
-        spec.mistakes.reject(derived_nodes[cycle[0]], message, 'use "unknowns" and "equations"')
-        derived = {}
-    listed = spec.root.section("equations").items
-    equations = [e for node in listed if (e := _parsed(node, parse_equation, names, unit_of, spec))]
-    is_sound = all(spec.root[key].is_sound for key in ("unknowns", "equations") if key in spec.root)
-    mechanism = None
-    if is_sound and (guesses or equations):
-        mechanism = _solved(equations, guesses, derived, dimensions, spec)
-    return Formulas(spec, dimensions, names, unit_of, derived, mechanism)
+    def rewrites(self) -> Iterator[Rewrite]:
+        for checked in (*self.derived.values(), *self.equations):
+            yield from checked.check.rewrites
 
+    @cached_property
+    def _shows_degrees(self) -> bool:
+        asked = (each.unit.value for each in self.design.requirements.values() if each.unit)
+        return "deg" in (*self.unit_of.values(), *asked)
 
-def _read_unknowns(
-    section: Node, lengths: str, spec: Spec
-) -> tuple[dict[str, float], dict[str, str]]:
-    """Their guesses as the equations see them, and their units."""
-    guesses, unit_of = {}, {}
-    for name, node in section.entries.items():
-        if node.is_sound:
-            with spec.mistakes.reading(node["guess"]):
-                written = node.words("unit") or quantity_in(node["guess"]).unit or lengths
-                scale = Scale.of(units.canonical(written), lengths)
-                guesses[name] = scale.size(node["guess"]) * _to_radians(scale.unit)
-                unit_of[name] = scale.unit
-    return guesses, unit_of
+    @cached_property
+    def _labels(self) -> set[str]:
+        asked = (each.unit.value for each in self.design.requirements.values() if each.unit)
+        return {*self.unit_of.values(), *asked}
 
+    @cached_property
+    def _expressions(self) -> dict[str, Expression]:
+        return {name: each.expression for name, each in self.derived.items()}
 
-def _solved(
-    equations: list[Expression],
-    guesses: Mapping[str, float],
-    derived: Mapping[str, Expression],
-    dimensions: Mapping[str, Dimension],
-    spec: Spec,
-) -> Mechanism | None:
-    if all(name in dimensions or name in guesses for name in free_names(equations, derived)):
-        with spec.mistakes.reading(spec.root.keys["equations" if equations else "unknowns"]):
-            nominal = {name: d.count * d.nominal for name, d in dimensions.items()}
-            scales = _input_scales(dimensions, None)
-            return solve_mechanism(
-                equations, guesses, derived=derived, nominal=nominal, scales=scales
-            )
-    return None
+    def _guess(self, unknown: Unknown | None) -> tuple[str, float]:
+        """Its unit, and its guess as the equations see it."""
+        if unknown is None:
+            raise SpecError
+        written = unknown.guess.value.unit or self.design.lengths
+        written = written if unknown.unit is None else unknown.unit
+        unit = working_unit(written, self.design)
+        return unit, Scale(written, unit).size(unknown.guess) * self.to_radians(unit)
 
+    def _define_derived(self, found: Mistakes) -> None:
+        stated = {name: text for name, text in self.design.formulary.derived.items() if text}
+        parsed = {}
+        for name, text in stated.items():
+            with found.collecting():
+                parsed[name] = self._parsed(text, parse)
+        if cycle := derived_cycle(parsed):
+            message = f"these names are defined by one another: {' → '.join(cycle)}"
+            found.add(Diagnostic(stated[cycle[0]].place, message, 'use "unknowns" and "equations"'))
+            return
+        for name in names_behind([Expression("", tuple(parsed), ())], parsed):
+            if name in parsed:
+                self._define(name, stated[name], parsed[name], found)
 
-def _parsed(
-    node: Node,
-    parser: Callable[[str, Collection[str]], Expression],
-    names: Collection[str],
-    unit_of: Mapping[str, str],
-    spec: Spec,
-) -> Expression | None:
-    node.rejected |= not spec.is_whole  # a missing include would make its names look misspelt
-    if not node.rejected:
-        with spec.mistakes.reading(node):
-            expression = parser(node.text, names)
-            for found in _CONVERTED.finditer(node.text):
-                if units.is_angle(unit_of.get(found[1])):
+    def _define(
+        self, name: str, stated: Stated[str], expression: Expression, found: Mistakes
+    ) -> None:
+        with found.collecting():
+            self.derived[name] = self._checked(stated, expression)
+            self.operands[name] = self.derived[name].operand
+
+    def _parsed(self, stated: Stated[str], parser: Parser) -> Expression:
+        if not self.design.is_whole:  # a missing include would make its names look misspelt
+            raise SpecError
+        with stated.blamed():
+            expression = parser(stated.text, self.names, self._labels)
+            for found in _IN_RADIANS_TWICE.finditer(stated.text):
+                if units.is_angle(self.unit_of.get(found[1])):
                     message = f'"{found[1]}" is an angle, so it is in radians here already'
                     raise InputError(message, f"write {found[1]} alone", found.start())
-            return expression
-    return None
+        return expression
+
+    def _checked(self, stated: Stated[str], parsed: Expression) -> Checked:
+        if not all(name in self.operands for name in parsed.names):
+            raise SpecError
+        written, check = self._in_working_units(parsed), self.new_check()
+        with stated.blamed():
+            try:
+                return Checked(stated, written, check.follow(written, self.operands), check)
+            except InputError as error:
+                raise self._blaming_an_unknown(error, parsed) from None
+
+    def _blaming_an_unknown(self, error: InputError, expression: Expression) -> InputError:
+        for unknown in filter(None, map(self.design.formulary.unknowns.get, expression.names)):
+            name = unknown.name.value
+            is_unitless = unknown.unit is None and not unknown.guess.value.unit
+            if is_unitless and re.search(rf'"[^"]*\b{re.escape(name)}\b[^"]*"', error.message):
+                fix = f'the unknown {name} is a length unless it has a "unit", such as deg'
+                return InputError(error.message, fix, error.offset)
+        return error
+
+    def _in_working_units(self, expression: Expression) -> Expression:
+        """A quantity enters as a dimension does: in the spec's lengths, or in radians."""
+        postfix, entering = list(expression.postfix), {}
+        for position, written in expression.units.items():
+            entering[position], value = (
+                _entering(working_unit(written, self.design)),
+                postfix[position],
+            )
+            assert isinstance(value, float)
+            postfix[position] = value * units.factor(written, entering[position])
+        return replace(expression, postfix=tuple(postfix), units=entering)
+
+    def _close(self, listed: Stated[tuple[Stated[str] | None, ...]], found: Mistakes) -> None:
+        for stated in filter(None, listed.value):
+            with found.collecting():
+                self.equations.append(self._checked(stated, self._parsed(stated, parse_equation)))
+        is_sound = len(self.guesses) == len(self.design.formulary.unknowns)
+        if (
+            is_sound
+            and len(self.equations) == len(listed.value)
+            and (self.guesses or self.equations)
+        ):
+            with found.collecting(), listed.blamed():
+                equations = [each.expression for each in self.equations]
+                self.mechanism = self._solved(equations, self._expressions)
+
+    def _solved(self, equations: list[Expression], derived: Mapping[str, Expression]) -> Mechanism:
+        nominal = {name: d.count * d.nominal for name, d in self.dimensions.items()}
+        return solve_mechanism(
+            equations, self.guesses, derived=derived, nominal=nominal, scales=self._scales(None)
+        )
+
+    def _scales(self, temperature: float | None) -> dict[str, float]:
+        """What each dimension is multiplied by as it enters an expression."""
+        scales = {
+            n: self.to_radians(d.unit) * d.growth(temperature) for n, d in self.dimensions.items()
+        }
+        for part in self._drifting.values() if temperature is not None else ():
+            warming = (temperature or 0.0) - DRAWING_TEMPERATURE
+            scales[cte_of(part.name)] = (
+                1e-6 * warming / (part.count * part.growth(temperature)) or 1.0
+            )
+        return scales
+
+    @cached_property
+    def _drifting(self) -> dict[str, Dimension]:
+        """The dimensions whose temperature coefficient varies from part to part."""
+        return {name: d for name, d in self.dimensions.items() if cte_of(name) in self.dimensions}
+
+    def _with_drift(self, expression: Expression) -> Expression:
+        """Each such x becomes x·(1 + drift), and the scale of the drift holds the temperature."""
+        postfix: list[float | str | Apply] = []
+        for item in expression.postfix:
+            postfix.append(item)
+            if isinstance(item, str) and item in self._drifting:
+                postfix += [1.0, cte_of(item), Apply("add", 2), Apply("multiply", 2)]
+        names = dict.fromkeys(item for item in postfix if isinstance(item, str))
+        return Expression(expression.text, tuple(names), tuple(postfix))
+
+    @cached_property
+    def _when_warm(self) -> tuple[dict[str, Expression], Mechanism | None]:
+        derived = {name: self._with_drift(each) for name, each in self._expressions.items()}
+        equations = [self._with_drift(each.expression) for each in self.equations]
+        return derived, self.mechanism and self._solved(equations, derived)
+
+    def sensitivity(self, stated: Stated[float | None]) -> tuple[float, Operand]:
+        """A number, or an expression of numbers and constants: 120/80, 1.745 mm/deg."""
+        if stated.value is not None:
+            return stated.value, Operand.bare(
+                stated.value, Excerpt(stated.text, 0, len(stated.text))
+            )
+        checked = self.read(stated.holding(stated.text))
+        if varying := free_names([checked.written], self._expressions):
+            message = f'a sensitivity cannot vary, and "{varying[0]}" does'
+            raise stated.refusal(message, 'write the requirement as a "response"')
+        value = self.nominal_value(checked.converted, converted=True)
+        if not math.isfinite(value):
+            raise stated.refusal(
+                f'the sensitivity "{stated.text}" has no value', "check its numbers"
+            )
+        return value, checked.operand
 
 
-def _input_scales(
-    dimensions: Mapping[str, Dimension], temperature: float | None
-) -> dict[str, float]:
-    return {name: _to_radians(d.unit) * d.growth(temperature) for name, d in dimensions.items()}
+def _literal(quantity: Quantity) -> Expression:
+    unit = {0: quantity.unit} if quantity.unit else {}
+    return Expression("", (), (quantity.value,), unit, ((0, 0),))
 
 
-def _to_radians(unit: str) -> float:
-    return units.factor(unit, "rad") if units.is_angle(unit) else 1.0
+def _entering(unit: str) -> str:
+    return "rad" if units.is_angle(unit) else unit

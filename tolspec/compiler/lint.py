@@ -2,33 +2,38 @@
 
 from collections.abc import Iterator
 
+from tolspec.compiler.dimensions import counted_diameter, is_counted_diameter
+from tolspec.design import Design
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing
 from tolspec.model.stack import Stack
 from tolspec.spec import units
-from tolspec.spec.loader import Spec
 
 _PROCESS_KEYS = ("process", "sigma", "mean", "cp", "cpk", "distribution", "k", "inflation")
 
 
-def lint(assembly: Assembly, spec: Spec) -> tuple[Notice, ...]:
-    notices: list[Notice] = []
+def lint(assembly: Assembly, design: Design) -> Iterator[Notice]:
     for dimension in assembly.relevant:
-        notices += _on_dimension(dimension, dimension.name in assembly.used, spec)
+        yield from _on_dimension(dimension, is_used=dimension.name in assembly.used)
     for stack in assembly.stacks.values():
-        notices += _on_stack(stack)
-    return tuple(dict.fromkeys([*notices, *_on_mechanism(assembly, spec)]))
+        yield from _on_stack(stack, assembly)
+        yield from _on_zones(stack)
+        if not design.has_real_units:
+            yield from _on_radians(stack)
+    yield from _on_mechanism(assembly, design)
 
 
-def _on_dimension(dimension: Dimension, is_used: bool, spec: Spec) -> Iterator[Notice]:
-    name, place, node = dimension.name, dimension.origin.place, spec.dimensions[dimension.name].node
+def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
+    name, place = dimension.name, dimension.origin.place
     if not is_used:
         yield Notice("unused-dimension", f"{name} is in no requirement's loop or response", place)
+    if is_counted_diameter(dimension):
+        yield Notice("counted-diameter", "; ".join(counted_diameter(dimension)), place)
     for code, message in dimension.process.study.concerns if dimension.process.study else ():
         yield Notice(code, f"{name}: {message}", place)
     for candidates, why in _ignored_keys(dimension):
-        if keys := [f'"{key}"' for key in candidates if key in node]:
+        if keys := [f'"{key}"' for key in candidates if key in dimension.origin.keys]:
             yield Notice("ignored-key", f"{name} {why}, so tolspec ignores {listing(keys)}", place)
 
 
@@ -43,20 +48,22 @@ def _ignored_keys(dimension: Dimension) -> Iterator[tuple[tuple[str, ...], str]]
         yield ("cost", "grades"), "keeps its tolerance"
 
 
-def _on_mechanism(assembly: Assembly, spec: Spec) -> Iterator[Notice]:
+def _on_mechanism(assembly: Assembly, design: Design) -> Iterator[Notice]:
     responses = (each.response for each in assembly.requirements.values() if each.response)
     solved = {name for each in responses for block in each.blocks for name in block.unknowns}
-    for name, key in spec.root.section("unknowns").keys.items():
-        if name not in solved:
+    for name, unknown in design.formulary.unknowns.items():
+        if unknown and name not in solved:
             message = f"no response uses {name}, so nothing checks that its mechanism always closes"
-            yield Notice("unused-unknown", message, key.place)
+            yield Notice("unused-unknown", message, unknown.name.place)
 
 
-def _on_stack(stack: Stack) -> Iterator[Notice]:
+def _on_stack(stack: Stack, assembly: Assembly) -> Iterator[Notice]:
     requirement = stack.requirement
     name, place = requirement.stem, requirement.place
-    parts = [term.dimension for term in stack.terms]
     if requirement.temperature is not None:
+        floats = (t.dimension.origin.marking for t in stack.terms if t.name in requirement.floats)
+        names = [*requirement.sensitivities, *(n for each in floats for n in each.features)]
+        parts = [assembly.dimensions[each] for each in dict.fromkeys(names)]
         sized = [d for d in parts if d.nominal and units.is_length(d.unit)]
         if rigid := [d.name for d in sized if d.origin.cte is None]:
             message = f'{name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
@@ -67,10 +74,37 @@ def _on_stack(stack: Stack) -> Iterator[Notice]:
             f"{name} adds {listing(twice)}: a negative nominal and a negative sensitivity cancel"
         )
         yield Notice("signs", message, place)
-    added = {term.dimension.unit for term in stack.terms if abs(term.sensitivity) == 1}
-    if not requirement.formula and len(added) > 1:
-        message = f"{name} adds {listing(sorted(added))} as if they were one unit"
-        yield Notice("units", message, place)
-    if requirement.unit == "rad" and requirement.has_limits and any(d.unit == "deg" for d in parts):
-        message = f'{name} is an angle with limits in radians; for degrees, write "unit: deg"'
-        yield Notice("units", message, place)
+
+
+def _on_zones(stack: Stack) -> Iterator[Notice]:
+    name, place = stack.requirement.stem, stack.requirement.place
+    terms = {term.name: term for term in stack.terms if term.dimension.half_width}
+    markings = {each: term.dimension.origin.marking for each, term in terms.items()}
+    for zone, marking in markings.items():
+        size = marking.features[0] if marking.modifier else ""
+        if size in markings and not markings[size].feature and stack.is_linear:
+            message = (
+                f"{name} takes the full bonus of {zone} at any size of {size}, which is cautious; "
+                f'give {size} "feature: hole" or "feature: pin" for the true worst case'
+            )
+            yield Notice("hole-or-pin", message, place)
+    are_runouts = terms and all(each.geometric == "runout" for each in markings.values())
+    if (
+        are_runouts
+        and all(abs(term.sensitivity) < 2 for term in terms.values())
+        and not stack.requirement.formula
+    ):
+        message = (
+            f"{name} is how far the axis is off centre, which is half of what an indicator reads; "
+            "for the total indicator reading, give each runout a sensitivity of 2"
+        )
+        yield Notice("runout", message, place)
+
+
+def _on_radians(stack: Stack) -> Iterator[Notice]:
+    requirement = stack.requirement
+    in_degrees = any(term.dimension.unit == "deg" for term in stack.terms)
+    if requirement.unit == "rad" and requirement.has_limits and in_degrees:
+        advice = 'for degrees, write "unit: deg"'
+        message = f"{requirement.stem} is an angle with limits in radians; {advice}"
+        yield Notice("units", message, requirement.place)

@@ -1,188 +1,158 @@
-"""Resolves every requirement, and expands one with `temperatures` into one for each."""
+"""Lowers every requirement, and expands one with `temperatures` into one for each."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, cast
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from tolspec.compiler.linearise import Formula, Loop, Tangent
-from tolspec.compiler.names import named_dimension
-from tolspec.compiler.scale import Scale, tolerance_in
+from tolspec.compiler.dimensions import cte_of, named_dimension
+from tolspec.compiler.scale import Scale
+from tolspec.compiler.sizes import floats_at
+from tolspec.compiler.tangent import Formula, Loop, Tangent
+from tolspec.design import Design, Formulary, RequirementDesign
+from tolspec.model.assembly import Notice
 from tolspec.model.dimension import Dimension
-from tolspec.model.requirement import Requirement, Risk
+from tolspec.model.requirement import Requirement
 from tolspec.spec import units
-from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError
-from tolspec.spec.loader import MOST_ENTRIES, Spec
+from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError, printable
+from tolspec.spec.loader import MOST_ENTRIES
 from tolspec.spec.mistakes import Mistakes
-from tolspec.spec.nodes import Node
-from tolspec.spec.notation import Deviations
+from tolspec.spec.notation import Accuracy, Deviations
 
 if TYPE_CHECKING:
     from tolspec.compiler.formulas import Formulas
-
-_RIVALS = (("loop", "response"), ("tolerance", "min"), ("tolerance", "max"))
-_NEEDS = {"target": "tolerance", "screen": "series"}
+    from tolspec.compiler.unit_check import Rewrite
 
 
-def resolve_requirements(
-    spec: Spec, dimensions: Mapping[str, Dimension], lengths: str
-) -> dict[str, Requirement]:
-    section = spec.root.section("requirements")
-    formulas = None
-    has_responses = any("response" in node for node in section.entries.values())
-    if has_responses or any(key in spec.root for key in ("derived", "unknowns", "equations")):
-        from tolspec.compiler.formulas import resolve_formulas  # a plain stack needs none of it
+class Requirements:
+    """Those without a mistake are in `lowered`. A plain loop loads nothing to do with formulas."""
 
-        formulas = resolve_formulas(spec, dimensions, lengths)
+    def __init__(
+        self, design: Design, dimensions: Mapping[str, Dimension], found: Mistakes
+    ) -> None:
+        self.design, self.dimensions, self.mistakes = design, dimensions, found
+        self.lowered: dict[str, Requirement] = {}
+        self.notices: list[Notice] = []
+        self.rewrites: dict[str, list[Rewrite]] = {}  # for format 2, by requirement
+        if design.formulary != Formulary():
+            self.notices += self.formulas.notices()
+        for stated in design.requirements.values():
+            expanded = []
+            with found.collecting():
+                expanded = list(self._expand(stated, self._source(stated)))
+            for requirement in expanded:
+                self._add(requirement)
 
-    resolved: dict[str, Requirement] = {}
-    for name, node in section.entries.items():
-        if node.rejected:
-            continue
-        _check_keys(node, section.keys[name], spec.mistakes)
-        risk = _read_risk(node.section("risk"), spec.mistakes)
-        source = _read_source(node, dimensions, formulas, lengths, spec)
-        for each in _expand(section.keys[name], node, source, risk, spec.mistakes):
-            if resolved.setdefault(each.name, each) is not each:
-                message = f'there would be two requirements called "{each.name}"'
-                spec.mistakes.add(Diagnostic(each.place, message, "list each temperature once"))
-            if len(resolved) > MOST_ENTRIES["requirements"]:
-                message = (
-                    f"with its temperatures, the spec passes {len(resolved) - 1:,} requirements"
+    @cached_property
+    def formulas(self) -> "Formulas":
+        from tolspec.compiler.formulas import Formulas
+
+        return Formulas(self.design, self.dimensions, self.mistakes)
+
+    def _add(self, requirement: Requirement) -> None:
+        if self.lowered.setdefault(requirement.name, requirement) is not requirement:
+            message = f'there would be two requirements called "{requirement.name}"'
+            self.mistakes.add(Diagnostic(requirement.place, message, "list each temperature once"))
+        if len(self.lowered) > (most := MOST_ENTRIES["requirements"]):
+            message = f"with its temperatures, the spec passes {most:,} requirements"
+            raise SpecError(Diagnostic(requirement.place, message, "check only the extremes"))
+
+    def _source(self, stated: RequirementDesign) -> Loop | Formula:
+        terms = []
+        for name, sensitivity in stated.loop.value if stated.loop else ():
+            if sensitivity.value is None:  # checked even where its dimension has a mistake
+                with self.mistakes.collecting():
+                    self.formulas.sensitivity(sensitivity)
+            with self.mistakes.collecting():
+                terms.append(
+                    (name, named_dimension(name, self.dimensions, self.design), sensitivity)
                 )
-                raise SpecError(Diagnostic(each.place, message, "check only the extremes"))
-    return resolved
+        if not (stated.response or (stated.loop and len(terms) == len(stated.loop.value))):
+            raise SpecError
+        shared = {d.unit for _, d, _ in terms} | ({stated.unit.value} if stated.unit else set())
+        numbers = tuple((d, a.value) for _, d, a in terms if a.value is not None)
+        if terms and len(numbers) == len(terms) and len(shared) == 1 and "rad" not in shared:
+            return Loop(numbers, shared.pop())
 
+        from tolspec.compiler import measures
 
-def _check_keys(node: Node, name: Node, mistakes: Mistakes) -> None:
-    if node.is_sound and "loop" not in node and "response" not in node:
-        fix = 'give it a "loop", as in {A: 1, B: -1}, or a "response"'
-        mistakes.reject(name, f'"{name.text}" does not say what it measures', fix)
-    for rivals in _RIVALS:
-        mistakes.allow_one_of(node, *rivals)
-    for key, needed in _NEEDS.items():
-        if node.get(key) and needed not in node:
-            mistakes.reject_key(node, key, f'"{key}" needs "{needed}" beside it', "add it")
+        if stated.loop:
+            measure = measures.lower_loop(stated, terms, self.formulas)
+        else:
+            assert stated.response is not None
+            measure = measures.lower_response(stated, stated.response, self.formulas)
+        self.notices += measure.notices
+        self.rewrites[stated.name.value] = measure.rewrites
+        return measure.source
 
+    def _expand(self, stated: RequirementDesign, source: Loop | Formula) -> Iterator[Requirement]:
+        series, measured = stated.series, stated.loop or stated.response
+        assert measured is not None
 
-def _read_risk(node: Node, mistakes: Mistakes) -> Risk:
-    if not isinstance(node.value, dict):
-        return Risk("any" if node.text == "any" else "zero")
-    mistakes.allow_one_of(node, "sigma", "cpk", "ppm")
-    mistakes.allow_one_of(node, "shift", "inflate")
-    kind = next((key for key in ("sigma", "cpk", "ppm") if key in node), None)
-    if kind is None and node.is_sound:
-        mistakes.reject(node, "this risk has no level", 'give "sigma", "cpk" or "ppm"')
-    for drift in filter(node.get, ("shift", "inflate") if kind in ("sigma", "cpk") else ()):
-        fix = "six sigma with a 1.5 shift is {ppm: 3.4, shift: 1.5}"
-        mistakes.reject_key(node, drift, f'"{drift}" goes only with "ppm"', fix)
-    if kind is None or not node.is_sound:
-        return Risk()
-    return Risk(
-        cast(Literal["sigma", "cpk", "ppm"], kind),
-        node[kind].number,
-        node.number_or("shift", 0),
-        node.number_or("inflate", 1),
-    )
+        def along(tangent: Tangent, requirement: Requirement) -> Requirement:
+            return replace(
+                requirement,
+                sensitivities=tangent.sensitivities,
+                nominal=series * tangent.nominal,
+                constant=tangent.constant,
+                response=tangent.response,
+            )
 
-
-def _read_source(
-    node: Node,
-    dimensions: Mapping[str, Dimension],
-    formulas: "Formulas | None",
-    lengths: str,
-    spec: Spec,
-) -> Loop | Formula | None:
-    unit = units.canonical(node.words("unit")) if node.get("unit") else None
-    if loop := node.get("loop"):
-        found = [named_dimension(key, dimensions, spec) for key in loop.keys.values()]
-        if not (all(found) and loop.is_sound):
-            return None
-        terms = tuple((d, loop[d.name].number) for d in found if d)
-        shared = {d.unit for d, _ in terms}
-        return Loop(terms, _shared_unit(shared, lengths) if unit is None else unit)
-    written = node.get("response")
-    if not (written and formulas and (expression := formulas.read(written))):
-        return None
-    inferred = formulas.unit(expression)
-    if inferred == "deg" and units.is_angle(unit):
-        message = f'with "unit: {unit}" the response is taken in radians, and this is in degrees'
-        spec.mistakes.reject(written, message, "remove degrees(...) from it")
-        return None
-    computed_in = "rad" if units.is_angle(unit) else lengths
-    if unit is None:
-        unit = computed_in = inferred or ""
-    return Formula(expression, formulas, unit, computed_in)
-
-
-def _shared_unit(of_terms: set[str], lengths: str) -> str:
-    if len(of_terms) == 1:
-        return next(iter(of_terms))
-    if all(map(units.is_angle, of_terms)):
-        return "deg"
-    return lengths if lengths in of_terms else ""
-
-
-def _expand(
-    name: Node, node: Node, source: Loop | Formula | None, risk: Risk, mistakes: Mistakes
-) -> Iterator[Requirement]:
-    if source is None:
-        return
-    series = int(node.number_or("series", 1))
-
-    def along(tangent: Tangent, requirement: Requirement) -> Requirement:
-        return replace(
-            requirement,
-            sensitivities=tangent.sensitivities,
-            nominal=series * tangent.nominal,
-            constant=tangent.constant,
-            response=tangent.response,
+        blank = Requirement(
+            name=stated.name.value,
+            unit=source.unit,
+            sensitivities={},
+            nominal=0.0,
+            formula=printable(measured.text).strip(),
+            risk=stated.risk,
+            series=series,
+            label=stated.label,
+            place=stated.name.place,
         )
+        with measured.blamed():
+            # The limits stand where they do at 20 °C; otherwise they would follow the expansion.
+            drawn = self._with_limits(along(source.tangent(None), blank), stated)
+            if isinstance(source, Formula) and drawn.response and drawn.response.angles.outputs:
+                limits = (limit / series for limit in (drawn.min, drawn.max) if limit is not None)
+                source = source._replace(limits=tuple(limits))
+                drawn = along(source.tangent(None), drawn)
+            if not stated.temperatures:
+                yield drawn
+            elif isinstance(source, Loop) and any(
+                cte_of(n) in self.dimensions for n in drawn.sensitivities
+            ):
+                source = source.as_formula(self.formulas)
+            for degrees in stated.temperatures:
+                warmed = along(source.tangent(degrees), drawn)
+                floats = floats_at(degrees, warmed.sensitivities, self.dimensions)
+                name = f"{drawn.name}@{degrees:g}"
+                yield replace(warmed, name=name, temperature=degrees, floats=floats)
 
-    blank = Requirement(
-        name=name.text,
-        unit=source.unit,
-        sensitivities={},
-        nominal=0.0,
-        formula=node.words("response"),
-        risk=risk,
-        series=series,
-        label=node.words("label"),
-        place=name.place,
-    )
-    with mistakes.reading(node.get("response") or node["loop"]):
-        # The limits stand where they do at 20 °C; otherwise they would follow the expansion.
-        drawn = _with_limits(along(source.tangent(None), blank), node, mistakes)
-        if isinstance(source, Formula) and drawn.response and drawn.response.angles.outputs:
-            limits = (limit / series for limit in (drawn.min, drawn.max) if limit is not None)
-            source = replace(source, limits=tuple(limits))
-            drawn = along(source.tangent(None), drawn)
-        temperatures = node.section("temperatures")
-        if not temperatures.items:
-            yield drawn
-        for degrees in (each.number + 0.0 for each in temperatures.items if not each.rejected):
-            warmed = along(source.tangent(degrees), drawn)
-            yield replace(warmed, name=f"{drawn.name}@{degrees:g}", temperature=degrees)
-
-
-def _with_limits(requirement: Requirement, node: Node, mistakes: Mistakes) -> Requirement:
-    scale = Scale(requirement.unit, requirement.unit, requirement.nominal / requirement.series)
-    read: dict[str, float] = {}
-    for key in filter(node.get, ("min", "max", "target", "screen")):
-        with mistakes.reading(node[key]):
-            read[key] = scale.spread(node[key]) if key == "screen" else scale.size(node[key])
-    if (written := node.get("tolerance")) and written.is_sound:
-        with mistakes.reading(written):
-            target = read.get("target", requirement.nominal)
-            tolerance = tolerance_in(written)
-            if not isinstance(tolerance, Deviations):
-                raise InputError("a requirement cannot have an ISO class", 'give "min" and "max"')
-            plus, minus = replace(scale, nominal=target).deviations(tolerance)
-            read |= {"min": target + minus, "max": target + plus}
-    least, most = read.get("min"), read.get("max")
-    if least is not None and most is not None and least > most:
-        message = f'the limits are reversed: "min" ({least:g}) is above "max" ({most:g})'
-        mistakes.reject(node["min"], message, "swap them")
-    follows = "tolerance" in node and "target" not in node
-    return replace(
-        requirement, min=least, max=most, screen=read.get("screen"), follows_nominal=follows
-    )
+    def _with_limits(self, requirement: Requirement, stated: RequirementDesign) -> Requirement:
+        unit = requirement.unit
+        scale = Scale(unit, unit, requirement.nominal / requirement.series)
+        read: dict[str, float] = {}
+        for key, limit in stated.limits.items():
+            with self.mistakes.collecting():
+                # Format 1 does not know whether a response has been multiplied by 100.
+                is_share = limit.value.unit in units.SHARES and limit.value.unit != unit
+                if is_share and key != "screen" and not self.design.has_real_units:
+                    raise limit.refusal("a percentage cannot stand here", "write the size itself")
+                read[key] = scale.spread(limit) if key == "screen" else scale.size(limit)
+        if tolerance := stated.tolerance:
+            with self.mistakes.collecting(), tolerance.blamed():
+                if not isinstance(tolerance.value, Deviations | Accuracy):
+                    raise InputError(
+                        "a requirement cannot have an ISO class", 'give "min" and "max"'
+                    )
+                target = read.get("target", requirement.nominal)
+                plus, minus = scale._replace(nominal=target).deviations(tolerance.value)
+                read |= {"min": target + minus, "max": target + plus}
+        least, most = read.get("min"), read.get("max")
+        if least is not None and most is not None and least > most:
+            message = f'the limits are reversed: "min" ({least:g}) is above "max" ({most:g})'
+            raise stated.limits["min"].refusal(message, "swap them")
+        follows = bool(tolerance) and "target" not in stated.limits
+        return replace(
+            requirement, min=least, max=most, screen=read.get("screen"), follows_nominal=follows
+        )

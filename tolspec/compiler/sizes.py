@@ -1,191 +1,194 @@
-"""Resolves a dimension's nominal and limits: notation, units, fits and general tolerances."""
+"""Lowers a size to plain limits: tolerances, fits, general tolerances, zones, bonus and float."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
-from tolspec.compiler.scale import Scale, quantity_in, tolerance_in
-from tolspec.model.dimension import Marking
+from tolspec.compiler.scale import Scale, working_unit
+from tolspec.design import Design, DimensionDesign, GeneralTolerance, Name, Size, Stated
+from tolspec.model.dimension import Dimension, Kind, Marking
+from tolspec.model.figures import amount, counted
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
-from tolspec.spec.loader import Entry
-from tolspec.spec.mistakes import Mistakes
-from tolspec.spec.nodes import Node
-from tolspec.spec.notation import (
-    DIAMETER_SIGNS,
-    Callout,
-    Deviations,
-    FitClass,
-    Quantity,
-    Tolerance,
-    parse_callout,
-)
+from tolspec.spec.notation import Accuracy, Deviations, FitClass, Quantity, Tolerance
 from tolspec.standards import iso286, iso2768
 
-ZONES = ("position", "profile", "runout", "flatness", "parallelism", "perpendicularity")
-LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
-VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")
-
-_FINE_UNITS = ("um", "nm", "mil", "mrad")
+_VARIABLE_KEYS = frozenset(("process", "sigma", "data", "cost", "grades"))
 
 
-@dataclass(frozen=True)
-class Size:
+class Drawn(NamedTuple):
+    """A size as the drawing has it, in the dimension's own unit."""
+
     scale: Scale
     nominal: float
     deviations: tuple[float, float] | None  # upper and lower; None when the allocation sets them
     marking: Marking
 
 
-def read_size(entry: Entry, lengths: str, mistakes: Mistakes) -> Size | None:
-    """None when the nominal, and so the unit of everything else, cannot be known."""
-    node = entry.node
-    stated: Tolerance | None = None
-    if (written := node.get("tolerance")) and written.is_sound:
-        with mistakes.reading(written):
-            stated = tolerance_in(written)
-    source = next((node[key] for key in ("nominal", "limits") if key in node), node)
-    if "unit" in node and not node.get("unit"):
-        return None
-    size = None
-    if source.is_sound:
-        with mistakes.reading(source):
-            size = _nominal_size(entry, lengths, stated)
-    if size is None:
-        return None
-    for key in filter(node.get, LIMIT_KEYS):
-        with mistakes.reading(node[key]):
-            size = _with_limits(size, key, node[key], stated) if node[key].is_sound else size
-    is_bare = size.deviations is None and not any(k in node for k in (*LIMIT_KEYS, *VARIABLE_KEYS))
-    return _with_general_tolerance(size, entry, lengths, mistakes) if is_bare else size
+def lower_size(stated: DimensionDesign, size: Size, design: Design) -> Drawn:
+    """Bonus and float come later, since they depend on other dimensions."""
+    scale = Scale(size.bare, working_unit(size.unit, design))
+    nominal = scale.size(size.nominal) if size.nominal else 0.0
+    if size.limits and not size.nominal:
+        with size.limits.blamed():
+            nominal = sum(map(scale.position, size.limits.value)) / 2
+    marking = Marking(prefix=size.prefix, places=size.places)
+    drawn = _with_limits(Drawn(scale._replace(nominal=nominal), nominal, None, marking), size)
+    if not (drawn.deviations or stated.is_flawed or _VARIABLE_KEYS & stated.entry.value):
+        drawn = _with_general_tolerance(drawn, stated, size, design)
+    return _with_feature(drawn, size.feature)
 
 
-def _nominal_size(entry: Entry, lengths: str, stated: Tolerance | None) -> Size:
-    node = entry.node
-    declared = units.canonical(node.words("unit")) if "unit" in node else None
-    default = units.canonical(entry.units or lengths) if declared is None else declared
-    callout = _callout(node)
-    written = callout.nominal.unit or _trailing_unit(callout, default) or default
-    if declared is None and not units.is_known(written):
-        fix = f'check its spelling; if it is no length, add "unit: {written}"'
-        raise InputError(f'unknown unit "{written}"', fix)
-    if isinstance(stated, Deviations) and not callout.nominal.unit and declared is None:
-        _check_same_kind(stated, written)
-    scale = Scale(written, Scale.of(written if declared is None else declared, lengths).unit)
-    nominal = scale.convert(replace(callout.nominal, unit=written))
-    if "nominal" not in node and "limits" in node:
-        nominal = sum(map(scale.size, node["limits"].items)) / 2
-    size = Size(replace(scale, nominal=nominal), nominal, None, Marking(prefix=callout.prefix))
-    return with_tolerance(size, callout.tolerance) if callout.tolerance else size
-
-
-def _callout(node: Node) -> Callout:
-    if nominal := node.get("nominal"):
-        # On its own, 25e8 may be a shaft's class, which the notation refuses to guess at.
-        if nominal.is_number and any(key in node for key in (*LIMIT_KEYS, *VARIABLE_KEYS)):
-            return Callout(Quantity(nominal.number))
-        return parse_callout(nominal.text)
-    if limits := node.get("limits"):
-        low, high = map(quantity_in, limits.items)
-        return Callout(Quantity(0.0, low.unit or high.unit))
-    if any(key in node for key in ("shift", *ZONES)):
-        return Callout(Quantity(0.0))
-    raise InputError("this dimension has no nominal", 'add "nominal", or give its "limits"')
-
-
-def _trailing_unit(callout: Callout, default: str) -> str | None:
-    """In 0.25 ±0.005 in the unit covers both numbers; in 10 ±20 µm it plainly does not."""
-    if not isinstance(callout.tolerance, Deviations):
-        return None
-    upper, lower = callout.tolerance.upper, callout.tolerance.lower
-    if upper.unit in (None, "%", default):
-        return None
-    if upper.unit not in _FINE_UNITS:
-        return upper.unit
-    if max(abs(upper.value), abs(lower.value)) >= abs(callout.nominal.value):
-        return None
-    raise InputError(
-        f"it is ambiguous whether the nominal is in {default} or in {upper.unit}",
-        "write a unit after the nominal too",
-    )
-
-
-def _check_same_kind(tolerance: Deviations, nominal_unit: str) -> None:
-    unit = tolerance.upper.unit
-    if unit not in (None, "%") and not units.is_length(unit) and unit != nominal_unit:
-        message = f"the tolerance is in {unit}, but this nominal is in {nominal_unit}"
-        raise InputError(message, f'add "unit: {unit}"')
-
-
-def _with_limits(size: Size, key: str, node: Node, stated: Tolerance | None) -> Size:
-    if size.deviations:
-        raise InputError("the nominal already holds a tolerance", f'remove it there, or "{key}"')
-    if key == "tolerance":
-        assert stated is not None
-        return with_tolerance(size, stated)
-    if key == "limits":
-        low, high = map(size.scale.size, node.items)
+def _with_limits(drawn: Drawn, size: Size) -> Drawn:
+    if size.tolerance:
+        with size.tolerance.blamed():
+            return with_tolerance(drawn, size.tolerance.value)
+    if size.limits:
+        with size.limits.blamed():
+            low, high = map(drawn.scale.position, size.limits.value)
         if low > high:
             fix = "write the smaller first, and use decimal points"
-            raise InputError(f"the limits are reversed: {low:g} is above {high:g}", fix)
-        return replace(size, deviations=(high - size.nominal, low - size.nominal))
-    _require_length(size, f'"{key}"')
-    if key == "shift":  # its width comes from two other dimensions, in a later pass
-        return replace(size, deviations=(0.0, 0.0), marking=Marking(is_float=True))
-    is_diameter = node.text.startswith(tuple(DIAMETER_SIGNS))
-    width = replace(node, text=node.text[1:]) if is_diameter else node
-    zone = size.scale.spread(width, may_be_zero=True)
-    marking = Marking(prefix="Ø" * is_diameter, geometric=key, zone=zone)
-    return replace(size, deviations=(zone / 2, -zone / 2), marking=marking)
+            raise size.limits.refusal(f"the limits are reversed: {low:g} is above {high:g}", fix)
+        return drawn._replace(deviations=(high - drawn.nominal, low - drawn.nominal))
+    if size.shift:
+        with size.shift.blamed():
+            _require_length(drawn, '"shift"')
+        return drawn._replace(deviations=(0.0, 0.0), marking=Marking(is_float=True))
+    if zone := size.zone:
+        with zone.width.blamed():
+            _require_length(drawn, f'"{zone.characteristic}"')
+        width = drawn.scale.spread(zone.width, may_be_zero=True)
+        prefix = "Ø" if zone.is_diameter else ""
+        marking = Marking(prefix, size.places, geometric=zone.characteristic, zone=width)
+        return drawn._replace(deviations=(width / 2, -width / 2), marking=marking)
+    return drawn
 
 
-def with_tolerance(size: Size, tolerance: Tolerance) -> Size:
-    if isinstance(tolerance, Deviations):
-        return replace(size, deviations=size.scale.deviations(tolerance))
-    _require_length(size, "an ISO class")
-    millimetres = abs(size.nominal) * units.factor(size.scale.unit, "mm")
+def with_tolerance(drawn: Drawn, tolerance: Tolerance) -> Drawn:
+    if isinstance(tolerance, Deviations | Accuracy):
+        return drawn._replace(deviations=drawn.scale.deviations(tolerance))
+    _require_length(drawn, "an ISO class")
+    millimetres = abs(drawn.nominal) * units.factor(drawn.scale.unit, "mm")
     if isinstance(tolerance, FitClass):
-        if size.nominal < 0:
+        if drawn.nominal < 0:
             raise InputError("a hole or shaft has no negative size", "put the sign in the loop")
         lower, upper = iso286.deviations(millimetres, tolerance.name)
-        marking = replace(size.marking, fit=tolerance.name)
+        marking = replace(drawn.marking, fit=tolerance.name)
     else:
         upper = iso2768.linear_tolerance(millimetres, tolerance.letter)
-        lower, marking = -upper, replace(size.marking, general=f"ISO 2768-{tolerance.letter}")
+        lower, marking = -upper, replace(drawn.marking, general=f"ISO 2768-{tolerance.letter}")
     in_millimetres = Deviations(Quantity(upper, "mm"), Quantity(lower, "mm"))
-    return replace(size, deviations=size.scale.deviations(in_millimetres), marking=marking)
+    return drawn._replace(deviations=drawn.scale.deviations(in_millimetres), marking=marking)
 
 
-def _require_length(size: Size, what: str) -> None:
-    if not units.is_length(size.scale.unit):
-        message = f"{what} applies to lengths, and this dimension is in {size.scale.unit}"
+def _require_length(drawn: Drawn, what: str) -> None:
+    if not units.is_length(drawn.scale.unit):
+        kind = f"in {drawn.scale.unit}" if drawn.scale.unit else "a pure number"
+        message = f"{what} applies to lengths, and this dimension is {kind}"
         raise InputError(message, "give it a ± tolerance of its own")
 
 
-def _with_general_tolerance(size: Size, entry: Entry, lengths: str, found: Mistakes) -> Size:
-    if not entry.node.is_sound:
-        return size
-    if entry.general_tolerance is None:
-        message = f'"{entry.key.text}" has no tolerance, and nothing to allocate one from'
-        fix = 'give it a "tolerance", or a "process", "sigma", "data", "cost" or "grades"'
-        entry.node.rejected = True
-        found.reject(entry.key, message, fix)
-        return size
-    general, stated_in = entry.general_tolerance
-    if tolerance := read_general_tolerance(general, found):
-        with found.reading(entry.node):
-            _require_length(size, "the general tolerance")
-            scale = replace(size.scale, bare=units.canonical(stated_in or lengths))
-            covered = with_tolerance(replace(size, scale=scale), tolerance)
-            marking = replace(covered.marking, general=covered.marking.general or "general")
-            return replace(size, deviations=covered.deviations, marking=marking)
-    entry.node.rejected = True
-    return size
+def _with_general_tolerance(
+    drawn: Drawn, stated: DimensionDesign, size: Size, design: Design
+) -> Drawn:
+    general = stated.general_tolerance
+    if general is None:
+        raise stated.name.refusal(
+            f'"{stated.name.text}" has no tolerance, and nothing to allocate one from',
+            'give it a "tolerance", or a "process", "sigma", "data", "cost" or "grades"',
+        )
+    if not general.tolerances:  # its own mistake has been reported
+        return drawn._replace(deviations=(0.0, 0.0))
+    with stated.entry.blamed():
+        bare = units.canonical(general.units or design.lengths)
+        if units.is_angle(drawn.scale.unit) and "angles" in general.tolerances:
+            bare, tolerance = "deg", general.tolerances["angles"]
+        else:
+            _require_length(drawn, "the general tolerance")
+            tolerance = general.tolerances.get("all") or _by_decimals(general, size, bare)
+        scale = drawn.scale._replace(bare=bare)
+        covered = with_tolerance(drawn._replace(scale=scale), tolerance.value)
+    marking = replace(covered.marking, general=covered.marking.general or "general")
+    return drawn._replace(deviations=covered.deviations, marking=marking)
 
 
-def read_general_tolerance(node: Node, mistakes: Mistakes) -> Tolerance | None:
-    if not node.rejected:
-        with mistakes.reading(node):
-            tolerance = tolerance_in(node)
-            if isinstance(tolerance, FitClass):
-                raise InputError("a fit cannot be a general tolerance", "write ISO 2768-m, or 0.1")
-            return tolerance
-    return None
+def _by_decimals(general: GeneralTolerance, size: Size, block_unit: str) -> Stated[Tolerance]:
+    """A title block's row goes by how many decimals the nominal is written with."""
+    assert size.nominal is not None
+    nominal, text = size.nominal.value, size.nominal.text
+    fix = "give it a tolerance of its own"
+    if nominal.unit != block_unit:
+        raise InputError(f'the title block is in {block_unit}, and "{text}" is not', fix)
+    row = "fractions" if nominal.decimals is None else nominal.decimals
+    if row not in general.tolerances:
+        what = row if isinstance(row, str) else counted(row, "decimal")
+        raise InputError(f'the title block has no tolerance for {what}, as in "{text}"', fix)
+    return general.tolerances[row]
+
+
+def _with_feature(drawn: Drawn, stated: Name | None) -> Drawn:
+    """An ISO class tells a hole from a pin by its letter case."""
+    fit = drawn.marking.fit
+    by_class = "" if not fit else "hole" if fit[0].isupper() else "pin"
+    if stated and by_class not in ("", stated.value):
+        message = f"{fit} is the class of a {by_class}, not of a {stated.value}"
+        raise stated.refusal(message, "capitals are for holes, and small letters for pins")
+    if stated and not _is_feature_of_size(drawn.marking, drawn.scale.unit):
+        fix = "put it on the diameter or width of the hole or pin"
+        raise stated.refusal(f"only a feature of size is a {stated.value}", fix)
+    feature = stated.value if stated else by_class
+    return drawn._replace(marking=replace(drawn.marking, feature=feature)) if feature else drawn
+
+
+def _is_feature_of_size(marking: Marking, unit: str) -> bool:
+    return units.is_length(unit) and not (marking.geometric or marking.is_float)
+
+
+def check_feature(name: Name, feature: Dimension) -> None:
+    """For a dimension that another takes its bonus or its float from."""
+    if feature.kind is Kind.VARIABLE:
+        message = f'"{feature.name}" has no tolerance to take its size range from'
+        raise name.refusal(message, "give it one; it cannot be allocated as well")
+    if not _is_feature_of_size(feature.origin.marking, feature.unit):
+        message = f'"{feature.name}" is not a feature of size'
+        raise name.refusal(message, "name the diameter or width of the hole or pin")
+
+
+def with_bonus(dimension: Dimension, modifier: str, feature: Dimension) -> Dimension:
+    """The zone grows by up to the feature's whole size range, which is ± half of it."""
+    if not dimension.origin.marking.geometric:
+        fix = 'write the zone in place of a tolerance, as in "position: 0.2"'
+        raise InputError(f'"{modifier}" adds bonus to a geometric tolerance, and here is none', fix)
+    widened = dimension.with_tolerance(dimension.half_width + feature.half_width)
+    return widened.with_marking(modifier=modifier, features=(feature.name,))
+
+
+def with_float(dimension: Dimension, hole: Dimension, fastener: Dimension) -> Dimension:
+    if hole.upper - fastener.lower < -1e-12 * abs(hole.upper):
+        raise InputError(
+            f"the fastener never fits: it is at least {amount(fastener.lower, hole.unit, 6)}, "
+            f"and the hole at most {amount(hole.upper, hole.unit, 6)}",
+            "check that the hole and the fastener are not swapped",
+        )
+    floating = dimension.with_tolerance(_play(hole, fastener, None))
+    return floating.with_marking(features=(hole.name, fastener.name))
+
+
+def floats_at(
+    temperature: float, names: Mapping[str, object], dimensions: Mapping[str, Dimension]
+) -> dict[str, float]:
+    """The half-width of each float among `names`, once its hole and its fastener have grown."""
+    widths = {}
+    for dimension in (dimensions[name] for name in names):
+        if dimension.origin.marking.is_float:
+            hole, fastener = (dimensions[name] for name in dimension.origin.marking.features)
+            # The float's own growth is in its sensitivity already.
+            widths[dimension.name] = _play(hole, fastener, temperature) / dimension.growth(
+                temperature
+            )
+    return widths
+
+
+def _play(hole: Dimension, fastener: Dimension, temperature: float | None) -> float:
+    largest = hole.upper * hole.growth(temperature)
+    return max(largest - fastener.lower * fastener.growth(temperature), 0.0) / 2

@@ -125,9 +125,8 @@ class Assembly:
 
     def _stack(self, requirement: Requirement) -> Stack:
         used = requirement.sensitivities
-        terms = tuple(
-            Term(self.dimensions[name], a, self.dimensions[name].count * requirement.series)
-            for name, a in used.items()
-        )
+        parts = {name: self.dimensions[name] for name in used}
+        parts |= {name: parts[name].with_tolerance(t) for name, t in requirement.floats.items()}
+        terms = tuple(Term(d, used[d.name], d.count * requirement.series) for d in parts.values())
         correlations = correlations_among(used, self.correlations)
         return Stack(requirement, terms, correlations, self.simulation)

@@ -59,6 +59,7 @@ class Marking:
     """How the drawing states a dimension, where its limits alone do not tell."""
 
     prefix: str = ""  # Ø or R
+    places: int = 1  # 4X: so many features have this size, and the dimension is one of them
     fit: str = ""  # an ISO 286 class
     general: str = ""  # the general tolerance that covers it
     feature: str = ""  # hole or pin, for a feature of size that is known to be one

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, did_you_mean
 
 MOST_CHARACTERS = 100_000
@@ -23,8 +24,11 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|\S)"
 )
+_UNIT_SYMBOL = r"(?:[°º][CF]?|[%‰\"″]|[^\W\d]\w*+(?!\s*\())"
+_UNIT_POWER = r"(?:\^-?[1-9](?![\d.])|⁻[¹²³])?"
+_UNIT_START = re.compile(rf"[ \t]*(/?)({_UNIT_SYMBOL}){_UNIT_POWER}")
+_UNIT_MORE = re.compile(rf"([/*·⋅])({_UNIT_SYMBOL}){_UNIT_POWER}")
 
-_IN_RADIANS = "angles in a formula are in radians: write radians(30) for 30°"
 _OTHER_NAMES = {
     "ln": 'write "log" for the natural logarithm, or "log10"',
     "pow": "write a power as a^b",
@@ -33,9 +37,8 @@ _OTHER_NAMES = {
     **{f"arc{name}": f'write "a{name}"' for name in ("sin", "cos", "tan", "tan2")},
 }
 _SYMBOL_FIXES = {
-    "°": _IN_RADIANS,
+    **dict.fromkeys("°%", "a unit follows a number, as in 30° or 5%"),
     ".": "a formula has only numbers, names and functions; a name cannot contain a dot",
-    "%": "write 5 % as 0.05",
     "=": "only an equation has an equals sign, and it has exactly one",
     "√": "write sqrt(...)",
     "|": "write abs(...)",
@@ -61,22 +64,30 @@ class Expression:
     text: str
     names: tuple[str, ...]
     postfix: tuple[float | str | Apply, ...] = field(repr=False)
+    # By position in `postfix`: the unit written after a number, and the text behind each value.
+    units: Mapping[int, str] = field(default_factory=dict, repr=False)
+    spans: tuple[tuple[int, int], ...] = field(default=(), repr=False)
 
 
-def parse(text: str, names: Collection[str]) -> Expression:
-    """Raises an `InputError`, or an `ExceptionGroup` of them for several unknown names."""
-    return _Parser(text, names, equals_signs=0).parse()
+def parse(text: str, names: Collection[str], labels: Collection[str] = ()) -> Expression:
+    """Raises an `InputError`, or an `ExceptionGroup` of them for several unknown names.
+
+    A number may be followed by a real unit, or by one of the `labels`.
+    """
+    return _Parser(text, names, labels, equals_signs=0).parse()
 
 
-def parse_equation(text: str, names: Collection[str]) -> Expression:
+def parse_equation(text: str, names: Collection[str], labels: Collection[str] = ()) -> Expression:
     """`left = right`, as the expression left − right."""
-    return _Parser(text, names, equals_signs=1).parse()
+    return _Parser(text, names, labels, equals_signs=1).parse()
 
 
 class _Token(NamedTuple):
     kind: str
     text: str
     offset: int
+    end: int
+    unit: str = ""
 
 
 @dataclass
@@ -87,28 +98,60 @@ class _Pending:
     offset: int
     depth: int
     is_bracket: bool = False
+    start: int = 0  # of a bracket's function
     commas: list[int] = field(default_factory=list)
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    for match in _TOKEN.finditer(text):
-        yield _Token(match.lastgroup or "", _SPELLINGS.get(match[0], match[0]), match.start())
-    yield _Token("end", "", len(text.rstrip()))
+def _tokens(text: str, names: Collection[str], labels: Collection[str]) -> Iterator[_Token]:
+    end = 0
+    while match := _TOKEN.search(text, end):
+        kind, end = match.lastgroup or "", match.end()
+        if kind == "number":
+            end = _end_of_unit(text, end, names, labels)
+        unit = text[match.end() : end].strip()
+        yield _Token(kind, _SPELLINGS.get(match[0], match[0]), match.start(), end, unit)
+    yield _Token("end", "", len(text.rstrip()), len(text))
+
+
+def _end_of_unit(text: str, start: int, names: Collection[str], labels: Collection[str]) -> int:
+    """A unit is written without spaces, and stops at a name: 100 mm/L divides by the length L."""
+
+    def is_unit(word: str) -> bool:
+        return word != "pi" and (word in labels or units.is_known(word))
+
+    first = _UNIT_START.match(text, start)
+    if not first or (first[1] and first[2] in names) or not is_unit(first[2]):
+        return start
+    end = first.end()
+    while (more := _UNIT_MORE.match(text, end)) and more[2] not in names and is_unit(more[2]):
+        end = more.end()
+    if first[2] in names and end == first.end():
+        raise InputError(
+            f'"{first[2]}" after a number may be the name or the unit',
+            f"to multiply, write * {first[2]}; for the unit, spell it out, or use a constant",
+            first.start(2),
+        )
+    return end
 
 
 class _Parser:
     """The shunting-yard algorithm: reads a value, then an operator, in turn."""
 
-    def __init__(self, text: str, names: Collection[str], equals_signs: int) -> None:
+    def __init__(
+        self, text: str, names: Collection[str], labels: Collection[str], equals_signs: int
+    ) -> None:
         if len(text) > MOST_CHARACTERS:
             raise InputError(
                 f"the formula is too long: the limit is {MOST_CHARACTERS:,} characters",
                 "split it into parts under derived",
             )
         self.text, self.names, self.equals_signs = text, names, equals_signs
-        self.unread = list(_tokens(text))[::-1]
+        self.unread = list(_tokens(text, names, labels))[::-1]
         self.pending: list[_Pending] = []
         self.postfix: list[float | str | Apply] = []
+        self.units: dict[int, str] = {}
+        self.spans: list[tuple[int, int]] = []
+        self.starts: list[int] = []  # of the values that no operation has taken yet
         self.unknown: dict[str, int] = {}
 
     def parse(self) -> Expression:
@@ -125,7 +168,9 @@ class _Parser:
             raise InputError('the equation has no "="', "write it as left = right")
         self.refuse_unknown_names()
         used = dict.fromkeys(item for item in self.postfix if isinstance(item, str))
-        return Expression(self.text, tuple(used), tuple(self.postfix))
+        return Expression(
+            self.text, tuple(used), tuple(self.postfix), self.units, tuple(self.spans)
+        )
 
     def read_value(self) -> None:
         """Any signs, opening brackets and functions, up to a number or a name."""
@@ -134,13 +179,23 @@ class _Parser:
             if token.kind == "name" and self.unread[-1].text == "(":
                 self.check_function(token)
                 self.push(token.text, self.unread.pop(), is_bracket=True)
+                self.pending[-1].start = token.offset
             elif token.text == "(":
                 self.push("", token, is_bracket=True)
             elif token.text == "-":
                 self.push("negate", token)
             elif token.text != "+":
-                self.postfix.append(self.value_of(token))
+                if token.unit:
+                    self.units[len(self.postfix)] = units.canonical(token.unit)
+                self.emit(self.value_of(token), token.offset, token.end)
                 return
+
+    def emit(self, item: float | str | Apply, start: int, end: int) -> None:
+        if isinstance(item, Apply):
+            del self.starts[-item.arity :]
+        self.postfix.append(item)
+        self.spans.append((start, end))
+        self.starts.append(start)
 
     def value_of(self, token: _Token) -> float | str:
         if token.kind == "number":
@@ -191,7 +246,8 @@ class _Parser:
             if top.is_bracket or _BINDING[top.operation] < binding:
                 return top
             operation = "subtract" if top.operation == "=" else top.operation
-            self.postfix.append(Apply(operation, 1 if operation == "negate" else 2))
+            arity, start = (1, top.offset) if operation == "negate" else (2, self.starts[-2])
+            self.emit(Apply(operation, arity), start, self.spans[-1][1])
             self.pending.pop()
         return None
 
@@ -202,7 +258,9 @@ class _Parser:
         self.pending.pop()
         if bracket.operation:
             self.check_arguments(bracket)
-            self.postfix.append(Apply(bracket.operation, len(bracket.commas) + 1))
+            self.emit(Apply(bracket.operation, len(bracket.commas) + 1), bracket.start, token.end)
+        else:
+            self.starts[-1], self.spans[-1] = bracket.offset, (bracket.offset, token.end)
 
     def check_function(self, token: _Token) -> None:
         name = token.text
@@ -260,7 +318,7 @@ class _Parser:
         if name[-1] in "²³":
             return "write a power as a^2"
         near = did_you_mean(name, self.names) or did_you_mean(name, ["pi"])
-        return near or _OTHER_NAMES.get(name, "define it under dimensions, derived or unknowns")
+        return near or _OTHER_NAMES.get(name, "define it under dimensions, constants or derived")
 
 
 def _missing_value(token: _Token) -> InputError:
@@ -274,10 +332,8 @@ def _missing_value(token: _Token) -> InputError:
 
 
 def _missing_operator(token: _Token) -> InputError:
-    if token.text in ("deg", "degree", "degrees", "rad"):
-        return InputError(f'unexpected unit "{token.text}"', _IN_RADIANS, token.offset)
     if token.kind == "symbol" and token.text != "(":
         fix = _SYMBOL_FIXES.get(token.text, "the operators are + - * / and ^")
         return InputError(f'unexpected "{token.text}"', fix, token.offset)
-    fix = "write a product with *, as in 2 * a; numbers in a formula carry no unit"
+    fix = "write a product with *, as in 2 * a; only a known unit may follow a number"
     return InputError(f'an operator is missing before "{token.text}"', fix, token.offset)

@@ -83,6 +83,7 @@ class Requirement:
     series: int = 1
     screen: float | None = None
     temperature: float | None = None
+    floats: Mapping[str, float] = field(default_factory=dict)  # their half-widths when that warm
     label: str = ""
     place: Place = field(default=Place(""), compare=False)
 

@@ -12,8 +12,13 @@ def callout_text(dimension: Dimension, *, statistical: bool, arithmetic: float |
     """A statistical size, one beside its arithmetic limits, or a geometric tolerance."""
     if dimension.origin.marking.is_float:
         return f"float ±{_digits(dimension, dimension.half_width)[0]} (not on the drawing)"
-    count = f"{dimension.count}X " * (dimension.count > 1)
-    text = count + _stated(dimension, None) + f" {ST}" * statistical
+    places = max(dimension.count, dimension.origin.marking.places)
+    words = [
+        f"{places}X" if places > 1 else "",
+        _stated(dimension, None),
+        ST if statistical else "",
+    ]
+    text = " ".join(filter(None, words))
     return text if arithmetic is None else f"{text} / {_stated(dimension, arithmetic)}"
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
-from tolspec.compiler.assemble import assemble
+from tolspec.compiler.assemble import lower
 from tolspec.compiler.plan import Plan, make_plan
+from tolspec.design import Design
 from tolspec.model.assembly import Assembly
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
@@ -16,6 +17,7 @@ from tolspec.pipeline.drawing import draw
 from tolspec.pipeline.judge import judge
 from tolspec.pipeline.result import Result
 from tolspec.progress import step
+from tolspec.reading import read_design
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
 from tolspec.spec.loader import Spec
 
@@ -24,13 +26,18 @@ from tolspec.spec.loader import Spec
 class Program:
     """A compiled spec. It refers to no file, so it can run on any machine."""
 
+    design: Design
     assembly: Assembly
     plan: Plan
 
 
 def compile_spec(spec: Spec) -> Program:
-    assembly = assemble(spec)
-    return Program(assembly, make_plan(assembly))
+    return compile_design(read_design(spec))
+
+
+def compile_design(design: Design) -> Program:
+    assembly = lower(design)
+    return Program(design, assembly, make_plan(assembly))
 
 
 def execute(program: Program, executor: Executor) -> Result:

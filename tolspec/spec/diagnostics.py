@@ -1,8 +1,9 @@
 """Mistakes in a user's files: where each one is, and what would mend it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import NamedTuple
 
 _EXCERPT_WIDTH = 160
 _MOST_CANDIDATES = 2000
@@ -27,7 +28,49 @@ class Place:
         """The offending line, cut to the part around the column when it is long."""
         start = max(0, min(self.column - _EXCERPT_WIDTH // 2, len(self.source) - _EXCERPT_WIDTH))
         end = start + _EXCERPT_WIDTH
-        return f"{'…' * (start > 0)}{self.source[start:end]}{'…' * (end < len(self.source))}"
+        before, after = "…" if start else "", "…" if end < len(self.source) else ""
+        return f"{before}{self.source[start:end]}{after}"
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    name: str
+    lines: list[str]
+
+    def place(self, line: int, column: int) -> Place:
+        """From a parser's positions, which count from 0."""
+        source = self.lines[line] if line < len(self.lines) else ""
+        return Place(self.name, line + 1, column + 1, source)
+
+
+class Passage(NamedTuple):
+    """Where a value's text stands in its document. It may be quoted, or run over several lines."""
+
+    document: Document
+    line: int = 0
+    column: int = 0
+    opening: str = ""  # its quote or block character
+
+    @property
+    def place(self) -> Place:
+        return self.document.place(self.line, self.column)
+
+    def place_after(self, text: str) -> Place:
+        """Of the character that follows this much of the text, however that has been folded."""
+        wanted = sum(not character.isspace() for character in text)
+        last = self.line, self.column
+        for seen, last in enumerate(self._visible()):
+            if seen == wanted:
+                return self.document.place(*last)
+        return self.document.place(*last)
+
+    def _visible(self) -> Iterator[tuple[int, int]]:
+        line, column = self.line, self.column + bool(self.opening)
+        if self.opening in ("|", ">"):
+            line, column = line + 1, 0
+        for number, source in enumerate(self.document.lines[line:], line):
+            start = column if number == line else 0
+            yield from ((number, at) for at in range(start, len(source)) if source[at] != " ")
 
 
 @dataclass(frozen=True, order=True)

@@ -36,24 +36,27 @@ class Mistakes:
             self.reject_key(mapping, extra, message, "keep one of them")
 
     @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note the mistakes that are raised inside, and carry on after it."""
+        try:
+            yield
+        except SpecError as error:
+            self.add(*error.diagnostics)
+
+    @contextmanager
     def reading(self, node: Node) -> Iterator[None]:
-        """Report what goes wrong inside as a mistake in this node, and carry on after it."""
-        errors: list[BaseException] = []
+        """The same for what goes wrong in one node, which is then rejected."""
         try:
             yield
         except (InputError, SpecError) as error:
-            errors.append(error)
-        except ExceptionGroup as group:
-            errors.extend(group.exceptions)
-        for each in errors:
             node.rejected = True
-            if isinstance(each, SpecError):
-                self.add(*each.diagnostics)
-            elif isinstance(each, InputError):
-                place = node.place_within(each.offset) if each.offset else node.place
-                self.add(Diagnostic(place, each.message, each.fix))
-            else:
-                raise each
+            self.add(
+                *(error.diagnostics if isinstance(error, SpecError) else [error.at(node.place)])
+            )
+
+    @property
+    def found(self) -> tuple[Diagnostic, ...]:
+        return tuple(sorted(self._found))
 
     def raise_any(self) -> None:
         if self._found:

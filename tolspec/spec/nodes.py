@@ -3,20 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from tolspec.spec.diagnostics import Place, printable
+from tolspec.spec.diagnostics import Document, Passage, Place, printable
 
 Scalar = str | int | float | bool | None
-
-
-@dataclass(frozen=True, eq=False)
-class Document:
-    name: str
-    lines: list[str]
-
-    def place(self, line: int, column: int) -> Place:
-        """From the parser's positions, which count from 0."""
-        source = self.lines[line] if line < len(self.lines) else ""
-        return Place(self.name, line + 1, column + 1, source)
 
 
 @dataclass(eq=False, slots=True)
@@ -31,10 +20,15 @@ class Node:
     style: str = ""  # its quote or block character
     keys: "dict[str, Node]" = field(default_factory=dict)
     rejected: bool = False
+    overridden: "Node | None" = None  # what stood here before --set
 
     @property
     def place(self) -> Place:
         return self.document.place(self.line, self.column)
+
+    @property
+    def passage(self) -> Passage:
+        return Passage(self.document, self.line, self.column, self.style)
 
     @property
     def entries(self) -> "dict[str, Node]":
@@ -89,23 +83,6 @@ class Node:
         if isinstance(self.value, list):
             return [child.plain() for child in self.value]
         return self.value
-
-    def place_within(self, offset: int) -> Place:
-        """Where a character of the text stands, though YAML has folded lines and dropped quotes."""
-        wanted = sum(not character.isspace() for character in self.text[:offset])
-        line, column = self.line, self.column + bool(self.style)
-        if self.style in ("|", ">"):
-            line, column = line + 1, 0
-        last = self.line, self.column
-        for seen, last in enumerate(self._visible_from(line, column)):
-            if seen == wanted:
-                return self.document.place(*last)
-        return self.document.place(*last)
-
-    def _visible_from(self, line: int, column: int) -> Iterator[tuple[int, int]]:
-        for number, source in enumerate(self.document.lines[line:], line):
-            start = column if number == line else 0
-            yield from ((number, at) for at in range(start, len(source)) if source[at] != " ")
 
     def _children(self) -> "Iterator[Node]":
         yield from self.entries.values()

@@ -5,7 +5,7 @@ Text is read once from left to right. Whatever has two readings is refused, neve
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
@@ -17,6 +17,7 @@ class Quantity:
 
     value: float
     unit: str | None = None
+    decimals: int | None = field(default=None, compare=False)  # as typed; None for a fraction
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,15 @@ class GeneralClass:
     letter: str
 
 
-Tolerance = Deviations | FitClass | GeneralClass
+@dataclass(frozen=True)
+class Accuracy:
+    """A share of the nominal and a fixed amount, added up either way: ±(0.5% + 2 mV)."""
+
+    share: Quantity
+    amount: Quantity
+
+
+Tolerance = Deviations | Accuracy | FitClass | GeneralClass
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,7 @@ class Callout:
     nominal: Quantity
     tolerance: Tolerance | None = None
     prefix: str = ""
+    places: int = 1  # 4X: so many features have this size
 
 
 DIAMETER_SIGNS = "Ø⌀ø∅Φφ"
@@ -67,7 +77,16 @@ _DIGITS = r"(?:[0-9]|[.,][0-9])++\.?+"
 _FRACTION = r"(?:([1-9][0-9]*)[ -])?([0-9]+)/([1-9][0-9]*+)(?![.,][0-9])"
 _SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]{1,2})?"
 _WORD = r"[^\W\d_²³¹⁰-⁹][^\W\d_]*+"
-_UNIT = rf"""[%"]|°[CF]?|(?!(?i:DIN|EN|ISO)\b){_WORD}(?:[/·*]{_WORD})*+\.?+(?!\w)"""
+_SYMBOL = rf"(?:[%‰℃℉]|°[CF]?|(?!(?i:DIN|EN|ISO)\b){_WORD})(?:[²³⁴]|⁻[¹²³]|\^-?[1-9])?"
+_AREA = r"(?:mm|cm|um|µm|in|ft)[234]"  # but 25 m3 is a shaft
+_DIVISOR = rf"/(?:\({_SYMBOL}(?:[·⋅* ]{_SYMBOL})*+\)|{_SYMBOL}[234]?)"
+_UNIT = (
+    rf"""["]|(?:{_AREA}|{_SYMBOL}|1?{_DIVISOR})(?:{_DIVISOR}|[-·⋅*]{_SYMBOL})*+\.?+"""
+    r"(?:(?<=[%°])|(?!\w))"
+)
+_MULTIPLIERS = {
+    "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "R": 0, "k": 3, "K": 3, "M": 6, "G": 9,
+}  # fmt: skip
 _LETTERS = r"cd|ef|fg|js|z[abc]|[a-hjkmnpr-vx-z]"
 _FIT_CLASS = rf"(?:{_LETTERS}|{_LETTERS.upper()}|Js)(?:01|1[0-8]|[0-9])"
 _GENERAL_CLASS = r"(?i)(?:DIN )?(?:EN )?ISO[ -]?2768(?:-1)?[ -]*([fmcv])(?:[ -]?[hkl])?(?:-E)?"
@@ -85,7 +104,7 @@ _CAUSES = (
         "is a fit between two parts",
         "make the hole and the shaft two dimensions, each with its own class",
     ),
-    (r"^[0-9]+ ?[xX×] ", "holds a number of parts", "give one part's size, and `count` beside it"),
+    (r"^[0-9]+ ?[xX×] ", "holds a number of parts", "give the value for one part"),
     (r"2768", "names no class of ISO 2768", "write ISO 2768-f, -m, -c or -v"),
     (r"^[ØR+-]? ?[0-9]{1,3}[ '_][0-9]{3}\b", "has grouped digits", "write them without a gap"),
     (
@@ -107,43 +126,83 @@ def parse_number(text: str) -> float:
     return quantity.value
 
 
-def parse_quantity(text: str) -> Quantity:
-    """A number, perhaps with a unit: `20 µm`, `1 1/4"`, `30°15'`, `470 pF`."""
-    reader = _Reader(text, "a value", "write one number, perhaps with a unit, as in 0.25 in")
+def parse_quantity(text: str, unit: str | None = None) -> Quantity:
+    """A number, perhaps with a unit: `20 µm`, `1 1/4"`, `30°15'`, `470 pF`.
+
+    Here and below, `unit` is the one that the spec states beside the text. Where that is no length,
+    `10k` and `4k7` are numbers.
+    """
+    forms = "write one number, perhaps with a unit, as in 0.25 in"
+    reader = _Reader(text, "a value", forms, unit)
     quantity = reader.signed_quantity()
     reader.finish()
     return quantity
 
 
-def parse_tolerance(text: str) -> Tolerance:
+def parse_tolerance(text: str, unit: str | None = None) -> Tolerance:
     """A tolerance on its own. Here an unsigned number means plus or minus."""
-    return _tolerance(_Reader(text, "a tolerance", _TOLERANCE_FORMS))
+    return _tolerance(_Reader(text, "a tolerance", _TOLERANCE_FORMS, unit))
 
 
-def parse_callout(text: str) -> Callout:
-    """A nominal, perhaps with Ø or R before it and a tolerance after it."""
-    reader = _Reader(text, "a dimension", "write it as 10, 10 ±0.1, 10 +0.2/-0.1 or Ø25 H7")
+def parse_callout(text: str, unit: str | None = None) -> Callout:
+    """A nominal, perhaps with 4X, Ø or R before it and a tolerance after it."""
+    reader = _Reader(text, "a dimension", "write it as 10, 10 ±0.1, 10 +0.2/-0.1 or Ø25 H7", unit)
+    # 4 x 2.5 might be a product or a rectangle, and 25x7 is a shaft.
+    repeated = reader.take(r"([1-9][0-9]{0,3})(?:[xX×] | ?[xX×] ?(?=[ØR]))")
+    places = int(repeated[1]) if repeated else 1
     prefix = mark[0] if (mark := reader.take("[ØR]")) else ""
     nominal = _size_before_class_e(reader, prefix) or reader.signed_quantity()
     if prefix and (nominal.value < 0 or not units.is_length(nominal.unit or "mm")):
         raise reader.refusal("is not a diameter or radius", f"write a length after {prefix}")
     if not reader.rest:
-        return Callout(nominal, None, prefix)
-    if re.fullmatch(rf"(?:{_FRACTION}|{_DIGITS}) ?[^0-9%]*", reader.rest):
+        return Callout(nominal, None, prefix, places)
+    if re.fullmatch(rf"(?:{_FRACTION}|{_DIGITS}) ?(?!pp[mb])[^0-9%]*", reader.rest):
         raise reader.unreadable("has two numbers and no sign", "put ± before the tolerance")
     second = re.fullmatch(rf"- ?({_DIGITS}) ?[^0-9%]*", reader.rest)
     if second and reader.decimal(second[1]) > nominal.value / 2:
         raise reader.unreadable(
             "looks like two limits of size", "write them as limits: [low, high]"
         )
-    return Callout(nominal, _tolerance(reader), prefix)
+    return Callout(nominal, _tolerance(reader), prefix, places)
+
+
+def parse_temperature(text: str) -> float:
+    """In °C, from `-40°C`, `185 °F` or `300 K`."""
+    quantity = parse_quantity(text)
+    scale = {None: "°C", "C": "°C", "F": "°F"}.get(quantity.unit) or str(
+        units.Unit.read(quantity.unit or "")
+    )
+    if scale not in units.KELVINS:
+        raise InputError(f'"{text}" is not a temperature', "write it as -40, -40°C, 185°F or 300 K")
+    celsius = (quantity.value - {"°C": 0, "°F": 32, "K": 273.15}[scale]) * units.KELVINS[scale]
+    if not -273.15 <= celsius <= 5000:
+        raise InputError(f'"{text}" is out of range', "it must be from −273.15 to 5,000 °C")
+    return round(celsius, 10)
+
+
+def parse_coefficient(text: str) -> tuple[float, float]:
+    """Per kelvin, and ± that from part to part: `23 ppm/K`, `±100 ppm/°C`, `-750 ±120 ppm/K`."""
+    reader = _Reader(text, "a temperature coefficient", "write it as 23e-6, 23 ppm/K or ±100 ppm/K")
+    middle = Quantity(0.0) if re.match(_PLUS_MINUS, reader.rest) else reader.signed_quantity()
+    spread = reader.quantity() if reader.take(_PLUS_MINUS) else Quantity(0.0)
+    reader.finish()
+
+    def per_kelvin(quantity: Quantity, other: Quantity) -> float:
+        unit = units.Unit.read(re.sub(r"/([CF])$", r"/°\1", quantity.unit or other.unit or ""))
+        if unit.kinds not in ({}, {units.TEMPERATURE: -1}):
+            raise reader.unreadable()
+        if abs(value := float(f"{quantity.value * unit.size:.15g}")) > 0.1:
+            raise reader.refusal("is more than 10% per kelvin", "for parts per million, add ppm/K")
+        return value
+
+    return per_kelvin(middle, spread), per_kelvin(spread, middle)
 
 
 class _Reader:
     """A text in plain characters, and what is left of it to read."""
 
-    def __init__(self, text: str, expected: str, forms: str) -> None:
-        self.written, self.expected, self.forms = text.strip(), expected, forms
+    def __init__(self, text: str, expected: str, forms: str, unit: str | None = None) -> None:
+        self.written, self.expected, self.forms, self.unit = text.strip(), expected, forms, unit
         if len(self.written) > _LONGEST:
             raise InputError(f'"{self.written[:30]}…" is too long to be {expected}', forms)
         self.plain = self.rest = " ".join(text.translate(_TO_PLAIN).replace("''", '"').split())
@@ -185,9 +244,32 @@ class _Reader:
             return Quantity(degrees + minutes / 60 + seconds / 3600, "deg")
         if fraction := self.take(_FRACTION):
             return self._fraction(*map(int, fraction.groups("0")))
+        if multiplied := self._multiplied():
+            return multiplied
         if number := self.take(rf"({_DIGITS})([eE][-+]?[0-9]+)?"):
-            return Quantity(self.decimal(*number.groups("")), self._unit())
+            decimals = None if number[2] else len(number[1].replace(",", ".").partition(".")[2])
+            return Quantity(self.decimal(*number.groups("")), self._unit(), decimals)
         raise self.unreadable()
+
+    def _multiplied(self) -> Quantity | None:
+        """10k, 4k7 or 4R7, as on a circuit diagram (IEC 60062)."""
+        letter = f"([{''.join(_MULTIPLIERS)}])"
+        found = re.match(rf"([0-9]+){letter}([0-9]++) ?({_UNIT})?", self.rest) or re.match(
+            rf"({_DIGITS}){letter}()()(?![\w²³^·*]|/[^-+ ])", self.rest
+        )
+        unit = found and (found[4] or self.unit)
+        if not (found and unit) or units.is_length(unit) or units.is_angle(unit):
+            return None
+        if found[2] in unit.partition("/")[:1] or (found[2] == "K" and unit in units.KELVINS):
+            return None  # 300K in kelvins
+        if units.has_prefix(unit):
+            raise self.refusal(
+                f"has a multiplier, and so has its unit {unit}",
+                "write the number with its own unit",
+            )
+        self.rest = self.rest[found.end() :].lstrip()
+        digits = f"{found[1]}.{found[3]}" if found[3] else found[1]
+        return Quantity(self.decimal(digits, f"e{_MULTIPLIERS[found[2]]}"), found[4] or None)
 
     def decimal(self, digits: str, exponent: str = "") -> float:
         if digits.count(",") + digits.count(".") > 1:
@@ -250,6 +332,8 @@ def _tolerance(reader: _Reader) -> Tolerance:
         return GeneralClass(general[1].lower())
     if re.fullmatch(_FIT_CLASS, reader.rest):
         return FitClass(reader.rest.replace("Js", "JS"))  # as older drawings spell it
+    if accuracy := _accuracy(reader):
+        return accuracy
     if reader.take(_PLUS_MINUS):
         if reader.sign() == "-":
             raise reader.refusal("has a negative ± tolerance", "leave out the minus sign")
@@ -268,6 +352,18 @@ def _tolerance(reader: _Reader) -> Tolerance:
     return _symmetric(reader, first)
 
 
+def _accuracy(reader: _Reader) -> Accuracy | None:
+    term = r"([0-9.][^+±()]*?)"
+    found = re.fullmatch(rf"(?:{_PLUS_MINUS})? ?(\( ?)?{term} ?[+±] ?{term}(?(1) ?\))", reader.rest)
+    if not found or not re.search("%|pp[mb]", found[0]):
+        return None
+    terms = [parse_quantity(text, reader.unit) for text in found.groups()[1:]]
+    share, amount = sorted(terms, key=lambda each: each.unit not in units.SHARES)
+    if not (share.value and amount.value):  # 0 +5% is a tolerance on one side
+        return None
+    return Accuracy(share, amount)
+
+
 def _symmetric(reader: _Reader, half_width: Quantity) -> Deviations:
     reader.finish()
     return Deviations(half_width, _signed("-", half_width))
@@ -284,7 +380,9 @@ def _unequal(reader: _Reader, *written: tuple[str, Quantity]) -> Deviations:
     first = replace(first, unit=first.unit or second.unit)
     second = replace(second, unit=second.unit or first.unit)
     try:
-        comparable = second.value * units.factor(second.unit or "", first.unit or "")
+        comparable = second.value * units.factor(
+            second.unit or "", first.unit or "", of_difference=True
+        )
     except InputError:
         raise reader.refusal("mixes two kinds of unit", "give both deviations in one") from None
     if first.value > comparable:

@@ -7,7 +7,7 @@ from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import MOST_NESTING, read_yaml
 
-_SOURCE = "--set"
+SOURCE = "--set"
 _NAMED_SECTIONS = ("dimensions", "requirements")
 
 
@@ -22,10 +22,10 @@ class Override:
         path = tuple(key.strip().split("."))
         if not (equals and all(path) and value.strip()) or len(path) > MOST_NESTING:
             fix = "for example --set dimensions.C.nominal=0.068; the value null removes a key"
-            place = Place(_SOURCE, 1, 1, text)
+            place = Place(SOURCE, 1, 1, text)
             raise SpecError(Diagnostic(place, "--set takes a key, an = and a value", fix))
         # Padding keeps the value's columns true to the argument as it was typed.
-        node = read_yaml(" " * (len(key) + 1) + value, _SOURCE, mistakes)
+        node = read_yaml(" " * (len(key) + 1) + value, SOURCE, mistakes)
         node.document.lines[0] = text
         return cls(path, node)
 
@@ -35,7 +35,7 @@ class Override:
 
     def _apply(self, node: Node, path: tuple[str, ...]) -> Node:
         if not path:
-            return self.value
+            return replace(self.value, overridden=node if node.value is not None else None)
         if isinstance(node.value, list):
             return self._apply_to_list(node, path)
         entries, keys = dict(node.entries), dict(node.keys)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from tolspec.spec.diagnostics import Diagnostic, did_you_mean
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node
+from tolspec.spec.yaml_reader import resolve
 
 if TYPE_CHECKING:
     from jsonschema import Draft202012Validator, ValidationError
@@ -58,17 +59,37 @@ def check_key(root: Node, key: str, schema: Schema, mistakes: Mistakes) -> None:
 
 
 def _check(root: Node, title: str, validator: "Draft202012Validator", mistakes: Mistakes) -> None:
-    for error in validator.iter_errors(root.plain()):
-        node, name = root, title
-        for step in error.absolute_path:
-            node = node.items[step] if isinstance(step, int) else node[step]
-            name = name if isinstance(step, int) else f'"{step}"'
+    errors = list(validator.iter_errors(root.plain()))
+    if sum(_unquote(_find(root, title, error)[0], error) for error in errors):
+        errors = list(validator.iter_errors(root.plain()))
+    for error in errors:
+        node, name = _find(root, title, error)
         if error.validator == "additionalProperties":
             _reject_unknown_keys(node, _schema_of(error), mistakes)
         elif error.validator == "required":
             _report_missing_keys(node, name, _schema_of(error), mistakes)
         elif not node.rejected:
             mistakes.reject(node, *_explain(error, node, name))
+
+
+def _find(root: Node, title: str, error: "ValidationError") -> tuple[Node, str]:
+    node, name = root, title
+    for step in error.absolute_path:
+        node = node.items[step] if isinstance(step, int) else node[step]
+        name = name if isinstance(step, int) else f'"{step}"'
+    return node, name
+
+
+def _unquote(node: Node, error: "ValidationError") -> bool:
+    """Where text will not do, a number in quotes is that number."""
+    if error.validator in ("type", "enum") and node.style and isinstance(node.value, str):
+        number = resolve(node.value.strip())
+        if type(number) in (int, float) and (
+            not number or SMALLEST <= abs(float(number)) <= LARGEST
+        ):
+            node.value = number
+            return True
+    return False
 
 
 @cache

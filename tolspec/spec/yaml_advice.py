@@ -2,8 +2,8 @@
 
 import yaml
 
-from tolspec.spec.diagnostics import Diagnostic
-from tolspec.spec.nodes import Document, Node
+from tolspec.spec.diagnostics import Diagnostic, Document
+from tolspec.spec.nodes import Node
 
 _QUOTE = "put the whole value in quotes"
 _INDENT = "indent it like the lines beside it, and write a space after each colon"

@@ -10,9 +10,9 @@ from typing import NoReturn
 
 import yaml
 
-from tolspec.spec.diagnostics import Diagnostic, SpecError
+from tolspec.spec.diagnostics import Diagnostic, Document, SpecError
 from tolspec.spec.mistakes import Mistakes
-from tolspec.spec.nodes import Document, Node, Scalar
+from tolspec.spec.nodes import Node, Scalar
 from tolspec.spec.yaml_advice import explain_split, explain_syntax
 
 MOST_NESTING = 50
@@ -43,7 +43,7 @@ def read_yaml(text: str, name: str, mistakes: Mistakes) -> Node:
         raise SpecError(Diagnostic(document.place(0, 0), "this file is not YAML")) from None
 
 
-def _resolve(text: str) -> Scalar:
+def resolve(text: str) -> Scalar:
     if len(text) > _LONGEST_NUMBER:
         return text
     plain = text.replace("−", "-").replace("–", "-")
@@ -80,7 +80,7 @@ class _Reader:
         node = self._node_at(event)
         if isinstance(event, yaml.ScalarEvent):
             node.text, node.style = event.value, event.style or ""
-            node.value = node.text if node.style or tag else _resolve(node.text)
+            node.value = node.text if node.style or tag else resolve(node.text)
         elif isinstance(event, yaml.SequenceStartEvent):
             self._fill_list(node, depth + 1, is_flow=bool(event.flow_style))
         else:

@@ -11,4 +11,4 @@ requirements:
   gap: {response: hypot(a, b), max: 1}  # 19: quote the expression
   other:
     loop:
-      a: 0,5  # 10: decimal point
+      a: 0,5  # 11: decimal point

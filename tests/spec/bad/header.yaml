@@ -1,4 +1,4 @@
-tolspec: 2  # 10: newer tolspec
+tolspec: 3  # 10: newer tolspec
 name: Bad
 units: MM  # 8: Letter case matters
 requirements: {}  # 15: is empty

@@ -138,7 +138,14 @@ def deviations(dimension: Dimension, digits: int) -> str:
 
 
 def _marking(marking: Marking, digits: int) -> str:
-    words = [marking.prefix, marking.fit, marking.general, marking.feature, marking.geometric]
+    words = [
+        f"{marking.places}X" if marking.places > 1 else "",
+        marking.prefix,
+        marking.fit,
+        marking.general,
+        marking.feature,
+        marking.geometric,
+    ]
     words += [
         figure(marking.zone, digits) if marking.zone else "",
         f"at {marking.modifier.upper()}" if marking.modifier else "",

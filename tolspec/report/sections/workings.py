@@ -78,9 +78,17 @@ def _lowered(result: Result, finding: Finding) -> Iterator[Working]:
                 f"Bonus of {part.name}", "(zone + size range) / 2", f"{numbers} = {width}"
             )
         elif features:
-            numbers = f"({number(features[0].upper, 7)} − {number(features[1].lower, 7)}) / 2"
+            hole, fastener = features
+            largest = number(hole.upper * hole.growth(temperature), 7)
+            numbers = (
+                f"({largest} − {number(fastener.lower * fastener.growth(temperature), 7)}) / 2"
+            )
             formula = "(largest hole − smallest fastener) / 2"
             yield Working(f"Float of {part.name}", formula, f"{numbers} = {width}")
+        if part.origin.marking.geometric == "runout":
+            formula = "the axis is off centre by half of what an indicator reads"
+            numbers = f"{number(part.origin.marking.zone, 6)} / 2 = {width}"
+            yield Working(f"Runout of {part.name}", formula, numbers)
         if temperature is not None and part.origin.cte:
             warming = f"{number(1e6 * part.origin.cte)}e−6×({number(temperature)} − 20)"
             growths.append(f"{part.name}: 1 + {warming} = {number(part.growth(temperature), 7)}")

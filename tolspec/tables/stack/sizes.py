@@ -10,6 +10,7 @@ from enum import Enum
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError
 from tolspec.spec.notation import (
+    Accuracy,
     Deviations,
     FitClass,
     GeneralClass,
@@ -277,6 +278,10 @@ class SizeReader:
         return zone
 
     def _zone(self, tolerance: Tolerance, column: Column, nominal: float | None) -> _Stated:
+        if isinstance(tolerance, Accuracy):
+            terms = (tolerance.share, tolerance.amount)
+            half_width = sum(self._converted(term, column, nominal) for term in terms)
+            return Zone(-half_width, half_width)
         if not isinstance(tolerance, Deviations):
             return tolerance
         unit = None if column.role == Role.NOMINAL else column.unit

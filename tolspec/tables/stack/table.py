@@ -209,10 +209,14 @@ def _plain_text(cell: Value, numbers: Numbers) -> str:
 @lru_cache(maxsize=4096)
 def _callout(text: str) -> Callout:
     """A minus sign may stand before a diameter, where it gives the direction."""
-    if re.match("[-−–] ?[Ø⌀ø∅R]", text):
-        callout = parse_callout(text[1:])
+    is_negative = bool(re.match("[-−–] ?[Ø⌀ø∅R]", text))
+    callout = parse_callout(text[is_negative:])
+    if callout.places > 1:
+        message = f'"{text}" may be one part or {callout.places} of them'
+        raise InputError(message, "give one part's size, and the number in a column for the count")
+    if is_negative:
         return replace(callout, nominal=replace(callout.nominal, value=-callout.nominal.value))
-    return parse_callout(text)
+    return callout
 
 
 def _positive(text: str) -> float:

@@ -1,12 +1,10 @@
-"""Lowers a loop or a response, at one temperature, to sensitivities and a constant."""
+"""A loop or a response, at one temperature, as sensitivities and a constant."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tolspec.model.dimension import Dimension
-from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
 if TYPE_CHECKING:
@@ -15,8 +13,7 @@ if TYPE_CHECKING:
     from tolspec.model.response import Response
 
 
-@dataclass(frozen=True)
-class Tangent:
+class Tangent(NamedTuple):
     """Of one unit. It is the whole truth when `response` is None."""
 
     sensitivities: dict[str, float]
@@ -25,32 +22,36 @@ class Tangent:
     response: "Response | None" = None
 
 
-@dataclass(frozen=True)
-class Loop:
-    terms: tuple[tuple[Dimension, float], ...]
+class Loop(NamedTuple):
+    terms: tuple[tuple[Dimension, float], ...]  # with sensitivities that give `unit`
     unit: str
 
     def tangent(self, temperature: float | None) -> Tangent:
-        slopes = {
-            d.name: a * _conversion(d.unit, self.unit) * d.growth(temperature)
-            for d, a in self.terms
-        }
-        return Tangent(
-            slopes, math.fsum(d.count * slopes[d.name] * d.nominal for d, _ in self.terms)
-        )
+        slopes = {d.name: a * d.growth(temperature) for d, a in self.terms}
+        sizes = (d.count * slopes[d.name] * d.nominal for d, _ in self.terms)
+        return Tangent(slopes, math.fsum(sizes))
+
+    def as_formula(self, formulas: "Formulas") -> "Formula":
+        """A size times a temperature coefficient that varies too is no longer linear."""
+        from tolspec.model.expression import Apply, Expression
+
+        postfix: list[float | str | Apply] = [0.0]
+        for dimension, sensitivity in self.terms:
+            per_entering = sensitivity / formulas.to_radians(dimension.unit)
+            postfix += [dimension.name, per_entering, Apply("multiply", 2), Apply("add", 2)]
+        names = tuple(dimension.name for dimension, _ in self.terms)
+        return Formula(Expression("", names, tuple(postfix)), formulas, self.unit, 1.0)
 
 
-@dataclass(frozen=True)
-class Formula:
+class Formula(NamedTuple):
     expression: "Expression"
     formulas: "Formulas"
     unit: str
-    computed_in: str  # radians for an angle, the spec's unit for a length
+    scale: float  # from the expression's value to `unit`
     limits: tuple[float, ...] = ()  # of one unit; they tell how to read an angle near ±180°
 
     def tangent(self, temperature: float | None) -> Tangent:
-        scale = _conversion(self.computed_in, self.unit)
-        response = self.formulas.response(self.expression, scale, temperature, self.limits)
+        response = self.formulas.response(self.expression, self.scale, temperature, self.limits)
         if not response.inputs:
             raise InputError("this response uses no dimension", "so nothing could make it vary")
         parts = [self.formulas.dimensions[name] for name in response.inputs]
@@ -66,16 +67,8 @@ class Formula:
             raise _undefined("in the middle of its limits")
         slopes = dict(zip(response.inputs, gradient, strict=True))
         _check_finite(slopes)
-        terms = [a * x for a, x in zip(gradient, middles, strict=True)]
-        constant = value - math.fsum(terms)
-        if abs(constant) < 1e-13 * math.fsum(map(abs, terms)):  # nothing but rounding error
-            constant = 0.0
+        constant = value - math.fsum(a * x for a, x in zip(gradient, middles, strict=True))
         return Tangent(slopes, nominal, constant, response)
-
-
-def _conversion(source: str, target: str) -> float:
-    """Between two lengths or two angles. Any other sensitivity carries its own units."""
-    return units.factor(source, target) if units.are_convertible(source, target) else 1.0
 
 
 def _undefined(where: str) -> InputError:

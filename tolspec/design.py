@@ -1,0 +1,324 @@
+"""A design: what the user said, typed, with its units and the place where each thing stands.
+
+Readers produce it and the compiler lowers it. Nothing here is converted or looked up yet, so a
+design can be edited, as a remedy does, and lowered again.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, TypeVar
+
+from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.model.requirement import Risk
+from tolspec.model.shape import Shape
+from tolspec.model.stack import Simulation
+from tolspec.spec import units
+from tolspec.spec.diagnostics import Diagnostic, Document, InputError, Passage, Place, SpecError
+from tolspec.spec.notation import (
+    Callout,
+    Deviations,
+    Quantity,
+    Tolerance,
+    parse_callout,
+    parse_quantity,
+    parse_tolerance,
+)
+
+T = TypeVar("T", covariant=True)
+U = TypeVar("U")
+
+ZONES = (
+    *("position", "profile", "runout", "concentricity"),
+    *("flatness", "parallelism", "perpendicularity", "angularity"),
+)
+
+_FINE_UNITS = ("um", "nm", "mil", "mrad")
+
+
+class Stated(NamedTuple, Generic[T]):
+    """A value, its text as typed, and where that stands."""
+
+    value: T
+    text: str
+    passage: Passage
+
+    @property
+    def place(self) -> Place:
+        return self.passage.place
+
+    def place_at(self, offset: int) -> Place:
+        return self.passage.place_after(self.text[:offset]) if offset else self.place
+
+    def holding(self, value: U) -> "Stated[U]":
+        return Stated(value, self.text, self.passage)
+
+    def refusal(self, message: str, fix: str = "") -> SpecError:
+        return SpecError(Diagnostic(self.place, message, fix))
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Gives this place to the mistakes that are raised inside without one."""
+        try:
+            yield
+        except (InputError, ExceptionGroup) as raised:
+            errors = raised.exceptions if isinstance(raised, ExceptionGroup) else [raised]
+            mistakes = [each for each in errors if isinstance(each, InputError)]
+            if len(mistakes) < len(errors):
+                raise
+            found = (Diagnostic(self.place_at(e.offset), e.message, e.fix) for e in mistakes)
+            raise SpecError(*found) from None
+
+
+Name = Stated[str]
+Amount = Stated[Quantity]
+
+
+class Zone(NamedTuple):
+    characteristic: str  # one of ZONES
+    width: Amount
+    is_diameter: bool
+
+
+class GeneralTolerance(NamedTuple):
+    """One tolerance for all lengths, or a title block's by decimal places and for angles."""
+
+    tolerances: Mapping[int | str, Stated[Tolerance]]  # by decimals, "angles", "fractions", "all"
+    units: str | None  # of the file that states it
+
+
+@dataclass(frozen=True)
+class Size:
+    """A nominal, and at most one of the four ways to give its limits."""
+
+    unit: str  # of the dimension
+    bare: str  # of a number without a unit
+    declared: str | None = None  # the `unit` key
+    nominal: Amount | None = None
+    prefix: str = ""  # Ø or R
+    places: int = 1
+    tolerance: Stated[Tolerance] | None = None
+    limits: Stated[tuple[Quantity, Quantity]] | None = None
+    zone: Zone | None = None
+    shift: Stated[tuple[Name, Name]] | None = None  # the hole and its fastener
+    bonus: Stated[tuple[str, Name]] | None = None  # mmc or lmc, and the feature
+    feature: Name | None = None  # hole or pin
+
+    def with_callout(self, stated: Stated[Callout]) -> "Size":
+        """Whatever the callout leaves out stays as it is: the unit, the Ø, the tolerance."""
+        callout, tolerance = stated.value, stated.value.tolerance
+        unit = unit_of(callout, self.bare)
+        if isinstance(tolerance, Deviations):
+            upper, lower = (
+                replace(each, unit=each.unit or unit) for each in (tolerance.upper, tolerance.lower)
+            )
+            tolerance = Deviations(upper, lower)
+        return replace(
+            self,
+            nominal=stated.holding(replace(callout.nominal, unit=unit)),
+            prefix=callout.prefix or self.prefix,
+            places=callout.places if callout.places > 1 else self.places,
+            tolerance=stated.holding(tolerance) if tolerance else self.tolerance,
+        )
+
+
+def unit_of(callout: Callout, default: str) -> str:
+    """In 0.25 ±0.005 in the unit covers both numbers; in 10 ±20 µm it plainly does not."""
+    if callout.nominal.unit or not isinstance(callout.tolerance, Deviations):
+        return callout.nominal.unit or default
+    upper, lower = callout.tolerance.upper, callout.tolerance.lower
+    is_length = units.is_length(default)
+    if (
+        upper.unit is None
+        or upper.unit in ("%", default)
+        or (upper.unit == "ppm" and not is_length)
+    ):
+        return default
+    if upper.unit not in _FINE_UNITS and (is_length or not units.has_prefix(upper.unit)):
+        return upper.unit
+    if max(abs(upper.value), abs(lower.value)) >= abs(callout.nominal.value):
+        return default
+    raise InputError(
+        f"it is ambiguous whether the nominal is in {default} or in {upper.unit}",
+        "write a unit after the nominal too",
+    )
+
+
+class Measurements(NamedTuple):
+    values: tuple[float, ...]
+    subgroups: tuple[str, ...] | None
+    unit: str | None
+    left_out: str
+
+
+class CostDesign(NamedTuple):
+    model: str
+    numbers: Mapping[str, float]  # prices and exponents
+    sizes: Mapping[str, Amount]  # what is in the dimension's unit
+    points: tuple[tuple[Amount, Amount], ...]
+    repaired: str
+
+
+class ProcessDesign(NamedTuple):
+    """How a part is made: of one of the spec's own processes, a dimension or a grade."""
+
+    name: Name | None = None  # of the process that gives whatever is not stated here
+    label: str = ""
+    sigma: Amount | None = None
+    mean: Amount | None = None
+    mode: Amount | None = None
+    cp: float | None = None
+    inflation: float | None = None
+    shape: Shape | None = None
+    screened: bool = False
+    data: Stated[Measurements] | None = None
+    cost: Stated[CostDesign] | None = None
+    units: str | None = None  # of the file that states it
+
+
+class GradeDesign(NamedTuple):
+    name: Name
+    cost: float
+    tolerance: Stated[Tolerance] | None
+    process: ProcessDesign
+    salvage: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class DimensionDesign:
+    name: Stated[str]
+    entry: Stated[frozenset[str]]  # the keys that are given
+    size: Size | None  # None where it could not be read
+    process: ProcessDesign
+    general_tolerance: GeneralTolerance | None = None
+    grades: tuple[GradeDesign, ...] = ()
+    fixed: bool = False
+    count: Stated[int] | None = None
+    cte: Stated[tuple[float, float]] | None = None  # per kelvin, and ± that from part to part
+    label: str = ""
+    part: str = ""
+    note: str = ""
+    included: bool = False
+    is_flawed: bool = False  # a mistake in it has been reported, and the rest is only checked
+
+
+@dataclass(frozen=True, eq=False)
+class RequirementDesign:
+    name: Stated[str]
+    loop: Stated[tuple[tuple[Name, Stated[float | None]], ...]] | None  # None: see the text
+    response: Stated[str] | None
+    unit: Name | None
+    limits: Mapping[str, Amount]  # min, max, target and screen
+    tolerance: Stated[Tolerance] | None
+    risk: Risk
+    series: int = 1
+    temperatures: tuple[float, ...] = ()  # °C
+    label: str = ""
+
+
+class Unknown(NamedTuple):
+    name: Name
+    guess: Amount
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class Formulary:
+    """What expressions may draw on beside the dimensions. None stands for a flawed entry."""
+
+    constants: Mapping[str, Amount | None] = field(default_factory=dict)
+    derived: Mapping[str, Stated[str] | None] = field(default_factory=dict)
+    unknowns: Mapping[str, Unknown | None] = field(default_factory=dict)
+    equations: Stated[tuple[Stated[str] | None, ...]] | None = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.constants or name in self.derived or name in self.unknowns
+
+
+class Edit(NamedTuple):
+    """One key's new value, as `--set` takes it."""
+
+    path: tuple[str, ...]
+    value: str
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.path)}={self.value}"
+
+
+@dataclass(frozen=True)
+class Design:
+    format: int
+    name: Stated[str]  # its place is that of the spec as a whole
+    units: str | None
+    dimensions: Mapping[str, DimensionDesign | None]  # None stands for a flawed entry
+    requirements: Mapping[str, RequirementDesign]
+    processes: Mapping[str, ProcessDesign | None] = field(default_factory=dict)
+    correlations: Stated[tuple[Stated[tuple[Name, Name, float]], ...]] | None = None
+    formulary: Formulary = Formulary()
+    allocation: AllocationOptions = field(default_factory=AllocationOptions)
+    simulation: Simulation = field(default_factory=Simulation)
+    drawing: DrawingOptions = field(default_factory=DrawingOptions)
+    decimals: int | None = None
+    description: str = ""
+    meta: Mapping[str, str] = field(default_factory=dict)
+    overrides: tuple[str, ...] = ()
+    digest: str = ""  # of every input
+    mistakes: tuple[Diagnostic, ...] = ()  # from reading; lowering adds its own, and raises all
+    is_whole: bool = True  # False when a file could not be read, so that names may be missing
+
+    @property
+    def lengths(self) -> str:
+        """Without `units`, a stand-in lets the other checks go on."""
+        return self.units or "mm"
+
+    @property
+    def has_real_units(self) -> bool:
+        """In format 1 only lengths and angles convert, and every other unit is a label."""
+        return self.format > 1
+
+    def edited(self, edits: Iterable[Edit]) -> "Design":
+        """As with the same `--set` arguments, for sizes, limits, risks and the allocation."""
+        dimensions, requirements = dict(self.dimensions), dict(self.requirements)
+        allocation = self.allocation
+        for edit in edits:
+            stated = Stated(edit.value, edit.value, Passage(Document("--set", [str(edit)])))
+            with stated.blamed():
+                match edit.path:
+                    case ("dimensions", name, key) if dimension := dimensions[name]:
+                        dimensions[name] = _edited_dimension(dimension, key, stated)
+                    case ("requirements", name, key):
+                        requirements[name] = _edited_requirement(requirements[name], key, stated)
+                    case ("allocation", "method"):
+                        allocation = replace(allocation, method=edit.value)
+                    case _:
+                        raise KeyError(edit.path)
+        return replace(
+            self, dimensions=dimensions, requirements=requirements, allocation=allocation
+        )
+
+
+def _edited_dimension(dimension: DimensionDesign, key: str, new: Stated[str]) -> DimensionDesign:
+    size, process = dimension.size, dimension.process
+    assert size is not None
+    if key == "nominal":
+        size = size.with_callout(new.holding(parse_callout(new.text, size.declared)))
+    elif key == "tolerance":
+        size = replace(size, tolerance=new.holding(parse_tolerance(new.text, size.declared)))
+    elif key == "limits":
+        low, high = map(parse_quantity, new.text.strip("[]").split(", "))
+        size = replace(size, limits=new.holding((low, high)))
+    elif size.zone and key == size.zone.characteristic:
+        width = new.holding(parse_quantity(new.text.lstrip("Ø")))
+        size = replace(size, zone=Zone(key, width, new.text.startswith("Ø")))
+    else:
+        process = process._replace(**{key: new.holding(parse_quantity(new.text))})  # type: ignore[arg-type]
+    entry = dimension.entry.holding(dimension.entry.value | {key})
+    return replace(dimension, entry=entry, size=size, process=process)
+
+
+def _edited_requirement(old: RequirementDesign, key: str, new: Stated[str]) -> RequirementDesign:
+    if key == "tolerance":
+        return replace(old, tolerance=new.holding(parse_tolerance(new.text)))
+    if key == "risk":
+        return replace(old, risk=Risk("cpk", float(new.text.removeprefix("{cpk:").rstrip("}"))))
+    return replace(old, limits={**old.limits, key: new.holding(parse_quantity(new.text))})

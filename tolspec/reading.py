@@ -1,0 +1,518 @@
+"""Reads a loaded spec into a `Design`. This is the last module that sees a YAML node.
+
+A node with a mistake is reported and left out, and the rest is read on, so that the compiler can
+add its own findings and all are reported in one pass.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal, TypeVar, cast
+
+from tolspec.allocation.registry import allocation_options, allocation_schema
+from tolspec.design import (
+    ZONES,
+    Amount,
+    CostDesign,
+    Design,
+    DimensionDesign,
+    Formulary,
+    GeneralTolerance,
+    GradeDesign,
+    Measurements,
+    Name,
+    ProcessDesign,
+    RequirementDesign,
+    Size,
+    Stated,
+    Unknown,
+    Zone,
+    unit_of,
+)
+from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.model.requirement import Risk
+from tolspec.model.shape import Shape
+from tolspec.model.stack import Simulation
+from tolspec.spec import overrides, units
+from tolspec.spec.diagnostics import InputError, printable
+from tolspec.spec.loader import Entry, Spec
+from tolspec.spec.nodes import Node
+from tolspec.spec.notation import (
+    DIAMETER_SIGNS,
+    Callout,
+    Deviations,
+    FitClass,
+    Quantity,
+    Tolerance,
+    parse_callout,
+    parse_coefficient,
+    parse_quantity,
+    parse_temperature,
+    parse_tolerance,
+)
+from tolspec.spec.schema import check_key
+
+T = TypeVar("T")
+
+_LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
+_VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")
+_DIMENSION_RIVALS = (_LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades"))
+_REQUIREMENT_RIVALS = (("loop", "response"), ("tolerance", "min"), ("tolerance", "max"))
+_REQUIREMENT_NEEDS = {"target": "tolerance", "screen": "series"}
+_COST_SIZES = ("min", "max", "sigma", "e", "f")
+
+
+def read_design(spec: Spec) -> Design:
+    return _Reader(spec).design()
+
+
+class _Reader:
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.root, self.mistakes = spec, spec.root, spec.mistakes
+        self.format = int(spec.root.number_or("tolspec", 1))
+        self.lengths = units.canonical(spec.units or "mm")
+        self.general_tolerances: dict[Node, GeneralTolerance] = {}
+
+    def design(self) -> Design:
+        spec, root = self.spec, self.root
+        check_key(root, "allocation", allocation_schema(), self.mistakes)
+        listed = root.section("requirements")
+        for key in [*(entry.key for entry in spec.dimensions.values()), *listed.keys.values()]:
+            if not key.text.strip() or not key.text.isprintable():
+                self.mistakes.reject(
+                    key, "this name is empty or has invisible characters", "retype it"
+                )
+        if "general_tolerance" in root:
+            self.general_tolerance(root["general_tolerance"], spec.units)
+        sound = ((key, node) for key, node in listed.entries.items() if not node.rejected)
+        design = Design(
+            format=self.format,
+            name=_stated(root, root.words("name")),
+            units=self.lengths if "units" in root else None,
+            dimensions={name: self.dimension(entry) for name, entry in spec.dimensions.items()},
+            requirements={key: self.requirement(listed.keys[key], node) for key, node in sound},
+            processes={name: self.own_process(entry) for name, entry in spec.processes.items()},
+            correlations=_correlations(root.section("correlations")),
+            formulary=self.formulary(),
+            allocation=_allocation(root),
+            simulation=_simulation(root),
+            drawing=DrawingOptions(**_options(root.section("drawing"))),
+            decimals=int(root["decimals"].number) if root.get("decimals") else None,
+            description=root.words("description"),
+            meta=dict(_flattened(root.section("meta"))),
+            overrides=tuple(map(printable, spec.overrides)),
+            is_whole=spec.is_whole,
+        )
+        return replace(design, digest=spec.inputs.digest, mistakes=self.mistakes.found)
+
+    def read(self, node: Node | None, parse: Callable[..., T], *more: object) -> Stated[T] | None:
+        """None for a node that is missing or has a mistake."""
+        if node is not None and node.is_sound:
+            with self.mistakes.reading(node):
+                return _stated(node, parse(node, *more))
+        return None
+
+    def amount(self, node: Node | None, unit: str | None = None) -> Amount | None:
+        return self.read(node, _quantity, unit)
+
+    def unit(self, node: Node) -> str | None:
+        if not node.get("unit"):
+            return None
+        unit = units.canonical(node.words("unit"))
+        return "" if unit == "none" and self.format > 1 else unit
+
+    def dimension(self, entry: Entry) -> DimensionDesign | None:
+        node = entry.node
+        if node.rejected:
+            return None
+        for rivals in _DIMENSION_RIVALS:
+            self.mistakes.allow_one_of(node, *rivals)
+        unit = self.unit(node)
+        process = self.process(node, unit)
+        grades = [self.grade(item, unit) for item in node.section("grades").items if item.is_sound]
+        return DimensionDesign(
+            name=_name(entry.key),
+            entry=_stated(node, frozenset(node.entries)),
+            size=self.size(entry, unit),
+            process=process._replace(data=self.read(node.get("data"), self.measurements, entry)),
+            general_tolerance=entry.general_tolerance
+            and self.general_tolerance(*entry.general_tolerance),
+            grades=tuple(grades),
+            fixed=node.section("fixed").value is True,
+            count=self.read(node.get("count"), lambda count: int(count.number)),
+            cte=self.read(node.get("cte"), _coefficient),
+            label=node.words("label"),
+            part=node.words("part"),
+            note=node.words("note"),
+            included=entry.included,
+            is_flawed=not node.is_sound,
+        )
+
+    def size(self, entry: Entry, declared: str | None) -> Size | None:
+        """None when the nominal, and so the unit of everything else, cannot be known."""
+        node = entry.node
+        tolerance = self.read(node.get("tolerance"), _tolerance, declared)
+        limits = self.read(node.get("limits"), _pair, declared)
+        source = next((node[key] for key in ("nominal", "limits") if key in node), node)
+        if not source.is_sound or ("unit" in node and declared is None):
+            return None
+        default = units.canonical(entry.units or self.lengths) if declared is None else declared
+        size = None
+        with self.mistakes.reading(source):
+            size = self.nominal_size(node, Size(default, default, declared), limits, tolerance)
+        if size is None:
+            return None
+        # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
+        for key in filter(node.get, _LIMIT_KEYS if size.tolerance else ()):
+            if key != "tolerance" or node[key].document.name != overrides.SOURCE:
+                message, fix = (
+                    "the nominal already holds a tolerance",
+                    f'remove it there, or "{key}"',
+                )
+                self.mistakes.reject(node[key], message, fix)
+        characteristic = next(filter(node.get, ZONES), None)
+        modifier = next(filter(node.get, ("mmc", "lmc")), None)
+        return replace(
+            size,
+            tolerance=tolerance or size.tolerance,
+            limits=limits,
+            zone=self.zone(characteristic, node[characteristic]) if characteristic else None,
+            shift=self.read(node.get("shift"), lambda n: (_name(n["hole"]), _name(n["fastener"]))),
+            bonus=_stated(node[modifier], (modifier, _name(node[modifier]))) if modifier else None,
+            feature=_name(node["feature"]) if node.get("feature") else None,
+        )
+
+    def nominal_size(
+        self,
+        node: Node,
+        blank: Size,
+        limits: Stated[tuple[Quantity, Quantity]] | None,
+        tolerance: Stated[Tolerance] | None,
+    ) -> Size:
+        if "nominal" in node:
+            has_more = any(key in node for key in (*_LIMIT_KEYS, *_VARIABLE_KEYS))
+            size = self.called_out(node["nominal"], blank, has_more)
+        elif limits:
+            size = _written_in(limits.value[0].unit or limits.value[1].unit or blank.bare, blank)
+        elif any(key in node for key in ("shift", *ZONES)):
+            size = blank
+        else:
+            raise InputError("this dimension has no nominal", 'add "nominal", or give its "limits"')
+        stated = tolerance.value if tolerance else None
+        if isinstance(stated, Deviations) and size.declared is None and size.unit == blank.unit:
+            unit = stated.upper.unit
+            if not (unit is None or unit in units.SHARES or units.measures_length(unit)):
+                message = f"the tolerance is in {unit}, but this nominal is in {size.unit}"
+                raise InputError(message, f'add "unit: {unit}"')
+        return size
+
+    def called_out(self, node: Node, blank: Size, has_more: bool) -> Size:
+        """A nominal from --set keeps whatever it leaves out of the one that it replaces."""
+        # On its own, 25e8 may be a shaft's class, which the notation refuses to guess at.
+        is_number = node.is_number and has_more
+        callout = (
+            Callout(_quantity(node)) if is_number else parse_callout(node.text, blank.declared)
+        )
+        if node.overridden and node.overridden.text:
+            with suppress(InputError):  # then there is nothing to keep
+                before = self.called_out(node.overridden, blank, has_more)
+                if self.is_kept(before, blank, unit_of(callout, before.bare), callout):
+                    return before.with_callout(_stated(node, callout))
+        size = _written_in(unit_of(callout, blank.bare), blank)
+        return size.with_callout(_stated(node, callout))
+
+    def is_kept(self, before: Size, blank: Size, unit: str, callout: Callout) -> bool:
+        if (units.Unit.read(unit) / units.Unit.read(before.unit)).kinds:
+            return False
+        # In format 1, a bare number in the place of "0.25 in" is in the file's units.
+        has_own_unit = units.is_length(unit) or callout.nominal.unit
+        is_plain = has_own_unit and before.bare != blank.bare and not before.tolerance
+        return self.format > 1 or not is_plain
+
+    def zone(self, characteristic: str, node: Node) -> Zone | None:
+        is_diameter = node.text.startswith(tuple(DIAMETER_SIGNS))
+        width = self.read(node, lambda _: _quantity(replace(node, text=node.text[is_diameter:])))
+        return width and Zone(characteristic, width, is_diameter)
+
+    def general_tolerance(self, node: Node, stated_in: str | None) -> GeneralTolerance:
+        """One without any tolerance has a mistake."""
+        if node not in self.general_tolerances:
+            rows = {"all": node} if not node.entries else node.entries
+            read = {}
+            for key, row in rows.items() if node.is_sound else ():
+                with self.mistakes.reading(node.keys.get(key, node)):
+                    if tolerance := self.read(row, _general_tolerance):
+                        read[_title_block_row(key) if node.entries else key] = tolerance
+            whole = read if len(read) == len(rows) else {}
+            self.general_tolerances[node] = GeneralTolerance(whole, stated_in)
+        return self.general_tolerances[node]
+
+    def own_process(self, entry: Entry) -> ProcessDesign | None:
+        node = entry.node
+        if node.is_sound and "sigma" not in node and "cost" not in node:
+            message = f'the process "{entry.key.text}" has no sigma'
+            self.mistakes.reject(node, message, 'give it a "sigma", or a "cost"')
+        process = self.process(node, None)
+        label = node.words("label") or entry.key.text
+        return process._replace(label=label, units=entry.units) if node.is_sound else None
+
+    def process(self, node: Node, unit: str | None) -> ProcessDesign:
+        self.mistakes.allow_one_of(node, "k", "inflation")
+        cp, k, inflation = node.get("cp") or node.get("cpk"), node.get("k"), node.get("inflation")
+        cost = node.section("cost")
+        return ProcessDesign(
+            name=_name(node["process"]) if node.get("process") else None,
+            sigma=self.amount(node.get("sigma"), unit),
+            mean=self.amount(node.get("mean"), unit),
+            mode=self.amount(node.get("mode"), unit),
+            cp=cp.number if cp else None,
+            inflation=1 / (1 - k.number)
+            if k
+            else inflation.number
+            if inflation
+            else None,  # Van Wyk, 11.16
+            shape=_shape(node.section("distribution")),
+            screened=node.section("screened").value is True,
+            cost=self.read(cost, self.cost, unit) if cost.entries else None,
+        )
+
+    def cost(self, node: Node, unit: str | None) -> CostDesign:
+        sizes = {key: self.amount(node.get(key), unit) for key in _COST_SIZES}
+        numbers = {k: n.number for k, n in node.entries.items() if n.is_number and k not in sizes}
+        pairs = [list(map(self.amount, point.items)) for point in node.section("points").items]
+        return CostDesign(
+            model=node["model"].text,
+            numbers=numbers,
+            sizes={key: size for key, size in sizes.items() if size},
+            points=tuple((tolerance, cost) for tolerance, cost in pairs if tolerance and cost),
+            repaired=node.words("repaired") or "uniform",
+        )
+
+    def grade(self, node: Node, unit: str | None) -> GradeDesign:
+        return GradeDesign(
+            name=_stated(node, node.words("name")),
+            cost=node["cost"].number,
+            tolerance=self.read(node.get("tolerance"), _tolerance, unit),
+            process=self.process(node, unit),
+            salvage=node["salvage"].number if "salvage" in node else None,
+        )
+
+    def measurements(self, data: Node, entry: Entry) -> Measurements:
+        from tolspec.tables.measurements import Selection, read_measurements
+
+        def each(node: Node) -> list[Node]:
+            return node.items or ([node] if node.text else [])
+
+        def heading(node: Node) -> str | int:
+            return node.value if type(node.value) is int else node.text.strip()
+
+        where = data.section("where").entries
+        selection = Selection(
+            columns=tuple(map(heading, each(data.section("column")))),
+            subgroup=next(map(heading, each(data.section("subgroup"))), None),
+            sheet=data.words("sheet") or None,
+            where={key: tuple(label.text for label in each(where[key])) for key in where},
+            unit=data.words("unit") or None,
+        )
+        path = entry.folder / data["file"].text.replace("\\", "/")
+        return Measurements(**vars(read_measurements(path, selection, self.spec.inputs.read)))
+
+    def requirement(self, name: Node, node: Node) -> RequirementDesign:
+        self.check_requirement_keys(name, node)
+        unit, loop = self.unit(node), node.get("loop")
+        limits = {k: self.amount(node.get(k), unit) for k in ("min", "max", "target", "screen")}
+        temperatures = [
+            self.read(each, _temperature) for each in node.section("temperatures").items
+        ]
+        return RequirementDesign(
+            name=_name(name),
+            loop=_stated(loop, tuple(_terms(loop))) if loop else None,
+            response=_name(node["response"]) if node.get("response") else None,
+            unit=None if unit is None else _stated(node["unit"], unit),
+            limits={key: limit for key, limit in limits.items() if limit},
+            tolerance=self.read(node.get("tolerance"), _tolerance, unit),
+            risk=self.risk(node.section("risk")),
+            series=int(node.number_or("series", 1)),
+            temperatures=tuple(each.value for each in temperatures if each),
+            label=node.words("label"),
+        )
+
+    def check_requirement_keys(self, name: Node, node: Node) -> None:
+        if node.is_sound and "loop" not in node and "response" not in node:
+            fix = 'give it a "loop", as in {A: 1, B: -1}, or a "response"'
+            self.mistakes.reject(name, f'"{name.text}" does not say what it measures', fix)
+        for rivals in _REQUIREMENT_RIVALS:
+            self.mistakes.allow_one_of(node, *rivals)
+        for key, needed in _REQUIREMENT_NEEDS.items():
+            if node.get(key) and needed not in node:
+                self.mistakes.reject_key(node, key, f'"{key}" needs "{needed}" beside it', "add it")
+
+    def risk(self, node: Node) -> Risk:
+        if not isinstance(node.value, dict):
+            return Risk("any" if node.text == "any" else "zero")
+        self.mistakes.allow_one_of(node, "sigma", "cpk", "ppm")
+        self.mistakes.allow_one_of(node, "shift", "inflate")
+        kind = next((key for key in ("sigma", "cpk", "ppm") if key in node), None)
+        if kind is None and node.is_sound:
+            self.mistakes.reject(node, "this risk has no level", 'give "sigma", "cpk" or "ppm"')
+        for drift in filter(node.get, ("shift", "inflate") if kind in ("sigma", "cpk") else ()):
+            fix = "six sigma with a 1.5 shift is {ppm: 3.4, shift: 1.5}"
+            self.mistakes.reject_key(node, drift, f'"{drift}" goes only with "ppm"', fix)
+        if kind is None or not node.is_sound:
+            return Risk()
+        level = cast(Literal["sigma", "cpk", "ppm"], kind), node[kind].number
+        return Risk(*level, node.number_or("shift", 0), node.number_or("inflate", 1))
+
+    def formulary(self) -> Formulary:
+        constants, derived, unknowns = map(self.root.section, ("constants", "derived", "unknowns"))
+        names = set(self.spec.dimensions)
+        for section in (constants, derived, unknowns):
+            for name in names.intersection(section.entries):
+                message = f'"{name}" is defined twice'
+                self.mistakes.reject_key(section, name, message, "give it another name")
+            names.update(section.entries)
+
+        def unknown(key: Node, node: Node) -> Unknown | None:
+            guess = self.amount(node["guess"], self.unit(node)) if node.is_sound else None
+            return guess and Unknown(_name(key), guess, self.unit(node))
+
+        def text(node: Node) -> Name | None:
+            return None if node.rejected else _name(node)
+
+        equations = None
+        if given := [key for key in ("equations", "unknowns") if key in self.root]:
+            is_flawed = any(self.root[key].rejected for key in given)
+            listed = (None,) if is_flawed else map(text, self.root.section("equations").items)
+            equations = _stated(self.root.keys[given[0]], tuple(listed))
+        return Formulary(
+            {name: self.amount(node) for name, node in constants.entries.items()},
+            {name: text(node) for name, node in derived.entries.items()},
+            {name: unknown(unknowns.keys[name], node) for name, node in unknowns.entries.items()},
+            equations,
+        )
+
+
+def _stated(node: Node, value: T) -> Stated[T]:
+    return Stated(value, node.text, node.passage)
+
+
+def _name(node: Node) -> Name:
+    return _stated(node, node.text)
+
+
+def _written_in(unit: str, blank: Size) -> Size:
+    if blank.declared is None and not units.is_known(unit):
+        fix = f'check its spelling; if it is no length, add "unit: {unit}"'
+        raise InputError(f'unknown unit "{unit}"', fix)
+    return replace(blank, unit=unit if blank.declared is None else blank.declared, bare=unit)
+
+
+def _quantity(node: Node, unit: str | None = None) -> Quantity:
+    if not node.is_number:
+        return parse_quantity(node.text, unit)
+    decimals = None if "e" in node.text.lower() else len(node.text.partition(".")[2])
+    return Quantity(node.number, None, decimals)
+
+
+def _pair(node: Node, unit: str | None) -> tuple[Quantity, Quantity]:
+    low, high = node.items
+    return _quantity(low, unit), _quantity(high, unit)
+
+
+def _tolerance(node: Node, unit: str | None = None) -> Tolerance:
+    if node.entries:
+        return Deviations(_quantity(node["upper"], unit), _quantity(node["lower"], unit))
+    if node.is_number and node.number < 0:
+        size = f"{-node.number:g}"
+        fix = f"write {size} for ±{size}, or 0/-{size} for a tolerance on one side"
+        raise InputError(f"a tolerance cannot be negative, and this is {node.text}", fix)
+    if node.is_number and not (node.number and node.text.startswith("+")):
+        return Deviations(Quantity(node.number), Quantity(-node.number))
+    return parse_tolerance(node.text, unit)
+
+
+def _general_tolerance(node: Node) -> Tolerance:
+    tolerance = _tolerance(node)
+    if isinstance(tolerance, FitClass):
+        raise InputError("a fit cannot be a general tolerance", "write ISO 2768-m, or 0.1")
+    return tolerance
+
+
+def _title_block_row(key: str) -> int | str:
+    if found := re.fullmatch(r"(?i)[X0#]*(?:[.,]([X0#]*))?", key):
+        return len(found[1] or "")
+    if found := re.fullmatch(r"(?i)(angle|fraction)s?", key):
+        return f"{found[1].lower()}s"
+    raise InputError(
+        f'"{key}" is no row of a title block',
+        "the rows are X, .X, .XX and so on, fractions and angles",
+    )
+
+
+def _coefficient(node: Node) -> tuple[float, float]:
+    return (node.number, 0.0) if node.is_number else parse_coefficient(node.text)
+
+
+def _temperature(node: Node) -> float:
+    return (node.number if node.is_number else parse_temperature(node.text)) + 0.0
+
+
+def _shape(node: Node) -> Shape | None:
+    if node.value is None or not node.is_sound:
+        return None
+    if not node.entries:
+        return Shape(node.text)
+    first, second = (item.number for item in node["beta"].items)
+    return Shape("beta", beta=(first, second))
+
+
+def _terms(loop: Node) -> Iterator[tuple[Name, Stated[float | None]]]:
+    """A rejected sensitivity counts as 1, so that its dimension is still checked."""
+    for name, node in loop.entries.items():
+        number = 1.0 if node.rejected else node.number if node.is_number else None
+        yield _name(loop.keys[name]), _stated(node, number)
+
+
+def _correlations(listed: Node) -> Stated[tuple[Stated[tuple[Name, Name, float]], ...]]:
+    def correlation(item: Node) -> Stated[tuple[Name, Name, float]]:
+        first, second = map(_name, item["between"].items)
+        return _stated(item, (first, second, item["rho"].number))
+
+    return _stated(listed, tuple(correlation(item) for item in listed.items if item.is_sound))
+
+
+def _options(section: Node) -> dict[str, Any]:
+    """The keys of a section whose options carry the same names, and which the schema has typed."""
+    return {
+        key: node.number if node.is_number and key != "note" else section.words(key)
+        for key, node in section.entries.items()
+        if not node.rejected
+    }
+
+
+def _allocation(root: Node) -> AllocationOptions:
+    node = root.get("allocation")
+    if node is None or not node.is_sound:
+        return AllocationOptions(place=root.place)
+    options = _options(node)
+    return allocation_options(options.pop("method", node.text), options, node.place)
+
+
+def _simulation(root: Node) -> Simulation:
+    settings = {k: n for k, n in root.section("simulation").entries.items() if not n.rejected}
+    whole = {k: n.value if isinstance(n.value, int) else int(n.number) for k, n in settings.items()}
+    return Simulation(**whole, forced="simulation" in root)
+
+
+def _flattened(section: Node, prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, node in section.entries.items():
+        if node.entries:
+            yield from _flattened(node, f"{prefix}{key} ")
+        else:
+            yield printable(prefix + key), printable(_as_text(node))
+
+
+def _as_text(node: Node) -> str:
+    inner = [f"{key}: {_as_text(child)}" for key, child in node.entries.items()]
+    return ", ".join([*inner, *map(_as_text, node.items)]) or node.text.strip()
