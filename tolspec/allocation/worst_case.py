@@ -28,11 +28,9 @@ _HALVINGS = 30
 def _margin(stack: Stack, goal: float) -> Margin:
     """Van Wyk, eqs. 11.1 and 11.2. Variable dimensions have no reach yet."""
     needed = goal * math.fsum(t.weight * sigma_of(t.dimension) for t in stack.variable_terms)
-    rooms = stack.room(*stack.worst_ends)
-    if accepted := stack.requirement.accepted:  # a limit that the screen guards has room enough
-        guards = stack.room(*(stack.requirement.series * end for end in accepted))
-        pairs = zip(rooms, guards, strict=True)
-        rooms = tuple(max(room, needed) if guard >= -stack.slack else room for room, guard in pairs)
+    pairs = zip(stack.room(*stack.worst_ends), stack.room(*stack.form.guarded), strict=True)
+    # A limit that a screen guards has room enough.
+    rooms = [max(room, needed) if guard >= -stack.slack else room for room, guard in pairs]
     return Margin.of(stack, min(rooms), needed)
 
 

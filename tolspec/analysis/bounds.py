@@ -24,7 +24,7 @@ class Bounds:
 def lacks(stack: Stack) -> Iterator[str]:
     if not stack.is_linear:
         yield "King's bounds assume a linear response"
-    elif not stack.is_sum and not stack.unit.is_normal:
+    elif stack.is_screened and not stack.unit.is_normal:
         yield "only the exact distribution gives the sigma of screened units that are not normal"
 
 
@@ -49,7 +49,7 @@ def analyse(stack: Stack) -> Bounds:
 def _justified(stack: Stack) -> Literal["chebyshev", "gauss", "normal"]:
     """A sum of independent symmetric humps is one too; a screen or a correlation may spoil that."""
     parts = [term.dimension for term in stack.varying_terms]
-    if not stack.is_sum:
+    if stack.is_screened:
         return "chebyshev"
     if all(part.is_normal for part in parts):
         return "normal"

@@ -37,8 +37,7 @@ def defects(stack: Stack, executor: Executor, precision: float | None = None) ->
 
 def _run(stack: Stack, executor: Executor, rough: float | None = None) -> Single | Series:
     # Correlations hold within a unit, so with them even a plain sum is simulated unit by unit.
-    if isinstance(stack.form, forms.Series) or (
-        stack.correlations and stack.requirement.series > 1
-    ):
+    are_units_linked = stack.correlations and stack.requirement.series > 1
+    if isinstance(stack.form, forms.Series) or are_units_linked:
         return Series(stack, executor)
     return Single(stack, executor, rough)

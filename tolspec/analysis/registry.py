@@ -152,7 +152,7 @@ def _moments(stack: Stack) -> Iterator[Working]:
     """The mean and the sigmas that every Z is worked out from."""
     parts, unit = [term.dimension for term in stack.terms], stack.requirement.unit
     extra = " + covariances" if stack.correlations else ""
-    then = "" if stack.requirement.screen is None else ", cut by the screen as if normal,"
+    then = ", cut by the screen as if normal," if stack.is_screened else ""
     if abs(stack.mean - stack.middle) > stack.slack:
         mean = _centre(stack, (part.mean for part in parts))
         yield Working("Mean", "Σ a·μ", f"{mean}{then} = {amount(stack.mean, unit, 7)}")
@@ -197,7 +197,7 @@ def _bounds_intervals(found: bounds.Bounds, _: Stack, ruler: Ruler) -> Iterator[
 
 
 def _resizing(factor: float | None, stack: Stack) -> str:
-    if factor is None or stack.requirement.screen is not None:
+    if factor is None or stack.is_screened:
         return ""
     return f"non-fixed tolerances × {factor:.3g} would fill the limits"
 

@@ -20,7 +20,7 @@ class StaticRss:
 def lacks(stack: Stack) -> Iterator[str]:
     if not stack.requirement.has_limits:
         yield "there is no limit to shift towards"
-    if stack.requirement.screen is not None:
+    if stack.is_screened:
         yield "the screen keeps a shift of the parts' means from reaching the sum"
 
 

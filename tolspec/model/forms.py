@@ -39,7 +39,7 @@ class Range(NamedTuple):
 
 def form_of(stack: "Stack") -> "Form":
     requirement = stack.requirement
-    if requirement.screen is not None:
+    if stack.is_screened:
         return Screened(stack)
     if requirement.response is None:
         return Sum(stack)  # the units of a linear series are just so many more parts
@@ -69,6 +69,12 @@ class Form(ABC):
     @abstractmethod
     def relinearised(self) -> Requirement:
         """With its tangent at the present middles of the limits, if it has one there."""
+
+    @property
+    def guarded(self) -> tuple[float, float]:
+        """The range that a screen keeps the result in, whatever the parts."""
+        low, high = self.stack.requirement.passing
+        return self.stack.requirement.series * low, self.stack.requirement.series * high
 
     def mean(self, side: int) -> float:
         """To first order, with the fixed dimensions pushing down (-1), up (1) or not at all."""

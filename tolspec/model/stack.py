@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.forms import ROUNDING, Form, Sum, form_of
+from tolspec.model.forms import ROUNDING, Form, form_of
 from tolspec.model.requirement import Requirement, Rounding
 from tolspec.numerics.arrays import Array
 
@@ -80,9 +80,13 @@ class Stack:
         return self.requirement.response is None
 
     @property
+    def is_screened(self) -> bool:
+        return self.requirement.screen is not None
+
+    @property
     def is_sum(self) -> bool:
         """Whether the slopes are the whole truth: it is linear, and no screen cuts it off."""
-        return isinstance(self.form, Sum)
+        return self.is_linear and not self.is_screened
 
     @property
     def is_normal(self) -> bool:

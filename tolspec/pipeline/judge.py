@@ -64,10 +64,10 @@ def _misleads(stack: Stack, worst: WorstCase, estimate: Estimate) -> Iterator[st
         yield f"its mean lies {amount(drift, unit, 3)} from the linear one"
     ends = (worst.low - stack.middle + stack.reach, worst.high - stack.middle - stack.reach)
     error = max(map(abs, ends))
-    if stack.requirement.screen is None and error > _RANGE_ERROR * worst.tolerance + stack.slack:
+    if not stack.is_screened and error > _RANGE_ERROR * worst.tolerance + stack.slack:
         yield f"its true worst case ends {amount(error, unit, 3)} from the linear one"
     are_normal = all(term.dimension.is_normal for term in stack.terms)
-    is_plain = are_normal and not (risk.drifts or stack.requirement.screen)
+    is_plain = are_normal and not (risk.drifts or stack.is_screened)
     if risk.is_statistical and stack.margins and is_plain:
         linear = tails.plain(tails.scores(stack.margins, stack.sigma, stack.slack))
         real = estimate.defects.total

@@ -46,7 +46,7 @@ def correlated_variables(
 
 def screened_requirements(assembly: Assembly, method: str) -> Iterator[Diagnostic]:
     for stack in binding_stacks(assembly):
-        if stack.requirement.screen is not None:
+        if stack.is_screened:
             yield Diagnostic(
                 stack.requirement.place,
                 f'"{stack.name}" screens its units, and {method} does not count the cost of that',

@@ -77,7 +77,7 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
 
 
 def _unfit(stack: Stack) -> Iterator[Diagnostic]:
-    if stack.requirement.screen is not None:
+    if stack.is_screened:
         yield Diagnostic(
             stack.requirement.place,
             f'"{stack.name}" already has a "screen", and screening chooses that limit itself',

@@ -216,7 +216,7 @@ def passing(values: Array, accepted: tuple[float, float]) -> np.typing.NDArray[n
 class Series:
     def __init__(self, stack: Stack, executor: Executor) -> None:
         self._stack, self._executor = stack, executor
-        self._count, self._is_screened = stack.requirement.series, bool(stack.requirement.accepted)
+        self._count, self._is_screened = stack.requirement.series, stack.is_screened
         self._model = model = Model.of(stack.unit)
         low, high = stack.requirement.passing
         self._accepted = low - stack.slack / self._count, high + stack.slack / self._count

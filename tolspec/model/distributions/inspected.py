@@ -10,8 +10,13 @@ import numpy as np
 from tolspec.model.distributions.base import Distribution, is_centred, require
 from tolspec.model.distributions.textbook import Normal
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.quadrature import LADDER, halved, panel_edges, point_masses
-from tolspec.numerics.convolution.quantiles import QuantileTable
+from tolspec.numerics.convolution.quadrature import (
+    LADDER,
+    QuantileTable,
+    halved,
+    panel_edges,
+    point_masses,
+)
 from tolspec.numerics.errors import NothingPassesError
 from tolspec.numerics.normal import density, tail, tail_inverses, tails
 

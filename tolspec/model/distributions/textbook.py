@@ -8,7 +8,7 @@ import numpy as np
 
 from tolspec.model.distributions.base import Distribution, is_centred, require
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.convolution.quantiles import QuantileTable
+from tolspec.numerics.convolution.quadrature import QuantileTable
 from tolspec.numerics.normal import tails
 
 

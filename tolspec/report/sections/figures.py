@@ -98,7 +98,7 @@ def ranges(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
     spans: list[tuple[str, float, float]] = []
     if not worst.undefined_at:
         spans.append(("Worst case", worst.low, worst.high))
-    if stack.requirement.screen is None:  # the classical sums know nothing of one
+    if not stack.is_screened:  # the classical sums know nothing of one
         if not stack.is_linear:
             spans.append(
                 ("Linear worst case", stack.middle - stack.reach, stack.middle + stack.reach)

@@ -11,7 +11,6 @@ from tolspec.model.figures import (
     decimals_to_show,
     fixed,
     number,
-    percent,
     ppm,
     signed,
     with_unit,
@@ -20,6 +19,7 @@ from tolspec.pipeline.result import Finding
 from tolspec.report.glance import glance, ruler_of, tolerance_text, worst_range
 from tolspec.report.sections import figures
 from tolspec.report.sections.overview import anchor
+from tolspec.report.wording import wording
 
 _ESTIMATES = {
     "exact": "Exact distribution",
@@ -35,7 +35,7 @@ def requirement_section(index: int, finding: Finding) -> Iterator[Block]:
     yield Paragraph(" ".join(_story(finding, ruler)))
     if requirement.formula:
         yield Paragraph(f"{requirement.name} = {requirement.formula}", "code")
-    yield Heading(3, "The loop" if finding.stack.is_linear else "The dimensions")
+    yield Heading(3, wording(finding).heading)
     yield from figures.loop(f"{index}-loop", finding, ruler)
     yield _stack_table(finding)
     yield Heading(3, "The result, by each method")
@@ -53,12 +53,7 @@ def _story(finding: Finding, ruler: Ruler) -> Iterator[str]:
     requirement, estimate, seen = finding.requirement, finding.estimate, glance(finding)
     if requirement.temperature is not None:
         yield f"At {number(requirement.temperature)} °C."
-    if requirement.series > 1:
-        yield f"The figures are for the sum of {requirement.series:,} units."
-    if requirement.screen is not None:
-        rejected = percent(estimate.unit_reject_rate or 0)
-        screen = amount(requirement.screen, ruler.unit, 9)
-        yield f"Units more than {screen} from their nominal are rejected first ({rejected})."
+    yield from wording(finding).story
     if requirement.is_binding:
         at = "at worst case" if requirement.risk.kind == "zero" else f"at {seen.risk}"
         yield f"It must be {seen.limits} {at}, and achieves {seen.achieved}."
@@ -132,7 +127,6 @@ def _source(dimension: Dimension) -> str:
 
 def _methods_table(finding: Finding, ruler: Ruler) -> Table:
     requirement, stack = finding.requirement, finding.stack
-    is_screened = requirement.screen is not None
     answers = [
         a for method, found in finding.by_method for a in method.answers(found, stack, ruler)
     ]
@@ -151,12 +145,8 @@ def _methods_table(finding: Finding, ruler: Ruler) -> Table:
         judged = rows[-1] if requirement.risk.is_statistical else rows[0]
         judged[:] = [Cell(str(text), "strong") for text in judged]
         notes.append("The verdict rests on the row in bold.")
-    if is_screened:
-        notes.append(
-            "† RSS leaves out the screen, and six sigma takes each unit to be normal before it."
-        )
-    elif not stack.is_sum:
-        notes.append("† First order: from the slopes alone.")
+    if footnote := wording(finding).footnote:
+        notes.append(footnote)
     return Table(["Method", "Spread", "Z", "Defects", "Remarks"], "lrrrl", rows, " ".join(notes))
 
 
@@ -200,8 +190,7 @@ def _intervals_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
 
 def _extremes_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
     worst = finding.worst_case
-    is_cut_off = finding.requirement.screen is not None and not worst.undefined_at
-    if not worst.low_at or is_cut_off:  # by the screen, and so by no particular sizes
+    if not wording(finding).names_sizes:
         return
     columns = (
         {"Undefined at": worst.undefined_at}

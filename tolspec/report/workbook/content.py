@@ -5,24 +5,25 @@ from collections.abc import Iterator
 from tolspec.model.dimension import Dimension, Kind, Limits, Origin
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
-from tolspec.model.stack import Stack, Term
+from tolspec.model.stack import Term
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.glance import glance, ruler_of, worst_range
+from tolspec.report.wording import wording
 from tolspec.tables.sheet import shown
 from tolspec.tables.stack.layout import RISKS, Caption, Input
 
 Value = str | float | None
 
 
-def terms(stack: Stack) -> tuple[Term, ...]:
+def terms(finding: Finding) -> tuple[Term, ...]:
     """A formula's constant takes a row, as an exact size."""
-    requirement = stack.requirement
+    stack, requirement = finding.stack, finding.requirement
     if not requirement.constant:
         return stack.terms
     name = "constant"
     while name in requirement.sensitivities:
         name += "_"
-    label = "Constant of the formula" if stack.is_linear else "Constant of the tangent"
+    label = wording(finding).constant
     constant = Dimension(
         name, Kind.SET, requirement.unit, Limits(requirement.constant), origin=Origin(label=label)
     )
@@ -79,19 +80,10 @@ def settings(requirement: Requirement) -> dict[Caption, Value]:
 
 def shortcomings(finding: Finding, result: Result) -> Iterator[str]:
     """Why the rows alone would give other numbers than tolspec does."""
-    stack, requirement = finding.stack, finding.requirement
+    stack = finding.stack
     parts = [term.dimension for term in stack.terms]
     true_range = worst_range(finding, ruler_of(finding))
-    if not stack.is_linear:
-        yield (
-            "First order only: the response is not linear, and the rows are its tangent. "
-            f"The true worst case is {true_range}."
-        )
-    if requirement.screen is not None:
-        yield (
-            f"Partial: the rows leave out that each unit is screened to "
-            f"±{number(requirement.screen, 9)}. With the screen, the worst case is {true_range}."
-        )
+    yield from wording(finding).shortcomings
     if any(stack.bonus_overlap()):
         yield (
             "Partial: the rows take the full bonus at any size. With each size and its bonus "

@@ -85,7 +85,7 @@ class _Sheet:
     ) -> None:
         self.book, self.formats, self.sheet = book, formats, book.add_worksheet(title)
         self.finding, self.result, self.row = finding, result, 0
-        self.terms = content.terms(finding.stack)
+        self.terms = content.terms(finding)
         self.inputs = [content.inputs(term) for term in self.terms]
         used = [h for h in Input if any(row.get(h) is not None for row in self.inputs)]
         self.headers: list[Input | Computed] = [*used, *Computed]

@@ -1,0 +1,61 @@
+"""What reports and workbooks say of a requirement because it is a sum, a curve or a series."""
+
+from dataclasses import dataclass, replace
+
+from tolspec.model.figures import amount, number, percent
+from tolspec.pipeline.result import Finding
+from tolspec.report.glance import ruler_of, worst_range
+
+
+@dataclass(frozen=True)
+class Wording:
+    """As it stands, of a plain sum."""
+
+    heading: str = "The loop"  # over the table of dimensions
+    constant: str = "Constant of the formula"
+    story: tuple[str, ...] = ()
+    footnote: str = ""  # on the methods that use only the slopes
+    shortcomings: tuple[str, ...] = ()  # of a stack sheet, whose rows are those slopes
+    names_sizes: bool = False  # whether particular sizes cause the worst case, and are shown
+
+
+def wording(finding: Finding) -> Wording:
+    requirement, words = finding.requirement, Wording()
+    if not finding.stack.is_linear:
+        shortcoming = (
+            "First order only: the response is not linear, and the rows are its tangent. "
+            f"The true worst case is {worst_range(finding, ruler_of(finding))}."
+        )
+        words = Wording(
+            heading="The dimensions",
+            constant="Constant of the tangent",
+            footnote="† First order: from the slopes alone.",
+            shortcomings=(shortcoming,),
+            names_sizes=True,
+        )
+    if requirement.series > 1:
+        story = f"The figures are for the sum of {requirement.series:,} units."
+        words = replace(words, story=(story,))
+    if requirement.screen is not None:
+        words = _screened(words, finding, requirement.screen)
+    return words
+
+
+def _screened(words: Wording, finding: Finding, screen: float) -> Wording:
+    ruler, rejected = ruler_of(finding), percent(finding.estimate.unit_reject_rate or 0)
+    story = (
+        f"Units more than {amount(screen, ruler.unit, 9)} from their nominal are rejected first "
+        f"({rejected})."
+    )
+    footnote = "† RSS leaves out the screen, and six sigma takes each unit to be normal before it."
+    shortcoming = (
+        f"Partial: the rows leave out that each unit is screened to ±{number(screen, 9)}. "
+        f"With the screen, the worst case is {worst_range(finding, ruler)}."
+    )
+    return replace(
+        words,
+        story=(*words.story, story),
+        footnote=footnote,
+        shortcomings=(*words.shortcomings, shortcoming),
+        names_sizes=bool(finding.worst_case.undefined_at),
+    )
