@@ -6,8 +6,9 @@ bring the excess to zero. The price of a limit, what more margin would save, fol
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from tolspec.allocation.costing.budgets import log_ratio, normal_rate
 from tolspec.allocation.method import CostOptions, Obstacle, Tails
@@ -25,6 +26,7 @@ from tolspec.numerics.solvers.roots import last_below_zero
 BOUNDLESS = 1e5  # a stretch that shows a limit to be out of the response's reach
 
 _ROUNDING = 1e-8
+_REMEMBERED = 32
 _ROUGH, _FINE = 0.05, 0.008  # a simulation's precision far from the allowed rate, and near it
 _REACH = math.log(1e6)  # the furthest that a search strays from where it starts
 _STEEP = 1.0  # a rise in the excess too large to read a slope from
@@ -36,6 +38,8 @@ class Judge:
 
     executor: Executor
     tails: Tails = "exact"
+    # Searches often come back to a stack, and its rate may take a simulation. It has no hash.
+    _recent: deque[tuple[Stack, float]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
 
     @classmethod
     def of(cls, assembly: Assembly, executor: Executor) -> "Judge":
@@ -123,13 +127,22 @@ class Judge:
         )
 
     def _rate(self, stack: Stack) -> float:
-        """For a simulation the top of its confidence interval, on which its verdict turns."""
         risk = stack.requirement.risk
         if self._takes_as_normal(stack):
             on_a_limit = 0.0 if stack.sigma else stack.slack  # a constant there passes
             return normal_rate([m + on_a_limit for m in stack.margins], stack.sigma, risk)
-        rough = best_defects(stack, self.executor, _ROUGH).judged(risk)
-        if is_exact(stack) or abs(log_ratio(rough.value, risk.allowed)) > 2 * _ROUGH:
+        for seen, rate in self._recent:
+            if seen == stack:
+                return rate
+        self._recent.appendleft((stack, rate := self._real_rate(stack)))
+        return rate
+
+    def _real_rate(self, stack: Stack) -> float:
+        """For a simulation the top of its confidence interval, on which its verdict turns."""
+        risk, defects = stack.requirement.risk, best_defects(stack, self.executor, _ROUGH)
+        rough, total = defects.judged(risk), defects.total
+        is_far = abs(log_ratio(rough.value, risk.allowed)) > 2 * _ROUGH
+        if is_exact(stack) or is_far or total.high - total.value <= _FINE * rough.value:
             return rough.high
         return best_defects(stack, self.executor, _FINE).judged(risk).high
 
