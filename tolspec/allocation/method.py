@@ -12,6 +12,7 @@ from tolspec.document.blocks import Block, Working
 from tolspec.model.assembly import AllocationOptions, Assembly, Notice, option
 from tolspec.model.dimension import Dimension
 from tolspec.model.stack import Stack
+from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Diagnostic
 
@@ -27,6 +28,13 @@ class Details(Protocol):
 
 D = TypeVar("D", bound=Details, covariant=True)
 M = TypeVar("M", bound=Details)
+
+
+class TooExtremeError(NotConvergedError):
+    """Raised where a spec's numbers lie too far apart for floating point."""
+
+    def __init__(self, trouble: str) -> None:
+        super().__init__(f"{trouble}; look for a size, limit, sensitivity or cost that is far off")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Rounds tolerances for the drawing without breaking what their method promised."""
+"""Rounds tolerances for the drawing without breaking what their method promised.
+
+A method that promises each part at least its tolerance rounds up. One that shares out a budget
+rounds down, and then hands steps back while they fit, which gives Van Wyk's Table 11-3.
+"""
 
 import math
 from collections import defaultdict

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tolspec.numerics.errors import NotConvergedError
-from tolspec.numerics.solvers.roots import crossings, last_below_zero
+from tolspec.numerics.solvers.roots import bisected, crossings, last_below_zero, last_holding
 
 
 def search(f):
@@ -49,3 +49,17 @@ def test_without_a_crossing_gives_the_nearer_end():
 def test_refuses_a_function_that_is_undefined_inside():
     with pytest.raises(NotConvergedError):
         crossings(lambda x: np.where(abs(x) < 1, np.nan, x), -np.ones(1), np.ones(1))
+
+
+def test_a_test_is_bisected_so_many_times():
+    trials = []
+    found = last_holding(lambda x: trials.append(x) or x * x <= 2, 1.0, 2.0, 20)
+    assert found == math.floor(math.sqrt(2) * 2**20) / 2**20
+    assert len(trials) == 20
+
+
+def test_many_tests_are_bisected_at_once():
+    squares = np.array([0.25, 2.0, 9.0])
+    found = bisected(lambda x: x * x <= squares, np.zeros(3), np.full(3, 4.0), 1e-12)
+    assert found == pytest.approx(np.sqrt(squares), abs=1e-12)
+    assert (found**2 <= squares).all()

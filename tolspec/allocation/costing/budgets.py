@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tolspec.allocation.method import TooExtremeError
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Risk
@@ -125,6 +126,8 @@ def _centre(dimension: Dimension, risk: Risk) -> float:
 
 def rows_of(budgets: Sequence[Budget], names: Sequence[str], squared: Sequence[bool]) -> Rows:
     """The budgets as the solver takes them, with one column for each name."""
+    if spent := next((each.requirement for each in budgets if each.total <= 0), None):
+        raise TooExtremeError(f'the margin of "{spent}" is lost in the rounding of its sizes')
     columns = {name: index for index, name in enumerate(names)}
     return Rows(
         np.array([row for row, each in enumerate(budgets) for _ in each.weights], dtype=np.intp),

@@ -17,6 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tolspec.allocation.method import TooExtremeError
 from tolspec.analysis.estimate import drifted_limits
 from tolspec.model.requirement import Risk
 from tolspec.numerics.arrays import Array
@@ -248,6 +249,8 @@ class Search:
         cost_slopes, variance_slopes = line.parts.slopes(setting)
         multiplier = max(math.exp(price) - float(line.worth(setting)), 0.0) * risk_binds
         share_good = line.yields(line.totals(setting)[1])
+        if not share_good:
+            raise TooExtremeError("practically no assembly is good at any machining rate")
         residual = line.gradient(setting) * share_good + multiplier * variance_slopes
         is_free = (line.parts.cut is None) & (setting.cuts > 1.001 * NARROWEST_CUT)
         is_stationary = np.abs(residual) <= _STATIONARY * np.abs(cost_slopes)

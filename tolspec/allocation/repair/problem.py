@@ -23,6 +23,7 @@ from tolspec.allocation.costing.refinement import (
     refinable,
 )
 from tolspec.allocation.costing.tangents import Boundary
+from tolspec.allocation.method import TooExtremeError
 from tolspec.allocation.repair import RepairOptions
 from tolspec.allocation.repair.solver import ReworkedParts, cheapest_processes
 from tolspec.allocation.rounding import drawing_values
@@ -91,13 +92,15 @@ def made(dimension: Dimension, sigma: float, tolerance: float) -> Dimension:
 
 
 def rejected(part: Dimension) -> float:
+    if not part.as_made.sigma:
+        raise TooExtremeError(f'the sigma of "{part.name}" is lost in the rounding of its size')
     return 2 * tail(part.half_width / part.as_made.sigma)
 
 
 def cost_of(part: Dimension) -> float:
-    model = model_of(part)
+    model, share = model_of(part), rejected(part)
     making = model.beta / math.pow(part.as_made.sigma, 2 * model.alpha) if model.beta else 0.0
-    return part.count * (making + model.repair * rejected(part))
+    return part.count * (making + model.repair * share)
 
 
 def tightest_limit(assembly: Assembly) -> float:

@@ -36,7 +36,7 @@ from tolspec.numerics.arrays import Array, Mask
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.normal import densities, tails
 from tolspec.numerics.solvers.roots import crossings
-from tolspec.numerics.solvers.separable import Rows, minimise
+from tolspec.numerics.solvers.separable import Rows, minimise, refusing_overflow
 
 _PROVEN = 1e-9  # of the cost: how near the lower bound must come
 _MOST_BRANCHES = 400
@@ -100,6 +100,7 @@ class Processes:
         return self.cost - float(self.above_chord.sum())
 
 
+@refusing_overflow()
 def cheapest_processes(parts: ReworkedParts, rows: Rows) -> Processes:
     """`rows` limit the variances that reach assembly, and must hold with every u at its least."""
     best = _Relaxation(parts, rows).solve()

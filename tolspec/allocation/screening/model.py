@@ -36,6 +36,7 @@ _REACH = 8.5  # sigmas, beyond which a normal unit has no probability worth coun
 _NODES = 48
 _SCAN_STEP = 0.3  # of log b
 _NO_RATE = 1e-300
+_LEAST_SIGMA = 1e-150  # of a slice so far out that rounding leaves it no width
 _MOST_FRONTIERS = 60
 _RIVALS = 20
 _PROBES = 64
@@ -134,7 +135,11 @@ def _cut(means: Array, sigmas: Array, limits: Array) -> tuple[Array, Array, Arra
     share = np.minimum(densities(peak) * half * mass, 1.0)
     centre = first / mass
     spread = np.sqrt(second / mass - centre**2)
-    return share, means + sigmas * (peak + middle + half * centre), sigmas * half * spread
+    return (
+        share,
+        means + sigmas * (peak + middle + half * centre),
+        np.maximum(sigmas * half * spread, _LEAST_SIGMA),
+    )
 
 
 @cache

@@ -13,7 +13,7 @@ from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import binding_stacks
 from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.section import cost_plot, dearest, drawn, money, name_cell
-from tolspec.allocation.method import Allocation, Obstacle
+from tolspec.allocation.method import Allocation, Obstacle, TooExtremeError
 from tolspec.allocation.rounding import round_down, round_up
 from tolspec.allocation.select import GRADES
 from tolspec.allocation.select.search import Menu, is_uneven, search
@@ -55,7 +55,9 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
     choice, proven = search(menu, judge)
     if choice is None:
         nearest, obstacles = _nearest_miss(menu, judge)
-        return Allocation("select", nearest, Selection(proven=proven), obstacles=tuple(obstacles))
+        if not (found := tuple(obstacles)):  # the finest grades miss, but by no more than rounding
+            raise TooExtremeError("the tolerances are lost in the rounding of the sizes")
+        return Allocation("select", nearest, Selection(proven=proven), obstacles=found)
 
     chosen = menu.built(choice)
     grades = {

@@ -153,6 +153,7 @@ def _tabulated(total: IndependentSum, accuracy: float) -> Tabulated:
 def _monotone_cubic(x: Array, y: Array) -> "PchipInterpolator":
     from scipy.interpolate import PchipInterpolator
 
+    require(x.size > 1, "the spread is lost in the rounding of the size")
     return PchipInterpolator(x, y)
 
 

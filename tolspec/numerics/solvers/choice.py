@@ -1,4 +1,9 @@
-"""The cheapest way to pick one option from each group within linear limits, by HiGHS."""
+"""The cheapest way to pick one option from each group within linear limits.
+
+Each option has a variable that is 0 or 1. Those of a group add up to 1, and each limit bounds a
+weighted sum of them: a multiple-choice knapsack problem. SciPy's `milp` solves it with HiGHS, by
+branch and bound, and no gap to the optimum is allowed.
+"""
 
 import ctypes
 import os

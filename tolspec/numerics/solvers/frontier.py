@@ -1,4 +1,8 @@
-"""The Pareto frontier of sums that take one option from each of several groups."""
+"""The Pareto frontier of sums that take one option from each of several groups.
+
+Each option has an x and a y, such as a variance and a cost. A choice is *dominated* when another is
+at least as low in both sums. Evans (1958) uses this to narrow down the grades of a unit's parts.
+"""
 
 from collections.abc import Sequence
 

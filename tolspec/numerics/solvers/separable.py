@@ -3,9 +3,16 @@
 Given a price on every budget, each x_i has a cheapest value of its own. Newton's method finds the
 prices at which no budget is overdrawn and none with a price has anything left. Those are the KKT
 conditions, so an answer is a proven optimum.
+
+Budget j is Σ_i w_ji·x_i^p ≤ 1, with p 1 or 2, and has the price λ_j ≥ 0. Each x_i then minimises
+cost_i(x) + Σ_j λ_j·w_ji·x^p. The dual function, the sum of those minima less Σ λ_j, is concave, and
+its gradient is each budget's overdraft. There is one unknown for each budget, however many x there
+are, which is what makes this quick. The method is known as Lagrangian, or dual, decomposition.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -98,6 +105,20 @@ class Optimum:
         return float(misses.max(initial=0.0))
 
 
+@contextmanager
+def refusing_overflow() -> Iterator[None]:
+    """Costs are high powers of the sizes, so extreme input can leave floating point's range."""
+
+    def refuse(*_: object) -> None:
+        raise NotConvergedError(
+            "the costs lie too far apart to compute with; look for a cost or limit that is far off"
+        )
+
+    with np.errstate(over="call", divide="call", call=refuse):
+        yield
+
+
+@refusing_overflow()
 def minimise(costs: Costs, rows: Rows) -> Optimum:
     """The smallest x that `costs` allows must fit the budgets."""
     typical = _typical_prices(costs, rows)
@@ -130,7 +151,7 @@ def _typical_prices(costs: Costs, rows: Rows) -> Array:
     x[rows.column] = np.inf
     np.minimum.at(x, rows.column, rows.alone(shares))
     worth = (x * costs.saving(x))[rows.column] / np.bincount(rows.column)[rows.column]
-    return rows.total_by_row(worth) / (1 + rows.squared)
+    return np.maximum(rows.total_by_row(worth) / (1 + rows.squared), 1 / _PRICELESS)
 
 
 def _newton_step(rows: Rows, point: Optimum, typical: Array) -> Array:
