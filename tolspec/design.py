@@ -288,8 +288,10 @@ class Design:
                         dimensions[name] = _edited_dimension(dimension, key, stated)
                     case ("requirements", name, key):
                         requirements[name] = _edited_requirement(requirements[name], key, stated)
-                    case ("allocation", "method"):
-                        allocation = replace(allocation, method=edit.value)
+                    case ("allocation",):
+                        allocation = AllocationOptions(edit.value, place=allocation.place)
+                    case ("allocation", "sigma"):
+                        allocation = replace(allocation, sigma=float(edit.value))
                     case _:
                         raise KeyError(edit.path)
         return replace(

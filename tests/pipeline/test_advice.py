@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.specs import ROOT, gap, result, spec, warnings
+from tolspec.pipeline.advice import adviser, remedies
 
 PARTS = {
     "housing": {"nominal": 50, "tolerance": 0.2},
@@ -14,33 +15,24 @@ PARTS = {
 LOOP = {"housing": 1, "bearing": -1, "spacer": -1}
 
 
-def carried_out(source, remedy):
-    """The --set arguments that do what a remedy says."""
-    requirement = next(iter(source["requirements"].values()))
-    remedy = remedy.replace("−", "-")
-    for name, size in re.findall(r"(?:lengthen|shorten) (\w+) by \S+ mm \(to (\S+) mm", remedy):
-        yield f"dimensions.{name}.nominal={size}"
-    for name, size in re.findall(r"(?:tighten|buy) (\w+) to ±([\d.]+)", remedy):
-        yield f"dimensions.{name}.tolerance={size}"
-    for name, size in re.findall(r"make (\w+) by a process with σ ≤ (\S+)", remedy):
-        yield f"dimensions.{name}.sigma={size}"
-    for percent in re.findall(r"tighten the tolerances of .* by (\d+)%", remedy):
-        for name, part in source["dimensions"].items():
-            if not part.get("fixed"):
-                yield f"dimensions.{name}.tolerance={part['tolerance'] * (1 - int(percent) / 100)}"
-    for key, sign, words in (("min", -1, "lower the minimum"), ("max", 1, "raise the maximum")):
-        for size in re.findall(rf"(?:{words}|widen both limits) by ([\d.]+)", remedy):
-            yield f"requirements.gap.{key}={requirement[key] + sign * float(size)}"
-    yield from ["allocation=worst-case"] * ("allocation: worst-case" in remedy)
-
-
 def remedies_that_work(source):
-    """How many remedies there are, each of which must mend the spec."""
-    failing = [each for each in result(source)["requirements"].values() if not each["passed"]]
-    advice = [each for each in failing[0]["advice"] if "accept" not in each] if failing else []
-    for remedy in advice:
-        assert result(source, *carried_out(source, remedy))["passed"], remedy
-    return len(advice)
+    """How many remedies there are for the first failure. Each must mend it, when given to --set."""
+    outcome = result(source)
+    assert "no-advice" not in warnings(outcome)
+    failing = [(name, each) for name, each in outcome["requirements"].items() if not each["passed"]]
+    for name, finding in failing:
+        assert [each["text"] for each in finding["remedies"]] in (finding["advice"], [])
+        for remedy in finding["remedies"]:
+            mended = result(source, *remedy["set"])["requirements"]
+            assert mended[name]["passed"], remedy
+            was_sound = (key for key, each in outcome["requirements"].items() if each["passed"])
+            assert ("but then" in remedy["text"]) == any(not mended[k]["passed"] for k in was_sound)
+    remedies = failing[0][1]["remedies"] if failing else []
+    return sum("accept" not in each["text"] for each in remedies)
+
+
+def edits(source, name="gap"):
+    return [each["set"] for each in result(source)["requirements"][name]["remedies"]]
 
 
 @pytest.mark.parametrize("risk", ["zero", {"cpk": 1.33}, {"ppm": 10, "shift": 1.5}])
@@ -52,15 +44,17 @@ def test_the_remedies_are_the_least_that_will_do():
     assert gap(PARTS, {"loop": LOOP, "min": 0})["advice"] == [
         "lengthen housing by 0.1 mm (to 50.1 mm)",
         "tighten housing to ±0.10 mm",
-        "tighten the tolerances of housing and spacer by 40%",
-        "lower the minimum by 0.1 mm, if the function allows",
+        "tighten by 40% each: housing to ±0.12 mm and spacer to ±0.03 mm",
+        "lower the minimum by 0.1 mm (to −0.1 mm), if the function allows",
     ]
 
 
 def test_a_range_wider_than_its_limits_is_centred_first():
     advice = gap(PARTS, {"loop": LOOP, "min": 0, "max": 0.48})["advice"]
     assert advice[0] == "lengthen housing by 0.04 mm (to 50.04 mm), and tighten housing to ±0.14 mm"
-    assert advice[-1].startswith("lower the minimum by 0.1 mm and raise the maximum by 0.02 mm")
+    assert advice[-1].startswith(
+        "lower the minimum by 0.1 mm (to −0.1 mm) and raise the maximum by"
+    )
 
 
 PART = st.one_of(
@@ -124,3 +118,112 @@ def test_a_screened_series_is_told_how_far_to_narrow_its_screen():
     screen = float(re.fullmatch(r"narrow the screen to (\S+) mm", advice[0])[1])
     verdicts = [gap({"a": PARTS["housing"]}, series | {"screen": screen + d}) for d in (0, 0.01)]
     assert [each["passed"] for each in verdicts] == [True, False]
+
+
+@pytest.mark.parametrize("format", [1, 2])
+@pytest.mark.parametrize(
+    "part",
+    [
+        {"nominal": "1 in", "tolerance": 0.004},
+        {"nominal": "1 ±0.004 in"},
+        {"nominal": "Ø25.4 h11"},
+        {"nominal": "2X Ø25.4 +0.1/-0.1"},
+        {"nominal": 25.4, "tolerance": "0.4%"},
+        {"nominal": 25.4, "tolerance": "0.2% + 50 µm"},
+        {"nominal": 25.4},
+        {"nominal": 12.7, "tolerance": 0.05, "count": 2},
+        {"limits": ["0.996 in", "1.004 in"]},
+        {"nominal": 25.4, "limits": [25.3, 25.5], "distribution": "triangular", "mode": 25.45},
+        {"nominal": 25.4, "tolerance": 0.1, "mean": 25.39, "sigma": 0.03, "screened": True},
+        {"nominal": 25.4, "position": "Ø0.2"},
+        {"nominal": 25.4, "tolerance": 0.1, "cte": "20 ±10 ppm/K"},
+    ],
+)
+def test_remedies_mend_a_dimension_however_it_is_written(part, format):
+    limits = {"min": "0.999 in", "temperatures": [0]} if "cte" in part else {"min": 25.37}
+    source = spec({"a": part}, limits, tolspec=format, general_tolerance="ISO 2768-m")
+    assert remedies_that_work(source) >= 3
+
+
+def test_a_title_block_nominal_keeps_its_decimals_and_so_its_tolerance():
+    block = {".X": 0.1, ".XX": 0.02}
+    source = spec({"a": {"nominal": "9.00"}}, {"min": 9.08}, general_tolerance=block)
+    assert edits(source)[0] == ["dimensions.a.nominal=9.10"]
+    assert remedies_that_work(source) == 3
+
+
+def test_remedies_are_written_in_the_units_of_the_spec():
+    parts = {"top": {"nominal": "4.7 kΩ ±1%"}, "bottom": {"nominal": "470 Ω", "tolerance": "1%"}}
+    source = spec(parts, {"response": "top + bottom", "min": "5.2 kΩ"}, tolspec=2)
+    assert edits(source)[0] == ["dimensions.top.nominal=4.783 kΩ"]  # (5.2 − 0.4653) / 0.99
+    assert remedies_that_work(source) == 2
+
+
+def test_a_hole_is_not_enlarged_where_its_float_would_grow_as_much():
+    parts = {
+        "hole": {"nominal": 6.6, "tolerance": "+0.2/0"},
+        "bolt": {"limits": [5.82, 6], "fixed": True},
+        "float": {"shift": {"hole": "hole", "fastener": "bolt"}},
+    }
+    source = spec(parts, {"loop": {"hole": 0.5, "float": -1}, "min": 2.87})
+    assert remedies_that_work(source) == 2
+    assert not any("nominal" in edit for each in edits(source) for edit in each)
+
+
+def test_a_remedy_that_keeps_the_other_requirements_is_preferred():
+    parts = {name: {"nominal": 10, "tolerance": 0.1} for name in "ab"}
+    needs = {
+        "sum": {"loop": {"a": 1, "b": 1}, "min": 20},
+        "first": {"loop": {"a": 1}, "max": 10.1},
+        "second": {"loop": {"b": 1}, "max": 11},
+    }
+    source = spec(parts) | {"requirements": needs}
+    assert edits(source, "sum") == [["dimensions.b.nominal=10.2"], ["requirements.sum.min=19.8"]]
+    needs["second"]["max"] = 10.1
+    assert remedies_that_work(source) == 3
+    assert result(source)["requirements"]["sum"]["advice"][1].endswith("; but then first fails")
+
+
+def test_a_size_with_an_iso_class_moves_to_a_round_size():
+    parts = {
+        "cord": {"nominal": "3.53 ±0.10", "fixed": True},
+        "bore": {"nominal": "Ø31.2 H8", "fixed": True},
+        "groove": {"nominal": "Ø25.6 h9"},
+    }
+    squeeze = {"response": "(cord - (bore - groove) / 2) / cord", "min": "18%", "max": "28%"}
+    assert edits(spec(parts, squeeze, tolspec=2))[0] == ["dimensions.groove.nominal=25.7"]
+
+
+@pytest.mark.parametrize("limits", [{"tolerance": 0.2}, {"target": 0.25, "tolerance": "+0.1/-0.2"}])
+def test_limits_about_a_target_are_widened_as_a_tolerance(limits):
+    source = spec(PARTS, {"loop": LOOP} | limits)
+    assert remedies_that_work(source)
+    assert any(each[0].startswith("requirements.gap.tolerance=") for each in edits(source))
+
+
+def test_a_statistical_risk_is_offered_at_a_usual_level():
+    parts = {f"d{n}": {"nominal": 1, "tolerance": 0.03} for n in range(9)}
+    assert edits(spec(parts, {"min": 8.87}))[-1] == ["requirements.gap.risk={cpk: 1.33}"]
+
+
+@pytest.mark.parametrize("cost", [{"model": "power", "b": 1, "min": 0.02}, None])
+def test_remedies_under_an_allocation_by_cost(cost):
+    grades = [{"name": "fine", "tolerance": 0.02, "cost": 2}]
+    parts = {"a": {"nominal": 10} | ({"cost": cost} if cost else {"grades": grades})}
+    assert remedies_that_work(spec(parts | {"b": PARTS["housing"]}, {"min": 59.9})) >= 2
+
+
+def test_a_fault_in_the_search_costs_only_the_advice(monkeypatch):
+    monkeypatch.delenv("TOLSPEC_DEBUG", raising=False)
+    monkeypatch.setattr(remedies, "wider_limits", lambda goal: 1 / 0)
+    outcome = result(spec(PARTS, {"loop": LOOP, "min": 0}))
+    assert outcome["requirements"]["gap"]["margin"] == pytest.approx(-0.1)
+    assert "ZeroDivisionError" in warnings(outcome)["no-advice"]
+
+
+def test_only_the_worst_requirements_are_advised_on(monkeypatch):
+    monkeypatch.setattr(adviser, "MOST_ADVISED", 1)
+    needs = {name: {"loop": LOOP, "min": least} for name, least in (("near", 0), ("far", 0.1))}
+    found = result(spec(PARTS) | {"requirements": needs})["requirements"]
+    assert found["far"]["remedies"]
+    assert found["near"]["advice"] == ["mend the 1 worst requirements, and run again"]

@@ -43,9 +43,7 @@ class Plan:
 def make_plan(assembly: Assembly) -> Plan:
     """Raises SpecError when the adopted allocation cannot take this spec."""
     if assembly.variables:
-        adopted, why = next(_reasons_to_adopt(assembly))
-        if refusals := list(ALLOCATIONS[adopted].lacks(assembly)):
-            raise SpecError(*refusals)
+        adopted, why = adopt(assembly)
         steps = [_allocating(assembly, method, adopted, why) for method in ALLOCATIONS.values()]
         rounding = "to the drawing's decimals, keeping the method's promise"
         steps.append(Step("round", adopted, True, rounding))
@@ -61,6 +59,14 @@ def make_plan(assembly: Assembly) -> Plan:
         steps.append(_judging(stack))
     reason = "⟨ST⟩ goes where a requirement holds statistically but not at worst case"
     return Plan((*steps, Step("drawing", "callouts", True, reason)), adopted)
+
+
+def adopt(assembly: Assembly) -> tuple[str, str]:
+    """The allocation for an assembly with variable dimensions, and why that one."""
+    adopted, why = next(_reasons_to_adopt(assembly))
+    if refusals := list(ALLOCATIONS[adopted].lacks(assembly)):
+        raise SpecError(*refusals)
+    return adopted, why
 
 
 def _reasons_to_adopt(assembly: Assembly) -> Iterator[tuple[str, str]]:

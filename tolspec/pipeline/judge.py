@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection, Iterator
 
 from tolspec.analysis import contributions, tails
-from tolspec.analysis.best_estimate import best_estimate
+from tolspec.analysis.best_estimate import best_defects, best_estimate
 from tolspec.analysis.estimate import Estimate, Verdict
 from tolspec.analysis.registry import ANALYSES
-from tolspec.analysis.worst_case import WorstCase
+from tolspec.analysis.worst_case import WorstCase, true_range
 from tolspec.model.figures import amount, ppm
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
@@ -42,6 +42,16 @@ def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding
     shares = contributions.analyse(stack, indices)
     verdict = _verdict(stack, worst, estimate)
     return Finding(stack, verdict, analyses, estimate, simulation, shares, nonlinearity)
+
+
+def passes(stack: Stack, executor: Executor) -> bool:
+    """The verdict of `judge`, without the figures that it does not rest on."""
+    requirement = stack.requirement
+    if not requirement.is_binding:
+        return True
+    if requirement.risk.is_statistical:
+        return best_defects(stack, executor).verdict(requirement.risk).passed
+    return true_range(stack).fits(stack)
 
 
 def _verdict(stack: Stack, worst: WorstCase, estimate: Estimate) -> Verdict:

@@ -13,6 +13,7 @@ from tolspec.analysis.contributions import Contribution
 from tolspec.analysis.estimate import Estimate, Verdict
 from tolspec.analysis.registry import ANALYSES, AnalysisMethod
 from tolspec.analysis.worst_case import WorstCase
+from tolspec.design import Edit
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
@@ -29,6 +30,19 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
+class Remedy:
+    """An edit of the spec that mends a requirement."""
+
+    text: str
+    edits: tuple[Edit, ...]
+    breaks: tuple[str, ...] = ()  # other requirements, which pass without it
+
+    def __add__(self, other: "Remedy") -> "Remedy":
+        latest = {edit.path: edit for edit in (*self.edits, *other.edits)}
+        return Remedy(f"{self.text}, and {other.text}", tuple(latest.values()))
+
+
+@dataclass(frozen=True)
 class Finding:
     """How one requirement fares with the tolerances on the drawing."""
 
@@ -39,7 +53,12 @@ class Finding:
     simulation: "MonteCarlo | None"
     contributions: Mapping[str, Contribution]
     nonlinearity: str = ""  # how first order misleads, where it does
-    advice: tuple[str, ...] = ()  # alternatives, any one of which would do
+    remedies: tuple[Remedy, ...] = ()  # alternatives, any one of which would do
+    hints: tuple[str, ...] = ()  # where there is no remedy
+
+    @property
+    def advice(self) -> tuple[str, ...]:
+        return tuple(remedy.text for remedy in self.remedies) or self.hints
 
     @property
     def requirement(self) -> Requirement:
@@ -242,6 +261,7 @@ def _finding(finding: Finding) -> dict[str, object]:
         "sensitivities": requirement.sensitivities,
         "contributions": finding.contributions,
         "advice": finding.advice,
+        "remedies": [{"text": r.text, "set": list(map(str, r.edits))} for r in finding.remedies],
         "analyses": {**finding.analyses, "monte-carlo": _simulation(run) if run else None},
     }
 

@@ -1,21 +1,23 @@
 """Compiles a loaded spec and runs its plan."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from tolspec.allocation.method import Allocation, Details
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
 from tolspec.compiler.assemble import lower
 from tolspec.compiler.plan import Plan, make_plan
 from tolspec.design import Design
-from tolspec.model.assembly import Assembly
+from tolspec.model.assembly import Assembly, Notice
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
 from tolspec.pipeline import notices
 from tolspec.pipeline.drawing import draw
 from tolspec.pipeline.judge import judge
-from tolspec.pipeline.result import Result
+from tolspec.pipeline.result import Finding, Remedy, Result
 from tolspec.progress import step
 from tolspec.reading import read_design
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
@@ -62,18 +64,7 @@ def execute(program: Program, executor: Executor) -> Result:
             finding = judge(allocated.stacks[name], methods, executor)
         findings[name] = replace(finding, verdict=Verdict.FAIL) if name in blocked else finding
 
-    troubled = {name for name, finding in findings.items() if not finding.verdict.passed}
-    troubled.update(adopted.shortfalls if adopted else ())
-    if troubled:
-        from tolspec.pipeline.advice.adviser import Adviser  # a sound design's run does without it
-
-        with (
-            step("Looking for remedies"),
-            _refusing("work out what to change", allocated.requirements[min(troubled)].place),
-        ):
-            advice = Adviser(assembly, allocations, adopted, findings).advice(troubled)
-        findings |= {name: replace(findings[name], advice=each) for name, each in advice.items()}
-
+    on_advice = _advise(program, allocations, findings, executor)
     drawing, on_drawing = draw(assembly, findings, adopted)
     warnings = list(assembly.notices)
     if adopted:
@@ -81,8 +72,50 @@ def execute(program: Program, executor: Executor) -> Result:
         warnings += notices.on_allocation(adopted, findings)
     for finding in findings.values():
         warnings += notices.on_finding(finding)
-    warnings += [*notices.on_parts(allocated), *on_drawing]
+    warnings += [*notices.on_parts(allocated), *on_drawing, *on_advice]
     return Result(allocated, plan.adopted, allocations, findings, drawing, tuple(warnings))
+
+
+def _advise(
+    program: Program,
+    allocations: Mapping[str, Allocation[Details]],
+    findings: dict[str, Finding],
+    executor: Executor,
+) -> list[Notice]:
+    """Adds remedies to the findings. Trouble in that never costs the result, nor is it hidden."""
+    adopted = allocations[program.plan.adopted] if program.plan.adopted else None
+    troubled = {name for name, finding in findings.items() if not finding.verdict.passed}
+    troubled.update(adopted.shortfalls if adopted else ())
+    if not troubled:
+        return []
+    from tolspec.pipeline.advice import adviser  # a sound design's run does without it
+
+    search = adviser.Adviser(
+        program.design, program.assembly, allocations, adopted, dict(findings), executor
+    )
+    faults = []
+    for rank, group in enumerate(adviser.troubled_groups(findings, troubled)):
+        requirement, hints = group[0].requirement, tuple(adviser.hints(group))
+        remedies: tuple[Remedy, ...] = ()
+        try:
+            with step(f"Looking for remedies for {requirement.stem}"):
+                if rank < adviser.MOST_ADVISED:
+                    remedies = search.remedies(group)
+                else:
+                    hints = (f"mend the {adviser.MOST_ADVISED} worst requirements, and run again",)
+        except NotConvergedError:
+            pass
+        except Exception as error:
+            if os.environ.get("TOLSPEC_DEBUG"):
+                raise
+            message = (
+                f"the search for remedies for {requirement.stem} met a fault in tolspec "
+                f"({error!r}); the result stands, and we would like to see this spec"
+            )
+            faults.append(Notice("no-advice", message, requirement.place))
+        for name in troubled.intersection(each.stack.name for each in group):
+            findings[name] = replace(findings[name], remedies=remedies, hints=hints)
+    return faults
 
 
 @contextmanager

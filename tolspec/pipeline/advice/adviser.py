@@ -1,127 +1,249 @@
-"""Chooses what each requirement's remedies must achieve, and which kinds to try."""
+"""Chooses what each requirement's remedies must achieve, and checks each by compiling again."""
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from tolspec.allocation.by_sigma import SigmaDetails
 from tolspec.allocation.method import Allocation, Details
+from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
-from tolspec.model.assembly import Assembly
-from tolspec.model.dimension import Kind
-from tolspec.model.figures import ppm
+from tolspec.compiler.assemble import lower
+from tolspec.compiler.dimensions import Lowered
+from tolspec.compiler.plan import adopt
+from tolspec.design import Design, Edit, Formulary
+from tolspec.model.assembly import AllocationOptions, Assembly
+from tolspec.model.dimension import Dimension
+from tolspec.model.figures import listing, number, ppm
 from tolspec.model.stack import Stack
-from tolspec.pipeline.advice import nominals, remedies
-from tolspec.pipeline.advice.goal import Goal, meeting_its_risk
-from tolspec.pipeline.result import Finding
+from tolspec.numerics.errors import NotConvergedError
+from tolspec.numerics.executor import Executor
+from tolspec.pipeline.advice import remedies
+from tolspec.pipeline.advice.goal import Goal, meets_its_risk
+from tolspec.pipeline.judge import passes
+from tolspec.pipeline.result import Finding, Remedy
+from tolspec.spec.diagnostics import SpecError
 
-_MAKEABLE_Z = 3  # from here on a process holds its limits, and a statistical risk is worth a look
+MOST_ADVISED = 25  # requirements; each remedy costs a run of its own
+
+_MAKEABLE_Z = 3  # from here on a process holds its limits
+_USUAL_CPK = (2.0, 1.67, 1.33, 1.0)
+
+Group = Sequence[Finding]  # one requirement, at each of its temperatures
+Refinements = Callable[[Goal], Iterator[Remedy | None]]
+
+
+def troubled_groups(findings: Mapping[str, Finding], troubled: Collection[str]) -> list[Group]:
+    """The worst first. A requirement's temperatures share their remedies, which must suit all."""
+    groups: dict[str, list[Finding]] = defaultdict(list)
+    for finding in findings.values():
+        groups[finding.requirement.stem].append(finding)
+    chosen = (g for g in groups.values() if any(each.stack.name in troubled for each in g))
+    return sorted(chosen, key=lambda group: _worst(group).headroom or 0)
+
+
+def hints(group: Group) -> Iterator[str]:
+    """What is left to say where no remedy was found."""
+    if any(each.verdict is Verdict.UNDECIDED for each in group):
+        yield "simulate more samples with --samples, or leave a little more margin"
+    elif any(
+        each.estimate.defects.undefined.value or each.worst_case.undefined_at for each in group
+    ):
+        yield "move the nominals away from where it is undefined, or tighten the tolerances"
+
+
+def _worst(group: Group) -> Finding:
+    return min(group, key=lambda each: each.headroom or 0)
 
 
 @dataclass(frozen=True)
 class Adviser:
+    design: Design
     given: Assembly  # before any allocation
     allocations: Mapping[str, Allocation[Details]]
     adopted: Allocation[Details] | None
     findings: Mapping[str, Finding]
+    executor: Executor
+    known: Lowered = field(default_factory=dict)
 
-    def advice(self, troubled: Collection[str]) -> dict[str, tuple[str, ...]]:
-        """A requirement's temperatures share their remedies, which must suit them all."""
-        groups: dict[str, list[Finding]] = defaultdict(list)
-        for finding in self.findings.values():
-            groups[finding.requirement.stem].append(finding)
-        advice = {}
-        for group in groups.values():
-            if names := [each.stack.name for each in group if each.stack.name in troubled]:
-                advice.update(dict.fromkeys(names, tuple(self._for_group(group))))
-        return advice
+    def remedies(self, group: Group) -> tuple[Remedy, ...]:
+        """Those that break another requirement are left out, if a change to a part breaks none."""
+        found = list(filter(None, self._proposals(group)))
+        changes_a_part = (
+            any(edit.path[0] != "requirements" for edit in r.edits) for r in found if not r.breaks
+        )
+        if any(changes_a_part):
+            return tuple(remedy for remedy in found if not remedy.breaks)
+        return tuple(sorted(found, key=lambda remedy: len(remedy.breaks)))
 
-    def _for_group(self, group: list[Finding]) -> Iterator[str]:
-        worst = min(group, key=lambda each: each.headroom or 0)
-        stack, is_failing = worst.stack, not worst.verdict.passed
-        allocation = self.adopted if stack.variable_terms else None
-        if worst.verdict is Verdict.UNDECIDED:
-            yield "simulate more samples with --samples, or leave a little more margin"
-        elif allocation and not (is_failing and allocation.feasible):
-            yield from self._for_allocation(group, allocation)
-        elif allocation and not stack.requirement.risk.is_statistical:
-            yield from self._by_worst_case(group)  # more margin would only be shared out again
-            yield from _accept_a_risk(worst)
+    def _proposals(self, group: Group) -> Iterator[Remedy | None]:
+        worst, goal = _worst(group), self._goal(group)
+        allocation = self.adopted if worst.stack.variable_terms else None
+        if allocation and (worst.verdict.passed or not allocation.feasible):
+            yield from self._for_allocation(goal, allocation)
+            return
+        if allocation and not worst.requirement.risk.is_statistical:
+            yield from self._by_worst_case(goal)  # more margin would only be shared out again
         else:
-            yield from self._for_failure(group)
-            yield from _accept_a_risk(worst)
+            yield from self._for_failure(goal)
+        yield _accepted_risk(goal, group)
 
     def _for_allocation(
-        self, group: list[Finding], allocation: Allocation[Details]
-    ) -> Iterator[str]:
+        self, goal: Goal, allocation: Allocation[Details]
+    ) -> Iterator[Remedy | None]:
         details = allocation.details
         if not isinstance(details, SigmaDetails):
-            # Mending a nearest miss made of perfect parts would leave nothing to allocate.
-            if all(term.dimension.half_width for term in group[0].stack.variable_terms):
-                yield from self._for_failure(group)
+            yield from self._for_failure(goal)
             return
-        stacks = tuple(self.given.stacks[each.stack.name] for each in group)
-        risk = meeting_its_risk(stacks, self.findings)
-        is_at_risk = stacks[0].requirement.risk.is_statistical
+        is_at_risk, name = goal.stack.requirement.risk.is_statistical, goal.stated.name.value
 
         def producible(z: float) -> Goal:
             def holds(trial: Stack) -> bool:
                 is_short = details.budgeting(trial, z).shortfall
-                return not is_short and (not is_at_risk or risk.holds(trial))
+                return not is_short and (not is_at_risk or goal.holds(trial))
 
-            return replace(risk, holds=holds)
+            return replace(goal, holds=holds)
 
-        goal = self.given.allocation.sigma
-        makeable, ideal = producible(min(goal, _MAKEABLE_Z)), producible(goal)
-        if not makeable.is_met and (centring := nominals.centring(makeable, self.given)):
-            words, change = centring
-            if makeable.after(change).is_met and not ideal.after(change).is_met:
-                yield f"{words}, which gives parts that can be made, though not to {goal:g}σ"
-        yield from self._remedies(ideal, remedies.finer_processes)
+        sigma = self.given.allocation.sigma
+        makeable, ideal = producible(min(sigma, _MAKEABLE_Z)), producible(sigma)
+        centring = None if makeable.is_met else remedies.centring(makeable, self.given.judged_by)
+        if centring and makeable.after(centring).is_met and not ideal.after(centring).is_met:
+            words = f"{centring.text}, which gives parts that can be made, though not to {sigma:g}σ"
+            yield goal.confirmed([replace(centring, text=words)])
+        ideal = replace(ideal, confirm=lambda remedy: self._confirm(name, remedy, to_the_goal=True))
+        yield from self._of_each_kind(ideal, remedies.finer_processes)
 
-    def _by_worst_case(self, group: list[Finding]) -> Iterator[str]:
-        switch, worst_case = 'set "allocation: worst-case"', self.allocations.get("worst-case")
+    def _by_worst_case(self, goal: Goal) -> Iterator[Remedy | None]:
+        edits = [Edit(("allocation",), "worst-case")]
+        if (sigma := self.given.allocation.sigma) != AllocationOptions.sigma:
+            edits.append(Edit(("allocation", "sigma"), number(sigma, 12)))
+        switch = Remedy('set "allocation: worst-case"', tuple(edits))
+        worst_case = self.allocations.get("worst-case")
         if worst_case and worst_case.feasible:
-            yield switch
+            yield goal.confirmed([switch])
         elif worst_case:
-            changes = self._for_allocation(group, worst_case)
-            yield from (f"{switch}, and {change}" for change in changes)
+            yield from self._for_allocation(goal.after(switch), worst_case)
 
-    def _for_failure(self, group: list[Finding]) -> Iterator[str]:
-        stacks = tuple(_as_if_unscreened(each.stack) for each in group)
-        found = list(
-            self._remedies(meeting_its_risk(stacks, self.findings), remedies.tighter_parts)
+    def _for_failure(self, goal: Goal) -> Iterator[Remedy | None]:
+        """The variable dimensions keep the tolerances that they have been given."""
+
+        def as_allocated(design: Design) -> tuple[Stack, ...]:
+            stacks = goal.lower(design)
+            variables = {term.name: term.dimension for s in stacks for term in s.variable_terms}
+            allocated = list(map(self._allocated, variables.values()))
+            return tuple(stack.with_dimensions(allocated) for stack in stacks)
+
+        yield from self._of_each_kind(replace(goal, lower=as_allocated), remedies.tighter_parts)
+
+    def _allocated(self, edited: Dimension) -> Dimension:
+        """An allocated limit moves with the margin, so no remedy may count on where it cuts."""
+        assert self.adopted is not None
+        allocated, given = (
+            self.adopted.assembly.dimensions[edited.name],
+            self.given.dimensions[edited.name],
         )
-        if not found and any(each.estimate.defects.undefined.value for each in group):
-            found = ["move the nominals away from where it is undefined, or tighten the tolerances"]
-        yield from found
+        is_finer = edited.process.sigma != given.process.sigma
+        sigma = (edited if is_finer else allocated).process.sigma
+        moved = allocated.with_limits(nominal=edited.nominal)
+        return moved.with_process(sigma=sigma, mean=edited.process.mean, screened=False)
 
-    def _remedies(self, goal: Goal, refine: Callable[[Goal], Iterator[str]]) -> Iterator[str]:
-        if goal.is_met:
-            return
+    def _of_each_kind(self, goal: Goal, refine: Refinements) -> Iterator[Remedy | None]:
+        sharers = self.given.judged_by
         if goal.stack.requirement.screen is not None:  # it moves with a nominal, and hides parts
-            found = list(remedies.narrower_screen(goal))
-        elif move := nominals.least_move(goal, self.given):
-            found = [move, *refine(goal)]
-        elif centring := nominals.centring(goal, self.given):
-            words, change = centring
-            found = [f"{words}, and {each}" for each in refine(goal.after(change))]
+            yield remedies.narrower_screen(goal)
+        elif moves := remedies.moved_nominals(goal, sharers):
+            yield from (*moves, *refine(goal))
         else:
-            found = list(refine(goal))
-        for each in (*found, *remedies.wider_limits(goal)):
-            yield each if goal.is_sure else f"{each}, approximately"
+            centring = remedies.centring(goal, sharers)
+            centred = list(filter(None, refine(goal.after(centring)))) if centring else []
+            yield from centred or refine(goal)
+        yield remedies.wider_limits(goal)
+
+    def _goal(self, group: Group) -> Goal:
+        name = group[0].requirement.stem
+        return Goal(
+            design=self._cut_down(name, group),
+            lower=lambda design: tuple(lower(design, self.known).stacks.values()),
+            holds=meets_its_risk(self.findings),
+            confirm=lambda remedy: self._confirm(name, remedy),
+        )
+
+    def _cut_down(self, name: str, group: Group) -> Design:
+        """With this requirement alone, and the dimensions that it may draw on."""
+        design, stated = self.design, self.design.requirements[name]
+        used = {term.name for finding in group for term in finding.stack.terms}
+        is_plain = stated.loop and all(a.value is not None for _, a in stated.loop.value)
+        if not is_plain:
+            used |= self._named_in_formulas & self.given.dimensions.keys()
+        used.update(*(self.given.dimensions[each].origin.marking.features for each in list(used)))
+        # A float tells which of its features is the hole.
+        used.update(d.name for d in self._floats if used.intersection(d.origin.marking.features))
+        used.update(*(self.given.dimensions[each].origin.marking.features for each in list(used)))
+        correlations = design.correlations
+        if correlations:
+            among = (c for c in correlations.value if {c.value[0].value, c.value[1].value} <= used)
+            correlations = correlations.holding(tuple(among))
+        return replace(
+            design,
+            dimensions={key: each for key, each in design.dimensions.items() if key in used},
+            requirements={name: stated},
+            correlations=correlations,
+            formulary=Formulary() if is_plain else design.formulary,
+        )
+
+    @cached_property
+    def _named_in_formulas(self) -> set[str]:
+        return set(re.findall(r"\w+", " ".join(self.given.definitions)))
+
+    @cached_property
+    def _floats(self) -> list[Dimension]:
+        return [d for d in self.given.dimensions.values() if d.origin.marking.is_float]
+
+    def _confirm(self, name: str, remedy: Remedy, *, to_the_goal: bool = False) -> Remedy | None:
+        """The remedy with what it breaks, if the edited spec passes this requirement."""
+        try:
+            assembly = lower(self.design.edited(remedy.edits), self.known)
+            blocked: set[str] = set()
+            if assembly.variables:
+                method, _ = adopt(assembly)
+                allocation = ALLOCATIONS[method].allocate(assembly, self.executor)
+                blocked = {obstacle.requirement for obstacle in allocation.obstacles}
+                own = (n for n, each in assembly.requirements.items() if each.stem == name)
+                blocked.update(allocation.shortfalls.keys() & own if to_the_goal else ())
+                assembly = allocation.assembly
+
+            def fails(stack: Stack) -> bool:
+                return stack.name in blocked or not passes(stack, self.executor)
+
+            if any(fails(s) for s in assembly.stacks.values() if s.requirement.stem == name):
+                return None
+            others = (s for s in assembly.stacks.values() if s.requirement.stem != name)
+            at_stake = (s for s in others if self.findings[s.name].verdict is Verdict.PASS)
+            changed = (
+                s
+                for s in at_stake
+                if s.name in blocked or s.terms != self.findings[s.name].stack.terms
+            )
+            breaks = tuple(stack.name for stack in changed if fails(stack))
+        except (SpecError, NotConvergedError):
+            return None
+        if not breaks:
+            return remedy
+        verb = "fails" if len(breaks) == 1 else "fail"
+        return Remedy(f"{remedy.text}; but then {listing(breaks, 4)} {verb}", remedy.edits, breaks)
 
 
-def _as_if_unscreened(stack: Stack) -> Stack:
-    """An allocated limit moves with the margin, so no remedy may count on where it cuts."""
-    parts = (term.dimension for term in stack.terms_of(Kind.VARIABLE))
-    return stack.with_dimensions(
-        part.with_process(screened=False) for part in parts if part.process.screened
-    )
+def _accepted_risk(goal: Goal, group: Group) -> Remedy | None:
+    weakest = min(group, key=lambda each: each.equivalent_z or 0.0)
+    z, rate = weakest.equivalent_z, weakest.defect_rate
+    if weakest.requirement.risk.kind != "zero" or z is None or rate is None:
+        return None
 
+    def accepting(cpk: float) -> Remedy:
+        words = f"accept a statistical risk of Cpk {cpk:g}, if the processes are controlled"
+        edit = Edit(("requirements", goal.stated.name.value, "risk"), f"{{cpk: {cpk:g}}}")
+        return Remedy(f"{words} (it has Cpk {z / 3:.2f}, {ppm(rate)})", (edit,))
 
-def _accept_a_risk(finding: Finding) -> Iterator[str]:
-    z, rate = finding.equivalent_z, finding.defect_rate
-    if finding.requirement.risk.kind == "zero" and z and z >= _MAKEABLE_Z and rate is not None:
-        figures = f"Cpk {z / 3:.2f}, {ppm(rate)}"
-        yield f'accept a statistical "risk", if the processes are controlled ({figures})'
+    return goal.confirmed(accepting(cpk) for cpk in _USUAL_CPK if 3 * cpk <= z)

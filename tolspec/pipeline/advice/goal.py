@@ -1,85 +1,133 @@
 """What a remedy must achieve, and the search for the least change that does."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import fsum, sqrt
+from typing import NamedTuple
 
 from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.analysis.worst_case import true_range
+from tolspec.design import Design, DimensionDesign, RequirementDesign
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
 from tolspec.numerics.normal import tail, tail_inverse
-from tolspec.pipeline.result import Finding
+from tolspec.pipeline.result import Finding, Remedy
+from tolspec.spec.diagnostics import SpecError
 
 Holds = Callable[[Stack], bool]
 
 _MOST_CONVOLVED = 40  # dimensions; each remedy takes some ten trials
-_MOST_SIMULATED = 20  # dimensions times temperatures; each remedy takes a few
 _MOST_STEPS = 10**15
-_CONFIRMATIONS = 6
-_PRECISION = 0.1
+_CONFIRMATIONS = 5
+_CAUTION = 0.85  # of the allowed rate: what a model aims for, so that its answer is confirmed
 _FAR = 8  # sigmas
+
+
+class Change(NamedTuple):
+    """One kind of change, in steps."""
+
+    steps: int
+    remedy: Callable[[int], Remedy]
 
 
 @dataclass(frozen=True)
 class Goal:
-    """`holds` is quick. Where it is only a model, `confirms` asks the real distribution."""
+    """For one requirement, at all of its temperatures.
 
-    stacks: tuple[Stack, ...]  # one requirement, at each of its temperatures
+    The search lowers only that requirement, and judges it by `holds`, which is quick and may be
+    only a model. What it finds is then put to `confirm`, which compiles and runs the whole spec.
+    """
+
+    design: Design  # cut down to that requirement
+    lower: Callable[[Design], tuple[Stack, ...]]
     holds: Holds
-    confirms: Holds | None = None
-    is_sure: bool = True
+    confirm: Callable[[Remedy], Remedy | None]
+    first: Remedy | None = None  # a change that every remedy starts with
+
+    @cached_property
+    def stacks(self) -> tuple[Stack, ...]:
+        return self.lower(self.design)
 
     @property
     def stack(self) -> Stack:
-        return self.stacks[0]
+        """At the temperature that has the most terms."""
+        return max(self.stacks, key=lambda stack: len(stack.terms))
 
     @property
+    def stated(self) -> RequirementDesign:
+        return next(iter(self.design.requirements.values()))
+
+    @cached_property
     def is_met(self) -> bool:
         return all(map(self.holds, self.stacks))
 
-    def after(self, change: Callable[[Stack], Stack]) -> "Goal":
-        return replace(self, stacks=tuple(map(change, self.stacks)))
+    @cached_property
+    def spread(self) -> float:
+        """The scale of the trouble, which sets the step of each search."""
 
-    def fewest(self, steps: int, change: Callable[[Stack, int], Stack]) -> int | None:
-        """The fewest of so many steps that are enough, when more never hurts."""
+        def sizes(stack: Stack) -> Iterable[float]:
+            # Without a slope to go by, every margin counts.
+            short = (abs(margin) for margin in stack.margins if margin < 0 or not stack.reach)
+            return stack.reach, 3 * stack.sigma, *short
 
-        def is_enough(taken: int, check: Holds = self.holds) -> bool:
-            return all(check(change(stack, taken)) for stack in self.stacks)
+        return max(*(size for s in self.stacks for size in sizes(s)), self.stack.slack, 1e-30)
 
-        steps = min(steps, _MOST_STEPS)
-        if steps < 1 or not is_enough(steps):
+    def dimension(self, name: str) -> DimensionDesign | None:
+        """None for one that the compiler has added, and which no edit can reach."""
+        return self.design.dimensions.get(name)
+
+    def after(self, remedy: Remedy) -> "Goal":
+        first = self.first + remedy if self.first else remedy
+        return replace(self, design=self.design.edited(remedy.edits), first=first)
+
+    def least(self, change: Change) -> Remedy | None:
+        """The fewest steps that mend the requirement."""
+        taken = fewest(change.steps, lambda steps: self._is_enough(change.remedy(steps)))
+        if taken is None:
             return None
-        taken = bisect_left(range(steps), True, lo=1, key=is_enough)
-        for _ in range(_CONFIRMATIONS):
-            if self.confirms is None or is_enough(taken, self.confirms):
-                return taken
-            taken = min(steps, taken + max(1, min(taken, steps - taken) // 4))
+        tries = [taken]
+        while len(tries) < _CONFIRMATIONS and tries[-1] < change.steps:
+            tries.append(tries[-1] + max(1, min(tries[-1], change.steps - tries[-1]) // 4))
+        return self.confirmed(map(change.remedy, tries))
+
+    def confirmed(self, candidates: Iterable[Remedy]) -> Remedy | None:
+        whole = (self.first + each if self.first else each for each in candidates)
+        return next(filter(None, map(self.confirm, whole)), None)
+
+    def _is_enough(self, remedy: Remedy) -> bool:
+        try:
+            return self.after(remedy).is_met
+        except (SpecError, NotConvergedError):  # such as a mechanism that no longer closes
+            return False
+
+
+def fewest(steps: int, is_enough: Callable[[int], bool]) -> int | None:
+    """More steps help, though all of them may overshoot what a tangent had promised."""
+    steps = min(steps, _MOST_STEPS)
+    probes = dict.fromkeys(
+        each for each in (steps, steps * 3 // 4, steps // 2, steps // 8) if each > 0
+    )
+    if (enough := next(filter(is_enough, probes), None)) is None:
         return None
+    return bisect_left(range(enough), True, lo=1, key=is_enough)
 
 
-def meeting_its_risk(stacks: tuple[Stack, ...], findings: Mapping[str, Finding]) -> Goal:
-    stack = stacks[0]
-    if not stack.requirement.risk.is_statistical:
-        return Goal(stacks, lambda trial: true_range(trial, prove=False).fits(trial))
-    if stack.is_normal or (is_exact(stack) and len(stack.terms) <= _MOST_CONVOLVED):
-        return Goal(stacks, _really_holds)
+def meets_its_risk(findings: Mapping[str, Finding]) -> Holds:
+    """For trials of the requirements that these findings are of."""
 
     def holds(trial: Stack) -> bool:
-        return _holds_by_analogy(trial, findings[trial.name])
+        finding, risk = findings[trial.name], trial.requirement.risk
+        if not risk.is_statistical:
+            is_same = trial.terms == finding.stack.terms and trial.requirement.screen is None
+            return (finding.worst_case if is_same else true_range(trial, prove=False)).fits(trial)
+        if trial.is_normal or (is_exact(trial) and len(trial.terms) <= _MOST_CONVOLVED):
+            return best_defects(trial, Serial()).verdict(risk).passed
+        return _holds_by_analogy(trial, finding)
 
-    if len(stack.terms) * len(stacks) <= _MOST_SIMULATED:
-        return Goal(stacks, holds, _really_holds)
-    return Goal(stacks, holds, is_sure=False)
-
-
-def _really_holds(stack: Stack) -> bool:
-    try:
-        return best_defects(stack, Serial(), _PRECISION).verdict(stack.requirement.risk).passed
-    except NotConvergedError:
-        return False
+    return holds
 
 
 def _holds_by_analogy(trial: Stack, finding: Finding) -> bool:
@@ -100,7 +148,7 @@ def _holds_by_analogy(trial: Stack, finding: Finding) -> bool:
     undefined = min(estimate.defects.undefined.value, 0.49)
     if undefined and narrowing:  # no change of the limits helps against these
         undefined = tail(tail_inverse(undefined) / narrowing)
-    return (max(tails) if risk.z else sum(tails)) + undefined <= risk.allowed
+    return (max(tails) if risk.z else sum(tails)) + undefined <= _CAUTION * risk.allowed
 
 
 def _scatter(stack: Stack) -> float:

@@ -1,93 +1,287 @@
-"""Remedies that narrow the parts or widen the limits."""
+"""The kinds of remedy: move a nominal, narrow the parts or a screen, or widen the limits.
+
+Each is written as the user would write it, in the unit of the value that it replaces.
+"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import NamedTuple
 
+from tolspec.compiler.scale import tidy
+from tolspec.design import Edit, Size
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.figures import amount, decimals_to_show, fixed, listing, with_unit
+from tolspec.model.figures import MINUS, amount, decimals_to_show, fixed, listing, number, with_unit
 from tolspec.model.stack import Stack, Term
-from tolspec.pipeline.advice.goal import Goal
+from tolspec.pipeline.advice.goal import Change, Goal, fewest
+from tolspec.pipeline.result import Remedy
 from tolspec.spec import units
 from tolspec.standards import processes
 
-FAR_ENOUGH = 12  # spreads: no remedy needs to move anything further
+_FAR_ENOUGH = 12  # spreads: no remedy needs to move anything further
+_MOST_MOVED = 4
+_MOST_TIGHTENED = 12
+_WORTH_CENTRING = 0.05  # of the spread
 
 
-def spread_of(goal: Goal) -> float:
-    """The scale of the trouble, which sets the step of each search."""
-    sizes = (size for s in goal.stacks for size in (s.reach, 3 * s.sigma, *map(abs, _short(s))))
-    return max(*sizes, goal.stack.slack, 1e-30)
+class _Part(NamedTuple):
+    """A dimension that can be edited. Sizes go in in its working unit, and out as it is written."""
+
+    term: Term
+    size: Size
+    keys: frozenset[str]
+    suffix: str  # the unit, where a bare number might be read in another
+
+    @property
+    def dimension(self) -> Dimension:
+        return self.term.dimension
+
+    @property
+    def per_written(self) -> float:
+        return units.factor(self.size.bare, self.dimension.unit, of_difference=True)
+
+    def typed(self, value: float, *, sign: bool = False) -> str:
+        text = _typed(value / self.per_written)
+        return f"+{text}" if sign and value > 0 else text
+
+    def shown(self, value: float, digits: int = 9) -> str:
+        return amount(tidy(value / self.per_written), self.size.bare, digits)
+
+    def edit(self, key: str, text: str) -> Edit:
+        return Edit(("dimensions", self.dimension.name, key), text)
+
+    def size_edit(self, key: str, value: float) -> Edit:
+        return self.edit(key, self.typed(value) + self.suffix)
+
+    def limits_edit(self, lower: float, upper: float) -> Edit:
+        ends = (self.typed(end) + self.suffix for end in (lower, upper))
+        return self.edit("limits", f"[{', '.join(ends)}]")
 
 
-def _short(stack: Stack) -> list[float]:
-    """The margins that count towards the spread: all of them when there is no slope to go by."""
-    return [margin for margin in stack.margins if margin < 0 or not stack.reach]
+def _parts(goal: Goal) -> list[_Part]:
+    parts = []
+    for term in goal.stack.terms:
+        if (stated := goal.dimension(term.name)) and (size := stated.size):
+            is_default = size.bare == goal.design.lengths and not stated.included
+            suffix = "" if is_default or size.bare == size.declared else f" {size.bare}"
+            parts.append(_Part(term, size, stated.entry.value, suffix))
+    return parts
 
 
-def finer_processes(goal: Goal) -> Iterator[str]:
+def _typed(value: float) -> str:
+    return number(value, 12).replace(MINUS, "-")
+
+
+def moved_nominals(goal: Goal, sharers: Mapping[str, Collection[str]]) -> list[Remedy]:
+    """One, of a dimension that no other requirement uses; else each that mends this one."""
+    found = []
+    for part, move in _moves(goal, sharers):
+        if remedy := goal.least(move):
+            found.append(remedy)
+            if len(sharers[part.term.name]) < 2:
+                break
+    return found
+
+
+def centring(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Remedy | None:
+    """A move to the middle of two limits, which may not be enough by itself."""
+    if len(goal.stack.margins) < 2 or abs(_travel(goal)) < _WORTH_CENTRING * goal.spread:
+        return None
+    return next((move.remedy(move.steps) for _, move in _moves(goal, sharers) if move.steps), None)
+
+
+def _travel(goal: Goal) -> float:
+    """How far the result can move before that stops helping."""
+    requirement = goal.stack.requirement
+    if requirement.min is None or requirement.max is None:
+        return _FAR_ENOUGH * goal.spread * (1 if requirement.max is None else -1)
+    is_statistical = requirement.risk.is_statistical
+    centres = [s.mean if is_statistical else sum(s.worst_ends) / 2 for s in goal.stacks]
+    return (requirement.min + requirement.max - min(centres) - max(centres)) / 2
+
+
+def _moves(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Iterator[tuple[_Part, Change]]:
+    """First what nothing else depends on; no standard size; single parts; most leverage."""
+
+    def reluctance(part: _Part) -> tuple[object, ...]:
+        marking = part.dimension.origin.marking
+        is_standard, is_shared = marking.fit or marking.geometric, len(sharers[part.term.name]) > 1
+        return is_shared, bool(is_standard), part.dimension.count, -round(part.term.weight, 1)
+
+    if not goal.stack.requirement.follows_nominal:
+        for part in sorted(filter(_is_movable, _parts(goal)), key=reluctance)[:_MOST_MOVED]:
+            yield part, _move(goal, part)
+
+
+def _is_movable(part: _Part) -> bool:
+    dimension, marking = part.dimension, part.dimension.origin.marking
+    is_deviation = marking.is_float or (marking.geometric and not dimension.nominal)
+    is_given = dimension.kind is Kind.FIXED or dimension.process.study
+    return bool(part.term.sensitivity) and not (is_deviation or is_given)
+
+
+def _move(goal: Goal, part: _Part) -> Change:
+    term, dimension, size = part.term, part.dimension, part.size
+    farthest = _travel(goal) / (term.count * term.sensitivity)
+    reach = abs(farthest)
+    if farthest * dimension.nominal < 0:  # no part may vanish
+        reach = min(reach, abs(dimension.nominal) / 2)
+    decimals = decimals_to_show(goal.spread / term.weight / part.per_written, 2)
+    if part.per_written == 1:
+        decimals = max(decimals, dimension.limits.decimals or 0)
+    as_typed = (size.nominal.value.decimals if size.nominal else 0) or 0
+    marking, kept = dimension.origin.marking, 0
+    if marking.general == "general":  # a title block goes by the decimals
+        stated = goal.dimension(term.name)
+        if stated and stated.general_tolerance and "all" not in stated.general_tolerance.tolerances:
+            decimals = kept = as_typed
+    elif marking.fit:  # a size with a class is a round one, if any such is near enough
+        first = 3 if size.bare == "in" else 1
+        fitting = (n for n in range(first, decimals) if 10.0**-n * part.per_written <= reach * 1.3)
+        decimals = next(fitting, decimals)
+    step = math.copysign(10.0**-decimals * part.per_written, farthest)
+
+    def moved(steps: int) -> Remedy:
+        change, edits = steps * step, []
+        nominal = dimension.nominal + change
+        if size.nominal:
+            text = f"{nominal / part.per_written:.{kept}f}" if kept else part.typed(nominal)
+            edits.append(part.edit("nominal", text + part.suffix))
+        if size.limits:
+            edits.append(part.limits_edit(dimension.lower + change, dimension.upper + change))
+        if "mean" in part.keys and dimension.process.mean is not None:
+            edits.append(part.size_edit("mean", dimension.process.mean + change))
+        if "mode" in part.keys:
+            mode = dimension.lower + dimension.process.shape.peak * 2 * dimension.half_width
+            edits.append(part.size_edit("mode", mode + change))
+        verbs = ("shorten", "lengthen") if units.is_length(dimension.unit) else ("lower", "raise")
+        if size.prefix:
+            verbs = "reduce", "enlarge"
+        by, to = part.shown(abs(change), 6), size.prefix + part.shown(nominal)
+        return Remedy(f"{verbs[change > 0]} {term.name} by {by} (to {to})", tuple(edits))
+
+    return Change(round(reach / abs(step)), moved)
+
+
+def finer_processes(goal: Goal) -> Iterator[Remedy | None]:
     """For a margin too small for the variable dimensions."""
-    widest = max(goal.stack.variable_terms, key=lambda term: term.weight * term.dimension.sigma)
-    yield from _refined(goal, widest, by_sigma=True)
-    given = [term for term in goal.stack.terms if _can_tighten(term.dimension)]
-    if given:
-        yield from _refined(goal, max(given, key=lambda term: term.reach), by_sigma=False)
+    parts = _parts(goal)
+    variables = [part for part in parts if part.dimension.kind is Kind.VARIABLE]
+    yield goal.least(_finer(max(variables, key=lambda p: p.term.weight * p.dimension.sigma)))
+    if given := list(filter(_can_tighten, parts)):
+        yield goal.least(_tighter(max(given, key=lambda part: part.term.reach)))
 
 
-def tighter_parts(goal: Goal) -> Iterator[str]:
+def tighter_parts(goal: Goal) -> Iterator[Remedy | None]:
+    """The largest contributor that is made, then all that are, then one that is bought in."""
     is_statistical = goal.stack.requirement.risk.is_statistical
-    terms = [term for term in goal.stack.terms if _can_tighten(term.dimension)]
-    own = [term for term in terms if term.dimension.kind is not Kind.FIXED]
-    if own:
-        widest = max(own, key=lambda term: term.variance if is_statistical else term.reach)
-        by_sigma = is_statistical and widest.dimension.process.sigma is not None
-        yield from _refined(goal, widest, by_sigma=by_sigma)
-    if len(own) > 1 and all(term.dimension.kind is Kind.SET for term in own):
-        yield from _all_tightened(goal, own)
-    driver = max(terms, key=lambda term: term.reach, default=None)
-    if driver and driver.dimension.kind is Kind.FIXED:
-        yield from _refined(goal, driver, by_sigma=False)
+
+    def share(part: _Part) -> float:
+        slope = part.term.variance if is_statistical else part.term.reach
+        return slope if goal.stack.reach else part.dimension.half_width
+
+    def has_own_sigma(part: _Part) -> bool:
+        return is_statistical and part.dimension.process.sigma is not None
+
+    parts = [part for part in _parts(goal) if _can_tighten(part) or has_own_sigma(part)]
+    made = sorted((p for p in parts if p.dimension.kind is not Kind.FIXED), key=share, reverse=True)
+    if made:
+        yield goal.least(_finer(made[0]) if has_own_sigma(made[0]) else _tighter(made[0]))
+    if len(made) > 1 and all(map(_can_tighten, made)):
+        largest = {part.term.name for part in made[:_MOST_TIGHTENED]}
+        yield goal.least(_all_tighter([part for part in parts if part.term.name in largest]))
+    driver = max(parts, key=lambda part: part.term.reach, default=None)
+    if driver and driver.dimension.kind is Kind.FIXED and _can_tighten(driver):
+        yield goal.least(_tighter(driver))
 
 
-def _can_tighten(dimension: Dimension) -> bool:
-    return dimension.half_width > 0 and not dimension.origin.marking.features
+def _can_tighten(part: _Part) -> bool:
+    return part.dimension.kind is not Kind.VARIABLE and _width(part) > 0
 
 
-def _narrowed(dimension: Dimension, factor: float) -> Dimension:
-    """Its limits drawn towards their middle, and its process with them."""
-    offset, half = (
-        (dimension.limits.plus + dimension.limits.minus) / 2,
-        factor * dimension.half_width,
-    )
-    sigma = dimension.process.sigma and factor * dimension.process.sigma
-    return dimension.with_limits(plus=offset + half, minus=offset - half).with_process(sigma=sigma)
+def _width(part: _Part) -> float:
+    """What the drawing states: a zone without its bonus, or a ± tolerance. A float has none."""
+    marking = part.dimension.origin.marking
+    return marking.zone if marking.geometric or marking.is_float else part.dimension.half_width
 
 
-def _refined(goal: Goal, term: Term, *, by_sigma: bool) -> Iterator[str]:
-    part = term.dimension
-    now = part.as_made.sigma if by_sigma else part.half_width
-    decimals = decimals_to_show(now, 2)
+def _steps_down(
+    now: float, unit_size: float, remedy: Callable[[float, str], Remedy], floor: float = 0.0
+) -> Change:
+    """From just below `now` towards `floor`, in steps that show two digits of it as written."""
+    decimals = decimals_to_show(now / unit_size, 2)
     step = 10.0**-decimals
-    widest = math.ceil(now / step)
+    start = math.ceil(now / unit_size / step - 1e-9)
 
-    def change(stack: Stack, steps: int) -> Stack:
-        size = (widest - steps) * step
-        finer = part.with_process(sigma=size) if by_sigma else _narrowed(part, size / now)
-        return stack.with_dimensions([finer])
+    def at(steps: int) -> Remedy:
+        written = (start - steps) * step
+        return remedy(written * unit_size, fixed(written, decimals))
 
-    if not (steps := goal.fewest(widest - 1, change)):
-        return
-    size = (widest - steps) * step
-    text = with_unit(fixed(size, decimals), part.unit)
-    if by_sigma:
-        yield f"make {part.name} by a process with σ ≤ {text}{_example_process(part, size)}"
-        return
-    about = (
-        ""
-        if part.limits.plus == -part.limits.minus
-        else f" about {amount(part.middle, part.unit, 9)}"
-    )
-    yield f"{'buy' if part.kind is Kind.FIXED else 'tighten'} {part.name} to ±{text}{about}"
+    return Change(start - max(1, math.ceil(floor / unit_size / step)), at)
+
+
+def _finer(part: _Part) -> Change:
+    def by_sigma(sigma: float, text: str) -> Remedy:
+        limit, example = with_unit(text, part.size.bare), _example_process(part.dimension, sigma)
+        words = f"make {part.term.name} by a process with σ ≤ {limit}{example}"
+        return Remedy(words, (part.size_edit("sigma", sigma),))
+
+    return _steps_down(part.dimension.as_made.sigma, part.per_written, by_sigma)
+
+
+def _tighter(part: _Part) -> Change:
+    verb = "buy" if part.dimension.kind is Kind.FIXED else "tighten"
+
+    def to(width: float, text: str) -> Remedy:
+        narrowed = _narrowed(part, width, text)
+        return replace(narrowed, text=f"{verb} {narrowed.text}")
+
+    return _steps_down(_width(part), part.per_written, to)
+
+
+def _all_tighter(parts: list[_Part]) -> Change:
+    def by(percent: int) -> Remedy:
+        each = []
+        for part in parts:
+            left = (1 - percent / 100) * _width(part) / part.per_written
+            decimals = decimals_to_show(left, 3)
+            written = math.floor(left * 10**decimals + 1e-6) / 10**decimals
+            narrowed = _narrowed(part, written * part.per_written, number(written, 9))
+            if sigma := part.dimension.process.sigma:
+                sigma = (
+                    float(f"{(1 - percent / 100) * sigma / part.per_written:.3g}")
+                    * part.per_written
+                )
+                edits = (*narrowed.edits, part.size_edit("sigma", sigma))
+                narrowed = Remedy(f"{narrowed.text} with σ ≤ {part.shown(sigma)}", edits)
+            each.append(narrowed)
+        words = listing([remedy.text for remedy in each], len(each))
+        return replace(reduce(add, each), text=f"tighten by {percent}% each: {words}")
+
+    return Change(95, by)
+
+
+def _narrowed(part: _Part, width: float, text: str) -> Remedy:
+    """Its limits drawn towards their middle, or its zone made smaller."""
+    dimension, size, shown = part.dimension, part.size, with_unit(text, part.size.bare)
+    if size.zone:
+        key, sign = size.zone.characteristic, "Ø" if size.zone.is_diameter else ""
+        edit = part.edit(key, sign + part.typed(width) + part.suffix)
+        return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (edit,))
+    offset = tidy(dimension.limits.plus + dimension.limits.minus) / 2
+    is_centred = abs(offset) <= 1e-9 * width
+    if size.limits:
+        edit = part.limits_edit(dimension.middle - width, dimension.middle + width)
+    elif is_centred:
+        edit = part.size_edit("tolerance", width)
+    else:
+        upper, lower = (round(offset + way * width, 12) for way in (1, -1))
+        deviations = f"{part.typed(upper, sign=True)}/{part.typed(lower, sign=True)}"
+        edit = part.edit("tolerance", deviations + part.suffix)
+    about = "" if is_centred else f" about {part.shown(dimension.middle)}"
+    return Remedy(f"{dimension.name} to ±{shown}{about}", (edit,))
 
 
 def _example_process(dimension: Dimension, sigma: float) -> str:
@@ -110,56 +304,80 @@ def _example_process(dimension: Dimension, sigma: float) -> str:
     return f", such as {max(fitting, key=lambda p: p.sigma).key}" if fitting else ""
 
 
-def _all_tightened(goal: Goal, terms: list[Term]) -> Iterator[str]:
-    def change(stack: Stack, percent: int) -> Stack:
-        return stack.with_dimensions(_narrowed(t.dimension, 1 - percent / 100) for t in terms)
-
-    if percent := goal.fewest(95, change):
-        has_sigmas = any(term.dimension.process.sigma for term in terms)
-        what = "tolerances and sigmas" if has_sigmas else "tolerances"
-        yield f"tighten the {what} of {listing([t.name for t in terms], 4)} by {percent}%"
+def _limit_edit(goal: Goal, key: str, text: str) -> Edit:
+    """Without a `unit` of its own, a requirement may have taken it from this very limit."""
+    stated, unit = goal.stated, goal.stack.requirement.unit
+    is_bare = stated.unit or not unit or unit == goal.design.lengths or not units.is_known(unit)
+    return Edit(("requirements", stated.name.value, key), text if is_bare else f"{text} {unit}")
 
 
-def narrower_screen(goal: Goal) -> Iterator[str]:
-    now = goal.stack.requirement.screen or 0.0
-    step = 10.0 ** -decimals_to_show(now, 2)
-    widest = math.ceil(now / step)
+def narrower_screen(goal: Goal) -> Remedy | None:
+    now, unit = goal.stack.requirement.screen or 0.0, goal.stack.requirement.unit
 
-    def change(stack: Stack, steps: int) -> Stack:
-        return replace(
-            stack, requirement=replace(stack.requirement, screen=(widest - steps) * step)
-        )
+    def to(screen: float, _: str) -> Remedy:
+        edit = _limit_edit(goal, "screen", _typed(screen))
+        return Remedy(f"narrow the screen to {amount(screen, unit)}", (edit,))
 
-    if steps := goal.fewest(widest * 4 // 5, change):
-        yield f"narrow the screen to {amount((widest - steps) * step, goal.stack.requirement.unit)}"
+    return goal.least(_steps_down(now, 1.0, to, floor=now / 5))
 
 
-def wider_limits(goal: Goal) -> Iterator[str]:
+def wider_limits(goal: Goal) -> Remedy | None:
     """The minimum as little as it can with the maximum out of the way, and then the maximum."""
     requirement = goal.stack.requirement
     least, most = requirement.min, requirement.max
-    step = 10.0 ** -decimals_to_show(spread_of(goal), 3)
-    far = round(FAR_ENOUGH * spread_of(goal) / step)
+    step = 10.0 ** -decimals_to_show(goal.spread, 3)
+    far = round(_FAR_ENOUGH * goal.spread / step)
 
     def widened(stack: Stack, down: int, up: int) -> Stack:
         low = None if least is None else least - down * step
         high = None if most is None else most + up * step
         return replace(stack, requirement=replace(stack.requirement, min=low, max=high))
 
-    def needed(change: Callable[[Stack, int], Stack]) -> int | None:
-        is_needless = goal.after(lambda stack: change(stack, 0)).is_met
-        return 0 if is_needless else goal.fewest(far, change)
+    def holds(down: int, up: int) -> bool:  # limits move nothing else, so nothing is lowered again
+        return all(goal.holds(widened(stack, down, up)) for stack in goal.stacks)
 
-    down = needed(lambda stack, steps: widened(stack, steps, far))
+    down = 0 if holds(0, far) else fewest(far, lambda steps: holds(steps, far))
     if down is None:
-        return
-    up = needed(lambda stack, steps: widened(stack, down, steps))
-    if up is None:
-        return
-    moves = {"lower the minimum": down, "raise the maximum": up}
-    if down and up:
-        both = goal.fewest(far, lambda stack, steps: widened(stack, steps, steps))
-        if both and 2 * both <= down + up + 1:
-            moves = {"widen both limits": both}
-    words = [f"{what} by {amount(n * step, requirement.unit, 6)}" for what, n in moves.items() if n]
-    yield f"{' and '.join(words)}, if the function allows"
+        return None
+    up = 0 if holds(down, 0) else fewest(far, partial(holds, down))
+    if up is None or not (down or up):
+        return None
+    both = fewest(far, lambda steps: holds(steps, steps)) if down and up else None
+    if both and 2 * both <= down + up + 1:
+        down = up = both
+    more = (0.0, 0.1, 0.3, 0.7, 1.5)  # in case the model that judged them was too hopeful
+    tries = ((down + math.ceil(share * down), up + math.ceil(share * up)) for share in more)
+    return goal.confirmed(_with_limits(goal, low * step, high * step) for low, high in tries)
+
+
+def _with_limits(goal: Goal, down: float, up: float) -> Remedy:
+    requirement, stated = goal.stack.requirement, goal.stated
+    least, most, unit = requirement.min or 0.0, requirement.max or 0.0, requirement.unit
+    if stated.tolerance:
+        drawn = goal.lower(
+            replace(goal.design, requirements={stated.name.value: replace(stated, temperatures=())})
+        )
+        target = drawn[0].requirement.nominal
+        if "target" in stated.limits:
+            quantity = stated.limits["target"].value
+            target = quantity.value * units.factor(quantity.unit or unit, unit)
+        plus, minus = (float(f"{each - target:.9g}") for each in (most + up, least - down))
+        signed = "/".join(
+            f"+{_typed(each)}" if each > 0 else _typed(each) for each in (plus, minus)
+        )
+        text = _typed(plus) if plus == -minus else signed
+        shown = with_unit(f"±{text}" if plus == -minus else text.replace("-", MINUS), unit)
+        words = f"widen the tolerance of {stated.name.value} to {shown}"
+        return Remedy(f"{words}, if the function allows", (_limit_edit(goal, "tolerance", text),))
+    moves = (
+        ("min", "lower the minimum", down, least - down),
+        ("max", "raise the maximum", up, most + up),
+    )
+    wider = [
+        (key, what, by, round(to, decimals_to_show(by, 12))) for key, what, by, to in moves if by
+    ]
+    words = " and ".join(
+        f"{what} by {amount(by, unit, 6)} (to {amount(to, unit, 9)})" for _, what, by, to in wider
+    )
+    edits = tuple(_limit_edit(goal, key, _typed(to)) for key, _, _, to in wider)
+    return Remedy(f"{words}, if the function allows", edits)
