@@ -1,4 +1,10 @@
-"""Finds each candidate design's screen: by Evans's model, then from its real distribution."""
+"""Finds each candidate design's screen: by Evans's model, then from its real distribution.
+
+A design here is one combination of grades, and its screen is the reject limit b with the share of
+units that pass it. The model rates every design at once, but takes units and their sum as normal.
+Measuring a design on its real distribution is slow, so only the most promising are measured, and
+each measurement corrects the model's figures for the rest.
+"""
 
 import math
 from bisect import bisect_left
@@ -26,6 +32,7 @@ MOST_DIGITS = 9  # of a reject limit on the drawing
 
 _MOST_EXACT, _MOST_SIMULATED = 12, 3  # designs checked against their real distribution
 _SHAPE_DOUBT = 0.3  # a uniform unit passes a narrow screen 28 % less often than a normal one
+_CLOSE = 0.1  # of the cost: with no runners-up to measure, rivals this near still are
 _NEARLY_NORMAL = 5  # so many parts of other shapes blur into one
 _SEARCH_REACH = math.log(20)
 _LEAST_DIGITS, _SPENT = 4, 0.99  # of a drawn limit, and of the risk that the exact one spends
@@ -69,13 +76,14 @@ class Contest:
         limits = np.where(self.catalogue.requirement.risk.drifts & (limits > 0), limits, floored)
         untested = self._cheapest_untested()
         known = {} if untested is None else {untested: NO_TEST}
-        return self._by_measure(limits, self._widest_screen, known)
+        return self._by_measure(limits, self._widest_screen, known, RUNNERS_UP)
 
     def at_zero_risk(self) -> Ranking:
         limits = np.full(self.designs.parts.shape, self.catalogue.zero_risk_limit)
         if self.judge.tails == "normal":
             return self._by_model(limits)
-        return self._by_measure(limits, self.screen_at, {})
+        is_only_compared = self.catalogue.requirement.risk.is_statistical
+        return self._by_measure(limits, self.screen_at, {}, 0 if is_only_compared else RUNNERS_UP)
 
     def _cheapest_untested(self) -> int | None:
         """The cheapest design whose real sum meets the risk with no test (Evans, eq. 25)."""
@@ -121,11 +129,19 @@ class Contest:
         return Ranking(self._costs(limits, passing), dict(enumerate(screens)))
 
     def _by_measure(
-        self, limits: Array, measure: Callable[[int, float], Screen], known: Mapping[int, Screen]
+        self,
+        limits: Array,
+        measure: Callable[[int, float], Screen],
+        known: Mapping[int, Screen],
+        runners_up: int,
     ) -> Ranking:
-        """Measure the most promising design, correct the model by the result, and repeat."""
+        """Measure the most promising design, correct the model by the result, and repeat.
+
+        That ends when the best and its runners-up are measured, and all that might yet beat it.
+        """
         modelled, screens = self.designs.units.passing(limits), dict(known)
         most, doubt = self._effort
+        doubt = doubt if runners_up else max(doubt, _CLOSE)
         while True:
             costs = self._costs(*_corrected(limits, modelled, screens))
             best = min((costs[row] for row in screens), default=math.inf)
@@ -133,7 +149,7 @@ class Contest:
                 row
                 for rank, row in enumerate(np.argsort(costs, kind="stable").tolist())
                 if row not in screens
-                and costs[row] < (math.inf if rank <= RUNNERS_UP else best * (1 + doubt))
+                and costs[row] < (math.inf if rank <= runners_up else best * (1 + doubt))
             )
             row = next(waiting, None)
             if row is None or len(screens) >= len(known) + most:
