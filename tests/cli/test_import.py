@@ -43,6 +43,14 @@ def test_the_imported_spec_runs(tolspec, tmp_path):
     assert gap["sigma"] ** 2 == pytest.approx((0.075 / 4.5) ** 2 + 0.02**2 + (0.05 / 6) ** 2)
 
 
+def test_a_row_that_the_compiler_refuses_stops_the_import(tolspec, tmp_path):
+    (tmp_path / "big.csv").write_text("Part,Nominal,Tol\nPin,-5,0.1\nRing,9000,H7\n")
+    done = tolspec("import", "big.csv", "--units", "mm")
+    assert done.returncode == 2
+    assert done.stderr.startswith("big.csv:3:")
+    assert not (tmp_path / "big.yaml").exists()
+
+
 def test_only_force_overwrites_a_spec(tolspec, tmp_path):
     spec = tmp_path / "gearbox.yaml"
     spec.write_text("mine")

@@ -1,13 +1,21 @@
 """`tolspec import`: a spreadsheet stack becomes a spec."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from tolspec.cli.console import command_line, console
-from tolspec.spec.diagnostics import InputError, did_you_mean, printable
+from tolspec.spec.diagnostics import (
+    Diagnostic,
+    InputError,
+    Place,
+    SpecError,
+    did_you_mean,
+    printable,
+)
 from tolspec.tables.stack.options import DecimalMark, Formats, Negatives, Options, Role
 
 if TYPE_CHECKING:
@@ -100,7 +108,9 @@ def import_table(
     try:
         _check_output(output, table, force)
         stack = import_stack(content, str(table), options)
-        write_whole(output, spec_text(stack).encode())
+        text = spec_text(stack)
+        _check_spec(text, table)
+        write_whole(output, text.encode())
     except OSError as error:
         raise InputError(f'cannot write "{output}": {error.strerror}') from None
     _print_account(stack, output)
@@ -136,6 +146,21 @@ def _check_output(output: Path, table: Path, force: bool) -> None:
     if not force:
         fix = "add --force to overwrite it, or name another file with -o"
         raise InputError(f'"{output}" already exists', fix)
+
+
+def _check_spec(text: str, table: Path) -> None:
+    """Compile what is about to be written, and give each mistake the row that it came from."""
+    from tolspec.pipeline.run import compile_spec
+    from tolspec.spec.loader import load_text
+
+    def in_table(mistake: Diagnostic) -> Diagnostic:
+        row = re.search(r"# row (\d+)$", mistake.place.source)
+        return replace(mistake, place=Place(str(table), int(row[1]) if row else 0))
+
+    try:
+        compile_spec(load_text(text, str(table)))
+    except SpecError as error:
+        raise SpecError(*map(in_table, error.diagnostics)) from None
 
 
 def _next_steps(stack: "ImportedStack", output: Path) -> list[str]:

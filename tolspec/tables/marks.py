@@ -18,7 +18,7 @@ from zipfile import ZipFile
 
 from tolspec.spec import units
 from tolspec.tables.sheet import MOST_CELLS, Cell, Marks, Value, position, shown
-from tolspec.tables.text import CONDITIONAL, UNCALCULATED
+from tolspec.tables.text import CONDITIONAL, UNCALCULATED, is_unit
 
 _ERROR = "#ERROR"
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}  # Those of Excel's own that matter here.
@@ -49,7 +49,7 @@ class Display:
         if factor := re.search(r"\b1/10+ ?(?:mm|in)", f"{self.before} {self.after}"):
             return f"({factor[0]})"  # No unit of ours, so the cell is refused rather than misread.
         unit = units.canonical(re.split(r"\d", self.after)[-1].strip(" []()$"))
-        return unit if units.is_known(unit) else None
+        return unit if is_unit(unit) else None
 
     @cached_property
     def signs(self) -> list[str]:

@@ -38,6 +38,7 @@ from tolspec.tables.text import (
     UNIT_NOTE,
     Numbers,
     detect_numbers,
+    is_unit,
     looks_like_number,
     split_unit,
     words,
@@ -325,7 +326,7 @@ def _unit_alone(text: str) -> str | None:
     if unit and not rest:
         return unit
     unit = units.canonical(text)
-    return unit if len(unit) > 1 and units.is_known(unit) else None
+    return unit if len(unit) > 1 and is_unit(unit) else None
 
 
 def _holds_units(table: _Table, line: int) -> bool:

@@ -53,6 +53,12 @@ def words(text: str) -> list[str]:
     return re.findall(r"[a-z]+|\d+|[±+#%]|(?<![a-z\d])-|-(?![a-z\d])", plain)
 
 
+def is_unit(text: str) -> bool:
+    """Of the canonical form. Only common units count, since many a word names some rare one."""
+    is_other = _OTHER_UNITS.fullmatch(text) or re.fullmatch("°[CF]|ppm|[mk]?bar|[JKT]", text)
+    return units.is_length(text) or units.is_angle(text) or units.has_prefix(text) or bool(is_other)
+
+
 def split_unit(header: str) -> tuple[str, str | None]:
     """A header without its unit, and the unit: "Bore [mm]", "bore_mm", "Maß in µm"."""
     if len(header) > 200:

@@ -65,8 +65,7 @@ class _Stack:
         found = cls([], [], [], [part.count for part in parts])
         for part in parts:
             size, zone = part.size, _zone(part, stack)
-            is_alike = units.are_convertible(size.unit, stack.unit)
-            lever = part.sensitivity * (units.factor(size.unit, stack.unit) if is_alike else 1)
+            lever = part.sensitivity * (part.conversion(stack.unit) or 1)
             middle = (0 if zone.is_limits else size.nominal or 0) + (zone.low + zone.high) / 2
             found.nominals.append(lever * (middle if size.nominal is None else size.nominal))
             found.middles.append(lever * middle)

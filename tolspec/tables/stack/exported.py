@@ -12,7 +12,7 @@ from tolspec.tables.stack.layout import MARK, RISKS, TOTAL, Caption, Computed, I
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.parts import Keys, Part, distinct_names
 from tolspec.tables.stack.sizes import Size, Zone
-from tolspec.tables.stack.spec_text import Account
+from tolspec.tables.stack.spec_text import Account, ImportedStack
 from tolspec.tables.stack.table import COMPUTED, TEXT_ROLES, UNKNOWN, Cells, Column, Table
 from tolspec.tables.stack.vocabulary import role_of
 
@@ -24,23 +24,14 @@ _INPUTS = {str(each): Role.__members__.get(each.name, Role.IGNORE) for each in I
 _KINDS = {word.casefold(): kind for kind, word in RISKS.items()}
 
 
-@dataclass(frozen=True)
-class Exported:
-    unit: str  # of the result; each sensitivity is in that unit per unit of its row
-    parts: tuple[Part, ...]
-    limits: dict[str, float]
-    label: str
-    demands: Keys  # the risk and the series
-    account: Account
-
-
 def is_exported(sheet: Sheet) -> bool:
     """By its mark; or, should that have been deleted, by its captions and headers."""
     texts = {shown(c) for row in islice(sheet.rows.values(), _TOP_ROWS) for c in row.values()}
     return {Caption.RISK, Computed.HALF_WIDTH} <= texts or any(t.startswith(MARK) for t in texts)
 
 
-def read_exported(sheet: Sheet, options: Options) -> Exported:
+def read_exported(sheet: Sheet, options: Options) -> ImportedStack:
+    """As it stands: each sensitivity is in the unit of the result per unit of its row."""
     if (
         options.columns
         or options.keep
@@ -62,13 +53,15 @@ def read_exported(sheet: Sheet, options: Options) -> Exported:
     names = distinct_names([sheet.text(line, column) or f"row_{line}" for line in lines])
     parts = tuple(map(reader.part, lines, names))
     limits = {"min": reader.setting(Caption.MIN), "max": reader.setting(Caption.MAX)}
-    return Exported(
-        units.canonical(reader.words(Caption.UNIT)),
-        parts,
-        {key: value for key, value in limits.items() if value is not None},
-        reader.words(Caption.REQUIREMENT),
-        reader.demands(),
-        _account(table, {*lines, *reader.captions.values()}, options),
+    return ImportedStack(
+        file=sheet.file,
+        sheet=sheet.title,
+        unit=units.canonical(reader.words(Caption.UNIT)),
+        parts=parts,
+        limits={key: value for key, value in limits.items() if value is not None},
+        account=_account(table, {*lines, *reader.captions.values()}, options),
+        label=reader.words(Caption.REQUIREMENT),
+        demands=reader.demands(),
     )
 
 

@@ -1,5 +1,6 @@
 """From the bytes of a table to a stack, with an account of how it was read."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -120,6 +121,7 @@ def _import(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> I
         pairs = find_pairs(cells, lines)
         parts, assumed = read_parts(cells, lines, pairs, asked, options)
     unit = _gap_unit(table, parts, asked, options)
+    _refuse_converting_twice(unit, table, parts)
     parts = _with_levers_in(unit, table, parts)
     notes += assumed + _remarks(parts, unit)
     stack = ImportedStack(
@@ -148,25 +150,19 @@ def _reimport(sheets: tuple[Sheet, ...], asked: str | None, options: Options) ->
     ]
     _check_one_sheet([each.title for each in stacks], sheet.file)
     read = read_exported(sheet, options)
-    used = [*(part.size.unit for part in read.parts), read.unit]
-    lengths = next((asked or _SPEC_UNITS.get(u, "mm") for u in used if units.is_length(u)), None)
     unit = asked if asked and units.is_length(read.unit) else read.unit
     scale = units.factor(read.unit, unit)
-
-    def in_loop(part: Part) -> Part:
-        """A loop converts lengths and angles itself; the sheet's sensitivities include that."""
-        own = part.size.unit
-        if units.are_convertible(own, unit):
-            return replace(part, sensitivity=part.sensitivity * units.factor(read.unit, own))
-        stretch = units.factor(lengths, own) if lengths and units.is_length(own) else 1.0
-        return replace(part, sensitivity=part.sensitivity * scale * stretch)
-
-    parts = tuple(map(in_loop, read.parts))
+    # A loop converts what it can by itself, and the sheet's sensitivities include that.
+    parts = tuple(
+        replace(part, sensitivity=part.sensitivity * scale / (part.conversion(unit) or 1))
+        for part in read.parts
+    )
+    used = [*(part.size.unit for part in parts), unit]
+    lengths = next(
+        (asked or _SPEC_UNITS.get(u, "mm") for u in used if units.measures_length(u)), None
+    )
     limits = _limits(options, unit, {key: scale * value for key, value in read.limits.items()})
-    return ImportedStack(
-        sheet.file, sheet.title, unit, parts, limits, None, read.account, lengths, read.label,
-        read.demands,
-    )  # fmt: skip
+    return replace(read, unit=unit, parts=parts, limits=limits, lengths=lengths)
 
 
 def _check_one_sheet(titles: list[str], file: str) -> None:
@@ -259,8 +255,8 @@ def _asked_unit(options: Options) -> str | None:
 def _gap_unit(table: Table, parts: list[Part], asked: str | None, options: Options) -> str:
     used = list(dict.fromkeys(part.size.unit for part in parts))
     lengths = [unit for unit in used if units.is_length(unit)]
-    if len(used) > max(1, len(lengths)) and not (lengths and table.column(Role.SENSITIVITY)):
-        odd = next(part for part in parts if part.size.unit not in (lengths or used[:1]))
+    odd = next((part for part in parts if not part.conversion((lengths or used)[0])), None)
+    if odd and not (lengths and table.column(Role.SENSITIVITY)):
         message = f"a value in {odd.size.unit} cannot be added to the other rows"
         fix = f"give it a Sensitivity that converts it, or drop it with --skip {odd.line}"
         raise table.refusal(odd.line, table.column(Role.NOMINAL), message, fix)
@@ -275,6 +271,15 @@ def _gap_unit(table: Table, parts: list[Part], asked: str | None, options: Optio
             "add --units mm, in or um",
         )
     return asked or _SPEC_UNITS.get(lengths[0], "mm")
+
+
+def _refuse_converting_twice(unit: str, table: Table, parts: list[Part]) -> None:
+    for part in parts:
+        factor = part.conversion(unit) or 1
+        if factor != 1 and math.isclose(abs(part.sensitivity), factor, rel_tol=1e-3):
+            message = f"this sensitivity converts {part.size.unit} to {unit}, and so would tolspec"
+            fix = "take the conversion out of the sensitivity"
+            raise table.refusal(part.line, table.column(Role.SENSITIVITY), message, fix)
 
 
 def _with_levers_in(unit: str, table: Table, parts: list[Part]) -> list[Part]:

@@ -35,8 +35,16 @@ class Part:
     note: str
     size: Size
     sensitivity: float
+    """A pure number if the size converts to the gap's unit, and else in that unit per its own."""
     count: int
     process: Keys
+
+    def conversion(self, unit: str) -> float | None:
+        """From the unit of its size, if that is of the same kind."""
+        try:
+            return units.factor(self.size.unit, unit)
+        except InputError:
+            return None
 
 
 def read_parts(
@@ -71,6 +79,7 @@ def read_parts(
             process = _process_keys(SizeReader(cells, line, size.unit, notes), size)
             note = table.text(line, Role.NOTE)
             parts.append(Part(line, *names[line], note, size, factor, cells.count(line), process))
+            _check_count(table, parts[-1])
         except SpecError as error:
             mistakes += error.diagnostics
     if mistakes:
@@ -135,6 +144,16 @@ def _check_tolerance(table: Table, line: int, size: Size, options: Options) -> N
         raise table.refusal(line, column, "this row has a nominal but no tolerance", fix)
     if isinstance(size.tolerance, FitClass | GeneralClass) and not units.is_length(size.unit):
         raise table.refusal(line, column, f"a tolerance class needs a length, not {size.unit}")
+
+
+def _check_count(table: Table, part: Part) -> None:
+    if part.count > 1 and part.size.prefix == "Ø" and (column := table.column(Role.COUNT)):
+        message = f"this would add up {part.count} diameters, end to end"
+        fix = (
+            f"if it is the number of holes or pins, write 1 or add {column.flag(Role.IGNORE)}; "
+            "if they do stand in a row, leave out the Ø"
+        )
+        raise table.refusal(part.line, column, message, fix)
 
 
 def _names(table: Table, lines: list[int]) -> dict[int, tuple[str, str]]:
