@@ -59,6 +59,7 @@ def _formats(content: bytes, titles: list[str]) -> dict[str, object]:
         formatting_info=True,
         ragged_rows=True,
         on_demand=True,
+        ignore_workbook_corruption=True,  # Calamine has already read the file.
         logfile=sys.stderr,
     )
     styles = [
