@@ -189,6 +189,14 @@ def test_the_last_bit_does_not_decide_a_tie():
     assert decimals_to_show(0.1 - 1e-15) == decimals_to_show(0.1 + 1e-15)
 
 
+@pytest.mark.parametrize("nominal", ["10.1", "10.3", "10.7", "11.9"])
+def test_rounding_error_is_no_constant_in_the_workings(tolspec, nominal):
+    homogeneous = spec().replace("loop: {A: 1, B: -1}", "response: sqrt(A * A - B * B)")
+    lay_out({"a.yaml": homogeneous.replace("nominal: 10,", f"nominal: {nominal},")})
+    tolspec("run", "a.yaml", "-f", "md", "--samples", "1000")
+    assert "| Middle | Σ a·m |" in Path("reports/a.md").read_text(encoding="utf-8")
+
+
 def test_equally_tight_requirements_keep_their_order(tolspec):
     twin = "  twin: {{loop: {{A: 1, B: -1}}, min: {}}}\n".format
     for least in (0.5 - 1e-13, 0.5 + 1e-13):

@@ -67,7 +67,10 @@ class Formula(NamedTuple):
             raise _undefined("in the middle of its limits")
         slopes = dict(zip(response.inputs, gradient, strict=True))
         _check_finite(slopes)
-        constant = value - math.fsum(a * x for a, x in zip(gradient, middles, strict=True))
+        terms = [a * x for a, x in zip(gradient, middles, strict=True)]
+        constant = value - math.fsum(terms)
+        if abs(constant) < 1e-13 * math.fsum(map(abs, terms)):  # nothing but rounding error
+            constant = 0.0
         return Tangent(slopes, nominal, constant, response)
 
 
