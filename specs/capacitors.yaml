@@ -1,6 +1,6 @@
 # King, Combining Tolerances (NBS Report 1313): four capacitors from a supply screened to ±15%.
 # Screening cuts the tails, so the sum is not normal, and tolspec convolves it exactly.
-tolspec: 1
+tolspec: 2
 name: Four capacitors in parallel
 meta: {source: "King, Combining Tolerances, 1951"}
 

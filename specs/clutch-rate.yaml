@@ -1,6 +1,6 @@
 # rate: a faster cut makes a part cheaper and less exact. Which rates give the cheapest good
 # assembly? The yield is an outcome here, so the requirement is only reported.
-tolspec: 1
+tolspec: 2
 name: Overrunning clutch, by machining rate
 meta: {source: "Tolerance Allocation Based on a Rate-Sigma-Cost Model, case study"}
 units: mm

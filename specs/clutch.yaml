@@ -1,6 +1,6 @@
 # A one-way roller clutch as a closed vector loop. The roller wedges between the hub's flat and the
 # ring. Too shallow an angle and it jams; too steep and it slips.
-tolspec: 1
+tolspec: 2
 name: One-way clutch
 units: mm
 

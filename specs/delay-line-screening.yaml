@@ -1,6 +1,6 @@
 # screening (Evans, Optimum Tolerance Assignment to Yield Minimum Manufacturing Cost, 1958): ten
 # sections make a delay line. Cheap parts and a strict test of each section beat fine parts.
-tolspec: 1
+tolspec: 2
 name: Ten-section delay line
 meta: {source: "Evans, Bell System Technical Journal, 1958, Table II"}
 

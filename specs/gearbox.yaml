@@ -1,6 +1,6 @@
 # One stage of a spur gearbox: a steel shaft on two ball bearings in an aluminium housing.
 # It shows fits, geometric tolerances, temperatures, an included parts file and shared dimensions.
-tolspec: 1
+tolspec: 2
 name: Gearbox, output stage
 meta: {drawing: GB-200, revision: B}
 units: mm

@@ -1,6 +1,6 @@
 # Van Wyk, Predicting Assembly Quality, Requirement 6: a screw must not bottom out in its hole.
 # Five parts are bought in. The other six get their tolerances from the processes that make them.
-tolspec: 1
+tolspec: 2
 name: Motor assembly
 description: Clearance between the end of the pulley screw and the bottom of its tapped hole.
 meta: {source: "Van Wyk, Predicting Assembly Quality, Table 11-2"}

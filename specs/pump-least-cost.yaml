@@ -1,6 +1,6 @@
 # min-cost: you know, even roughly, how each dimension's cost rises as its tolerance tightens.
 # The rotor feeds both requirements, so they are solved together.
-tolspec: 1
+tolspec: 2
 name: Vane pump, least cost
 units: mm
 

@@ -1,6 +1,6 @@
 # An adjustable voltage regulator. R1 and R2 come from one resistor network, so they track each
 # other, and that cancels most of their error. The reference is taken at its data-sheet limits.
-tolspec: 1
+tolspec: 2
 name: 5 V regulator
 
 dimensions:
@@ -14,7 +14,7 @@ correlations:
   - {between: [R1, R2], rho: 0.8}
 
 derived:
-  Vout: Vref * (1 + R2 / R1) + Iadj * 1e-6 * R2
+  Vout: Vref * (1 + R2 / R1) + Iadj * R2
 
 requirements:
   output:
@@ -26,6 +26,6 @@ requirements:
     risk: {ppm: 10}
   heat:
     label: Power lost in the regulator, from a 9 V supply
-    response: (9 - Vout) * Vout / Rload
+    response: (9 V - Vout) * Vout / Rload
     unit: W
     max: 1.1

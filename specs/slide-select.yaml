@@ -1,5 +1,5 @@
 # select: each part can be made in a few ways, and you have a price for each.
-tolspec: 1
+tolspec: 2
 name: Slide, choice of processes
 units: mm
 

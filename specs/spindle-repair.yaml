@@ -1,6 +1,6 @@
 # repair (Yamakawa): every part is gauged, and one that is out of limits can be reworked. A coarser
 # process is cheaper but sends more parts back, so sigma and limit are chosen together.
-tolspec: 1
+tolspec: 2
 name: Spindle stack with rework
 units: mm
 

@@ -19,7 +19,7 @@ from tests.specs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (file|edit): (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
-RUNNABLE = re.compile(r"```(console\n|python\n|yaml\ntolspec: 1)")
+RUNNABLE = re.compile(r"```(console\n|python\n|yaml\ntolspec: )")
 ENVIRONMENT = {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "COLUMNS": "200",
@@ -61,7 +61,7 @@ def test_the_examples_run_as_printed(page, tmp_path):
         path = tmp_path / (name or "example.yaml")
         if action == "edit":
             apply(body, path)
-        elif action or body.startswith("tolspec: 1"):
+        elif action or body.startswith("tolspec: "):
             path.parent.mkdir(exist_ok=True)
             path.write_text(body, encoding="utf-8")
             assert action or tolspec.run(path).passed

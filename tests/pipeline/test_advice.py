@@ -142,14 +142,15 @@ def test_a_screened_series_is_told_how_far_to_narrow_its_screen():
 def test_remedies_mend_a_dimension_however_it_is_written(part, format):
     limits = {"min": "0.999 in", "temperatures": [0]} if "cte" in part else {"min": 25.37}
     source = spec({"a": part}, limits, tolspec=format, general_tolerance="ISO 2768-m")
-    assert remedies_that_work(source) >= 3
+    assert remedies_that_work(source) >= 2
+    assert edits(source, "gap@0" if "cte" in part else "gap")[0][0].startswith("dimensions.a.")
 
 
 def test_a_title_block_nominal_keeps_its_decimals_and_so_its_tolerance():
     block = {".X": 0.1, ".XX": 0.02}
     source = spec({"a": {"nominal": "9.00"}}, {"min": 9.08}, general_tolerance=block)
     assert edits(source)[0] == ["dimensions.a.nominal=9.10"]
-    assert remedies_that_work(source) == 3
+    assert remedies_that_work(source) == 2
 
 
 def test_remedies_are_written_in_the_units_of_the_spec():

@@ -10,7 +10,7 @@ from tolspec.cli.console import command_line
 from tolspec.spec.diagnostics import InputError
 
 _STARTER = """\
-tolspec: 1
+tolspec: 2
 name: {name}
 units: mm                    # mm, in or um
 

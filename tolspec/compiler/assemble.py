@@ -1,6 +1,7 @@
 """Runs the passes that lower a design to an assembly."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from tolspec.compiler.correlations import lower_correlations
 from tolspec.compiler.dimensions import Lowered, lower_dimensions
@@ -13,6 +14,9 @@ from tolspec.model.stack import correlations_among
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, printable
 from tolspec.spec.mistakes import Mistakes
+
+if TYPE_CHECKING:
+    from tolspec.spec.rewriting import Splice
 
 
 def lower(design: Design, known: Lowered | None = None) -> Assembly:
@@ -50,6 +54,12 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
     return replace(
         assembly, notices=tuple(dict.fromkeys([*lint(assembly, design), *requirements.notices]))
     )
+
+
+def rewrites_for_real_units(design: Design) -> list["Splice"]:
+    """For a sound design in format 1: conversions by hand to take out, and units to put in."""
+    requirements = Requirements(design, lower_dimensions(design, Mistakes(), {}), Mistakes())
+    return [*requirements.formulas.rewrites(), *requirements.rewrites]
 
 
 def _definitions(formulary: Formulary) -> tuple[str, ...]:

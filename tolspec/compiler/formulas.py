@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tolspec.compiler.dimensions import cte_of
 from tolspec.compiler.scale import Scale, working_unit
-from tolspec.compiler.unit_check import Excerpt, Operand, Rewrite, UnitCheck
+from tolspec.compiler.unit_check import Excerpt, Operand, UnitCheck
 from tolspec.design import Design, Stated, Unknown
 from tolspec.model.assembly import Notice
 from tolspec.model.dimension import DRAWING_TEMPERATURE, Dimension
@@ -21,6 +21,7 @@ from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.notation import Quantity
+from tolspec.spec.rewriting import Splice
 
 Parser = Callable[[str, Collection[str], Collection[str]], Expression]
 
@@ -136,7 +137,7 @@ class Formulas:
         for checked in [*self.equations, *(c for n, c in self.derived.items() if n in behind)]:
             yield from (Notice("units", each.message, each.place) for each in checked.doubts)
 
-    def rewrites(self) -> Iterator[Rewrite]:
+    def rewrites(self) -> Iterator[Splice]:
         for checked in (*self.derived.values(), *self.equations):
             yield from checked.check.rewrites
 
@@ -201,7 +202,9 @@ class Formulas:
         written, check = self._in_working_units(parsed), self.new_check()
         with stated.blamed():
             try:
-                return Checked(stated, written, check.follow(written, self.operands), check)
+                return Checked(
+                    stated, written, check.follow(written, self.operands, stated.passage), check
+                )
             except InputError as error:
                 raise self._blaming_an_unknown(error, parsed) from None
 
@@ -282,9 +285,7 @@ class Formulas:
     def sensitivity(self, stated: Stated[float | None]) -> tuple[float, Operand]:
         """A number, or an expression of numbers and constants: 120/80, 1.745 mm/deg."""
         if stated.value is not None:
-            return stated.value, Operand.bare(
-                stated.value, Excerpt(stated.text, 0, len(stated.text))
-            )
+            return stated.value, Operand.bare(stated.value, Excerpt.of(stated.text, stated.passage))
         checked = self.read(stated.holding(stated.text))
         if varying := free_names([checked.written], self._expressions):
             message = f'a sensitivity cannot vary, and "{varying[0]}" does'

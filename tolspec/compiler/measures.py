@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tolspec.compiler.formulas import Checked, Formulas
 from tolspec.compiler.scale import working_unit
 from tolspec.compiler.tangent import Formula, Loop
-from tolspec.compiler.unit_check import DEGREES, RADIANS, Excerpt, Operand, Rewrite, UnitCheck
+from tolspec.compiler.unit_check import DEGREES, RADIANS, Excerpt, Operand, UnitCheck
 from tolspec.design import Name, RequirementDesign, Stated
 from tolspec.model.assembly import Notice
 from tolspec.model.dimension import Dimension
@@ -16,13 +16,14 @@ from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.notation import Deviations, Quantity
+from tolspec.spec.rewriting import Splice
 from tolspec.spec.units import ANGLE, Unit
 
 
 class Measure(NamedTuple):
     source: Loop | Formula
     notices: list[Notice]
-    rewrites: list[Rewrite]
+    rewrites: list[Splice]  # with which format 2 reads it as format 1 does
 
 
 def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formulas) -> Measure:
@@ -145,7 +146,7 @@ def lower_loop(
             value, operand = formulas.sensitivity(sensitivity)
             check, part = formulas.new_check(), Operand.of(dimension.unit, name.text)
             text = name.text if abs(value) == 1 else f"{sensitivity.text} × {name.text}"
-            product = check.multiply(operand, part, 1, Excerpt(text, 0, len(text)))
+            product = check.multiply(operand, part, 1, Excerpt.of(text))
             terms.append(_Term(name, dimension, sensitivity, value, product, check))
     found.raise_any()
     if not formulas.design.has_real_units:
@@ -164,7 +165,10 @@ def lower_loop(
             try:
                 term.check.convert(term.product, Operand.of(unit), needs)
             except InputError as error:
-                example = f"{term.value:g} {Unit.read(unit) / Unit.read(term.dimension.unit)}"
+                per = Unit.read(working_unit(unit, formulas.design)) / Unit.read(
+                    term.dimension.unit
+                )
+                example = f"{term.value:g} {per}"
                 fix = f"give its sensitivity a unit, as in {term.name.text}: {example}"
                 raise InputError(error.message, fix) from None
     found.raise_any()
@@ -197,8 +201,8 @@ def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Form
             _check_not_skipped(term, terms, unit)
             if unit and not check.doubts and Unit.read(unit) != Unit.read(dimension.unit):
                 per = Unit.read(unit) / Unit.read(dimension.unit)
-                text = term.sensitivity.text
-                rewrites.append(Rewrite(Excerpt(text, 0, len(text)), f"{text} {per}"))
+                text, passage = term.sensitivity.text, term.sensitivity.passage
+                rewrites += Excerpt.of(text, passage).splices(f"{text} {per}")
         slopes.append((dimension, term.value * scale))
         converted.append((dimension, term.value * scale * math.prod(check.conversions.values())))
     loop = Loop(tuple(slopes), unit)

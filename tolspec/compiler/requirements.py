@@ -21,7 +21,7 @@ from tolspec.spec.notation import Accuracy, Deviations
 
 if TYPE_CHECKING:
     from tolspec.compiler.formulas import Formulas
-    from tolspec.compiler.unit_check import Rewrite
+    from tolspec.spec.rewriting import Splice
 
 
 class Requirements:
@@ -33,7 +33,7 @@ class Requirements:
         self.design, self.dimensions, self.mistakes = design, dimensions, found
         self.lowered: dict[str, Requirement] = {}
         self.notices: list[Notice] = []
-        self.rewrites: dict[str, list[Rewrite]] = {}  # for format 2, by requirement
+        self.rewrites: list[Splice] = []
         if design.formulary != Formulary():
             self.notices += self.formulas.notices()
         for stated in design.requirements.values():
@@ -82,7 +82,7 @@ class Requirements:
             assert stated.response is not None
             measure = measures.lower_response(stated, stated.response, self.formulas)
         self.notices += measure.notices
-        self.rewrites[stated.name.value] = measure.rewrites
+        self.rewrites += measure.rewrites
         return measure.source
 
     def _expand(self, stated: RequirementDesign, source: Loop | Formula) -> Iterator[Requirement]:

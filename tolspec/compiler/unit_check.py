@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 from tolspec.model.expression import Apply, Expression
 from tolspec.model.figures import clipped, number
-from tolspec.spec.diagnostics import InputError
+from tolspec.spec.diagnostics import InputError, Passage
+from tolspec.spec.rewriting import Splice
 from tolspec.spec.units import ANGLE, KELVINS, TIME, Unit
 
 PURE, RADIANS, DEGREES = Unit(), Unit.read("rad"), Unit.read("deg")
@@ -32,6 +33,20 @@ class Excerpt(NamedTuple):
     source: str = ""
     start: int = 0
     end: int = 0
+    passage: Passage | None = None  # where the source stands
+
+    @classmethod
+    def of(cls, text: str, passage: Passage | None = None) -> "Excerpt":
+        return cls(text, 0, len(text), passage)
+
+    def splices(self, text: str) -> list[Splice]:
+        """What puts other text in its place; nothing if the source is not written on one line."""
+        if self.passage is None:
+            return []
+        line, column = self.passage.line, self.passage.column + bool(self.passage.opening)
+        if not self.passage.place.source.startswith(self.source, column):
+            return []
+        return [Splice((line, column + self.start), (line, column + self.end), text)]
 
     def __str__(self) -> str:
         return clipped(" ".join(self.source[self.start : self.end][:200].split()), 60)
@@ -61,7 +76,7 @@ class Operand(NamedTuple):
         read = Unit.read(unit)
         is_plain = str(read) in ("", "%", "ppm")
         zero = str(read) if str(read) in KELVINS else ""
-        return cls(read, is_plain=is_plain, zero=zero, excerpt=Excerpt(name, 0, len(name)))
+        return cls(read, is_plain=is_plain, zero=zero, excerpt=Excerpt.of(name))
 
     @classmethod
     def bare(cls, value: float, excerpt: Excerpt) -> "Operand":
@@ -78,13 +93,6 @@ class Operand(NamedTuple):
         return f"in {self.unit}" if self.unit else "a pure number"
 
 
-class Rewrite(NamedTuple):
-    """New text for a part of a format 1 expression, with which format 2 reads it the same way."""
-
-    excerpt: Excerpt
-    text: str
-
-
 class UnitCheck:
     """Of one expression, or of one term of a loop."""
 
@@ -92,12 +100,14 @@ class UnitCheck:
         self.is_strict, self.shows_degrees = is_strict, shows_degrees
         self.conversions: dict[int, float] = {}  # by the position of the value that they multiply
         self.doubts: list[InputError] = []
-        self.rewrites: list[Rewrite] = []
+        self.rewrites: list[Splice] = []  # with which format 2 reads it as format 1 does
 
-    def follow(self, expression: Expression, known: Mapping[str, Operand]) -> Operand:
+    def follow(
+        self, expression: Expression, known: Mapping[str, Operand], passage: Passage
+    ) -> Operand:
         stack: list[Operand] = []
         for last, (item, span) in enumerate(zip(expression.postfix, expression.spans, strict=True)):
-            excerpt = Excerpt(expression.text, *span)
+            excerpt = Excerpt(expression.text, *span, passage)
             if isinstance(item, Apply):
                 result = self._applied(item.operation, stack[-item.arity :], excerpt)
                 del stack[-item.arity :]
@@ -288,7 +298,7 @@ class UnitCheck:
             message = f"{value.excerpt} is taken as radians beside an angle"
             self.doubts.append(InputError(message, offset=value.excerpt.start))
         elif target.unit and not target.factors and not value.has_pi:
-            self.rewrites.append(Rewrite(value.excerpt, f"{value.excerpt} {target.unit}"))
+            self.rewrites += value.excerpt.splices(f"{value.excerpt} {target.unit}")
 
     def _is_accounted(self, factors: Sequence[Factor], needed: float) -> bool:
         """Powers of ten must make the conversion exactly; another number may hold more than it."""
@@ -296,7 +306,7 @@ class UnitCheck:
             for some in combinations(factors, count):
                 product = math.prod(each.value for each in some)
                 if math.isclose(product, needed, rel_tol=5e-3):
-                    self.rewrites += filter(None, map(_removal, some))
+                    self.rewrites += (splice for each in some for splice in _removal(each.excerpt))
                     return True
                 is_round = product <= 0 or math.log10(product) % 1 in (0, 1)
                 if not is_round and 1 / 6.5 < product / needed < 6.5 and not 0.1 < needed < 10:
@@ -423,11 +433,10 @@ def _has(factors: Sequence[Factor], *values: float) -> bool:
     return any(math.isclose(n.value, value, rel_tol=3e-3) for n in factors for value in values)
 
 
-def _removal(factor: Factor) -> Rewrite | None:
+def _removal(number: Excerpt) -> list[Splice]:
     """Takes a number out of its product, with the operator beside it."""
-    source, start, end = factor.excerpt
-    if before := re.search(r"\s*[*/×·]\s*$", source[:start]):
-        return Rewrite(Excerpt(source, before.start(), end), "")
-    if after := re.match(r"\s*[*×·]\s*", source[end:]):
-        return Rewrite(Excerpt(source, start, end + after.end()), "")
-    return None
+    if before := re.search(r"\s*[*/×·]\s*$", number.source[: number.start]):
+        return number._replace(start=before.start()).splices("")
+    if after := re.match(r"\s*[*×·]\s*", number.source[number.end :]):
+        return number._replace(end=number.end + after.end()).splices("")
+    return []

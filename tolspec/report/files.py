@@ -2,6 +2,7 @@
 
 import errno
 import os
+import stat
 import sys
 import time
 from collections.abc import Iterable, Mapping
@@ -77,6 +78,16 @@ def write_whole(path: Path, content: bytes) -> None:
             _replace(path, content)
     except OSError as error:  # the user knows the file by its own name, not by the draft's
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def replace_whole(path: Path, content: bytes) -> None:
+    """For a user's own file, which keeps its permissions, and the links that lead to it."""
+    target = path.resolve()
+    mode = target.stat().st_mode
+    if not mode & stat.S_IWUSR:
+        raise OSError(errno.EACCES, "this file is read-only", str(path))
+    write_whole(target, content)
+    target.chmod(mode)
 
 
 def remove_abandoned_drafts(folder: Path) -> None:

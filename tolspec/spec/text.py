@@ -11,11 +11,11 @@ MEGABYTE = 1_000_000
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
 # µ, ± or − in UTF-8. Read as Windows-1252 for the sake of one stray byte, µm would become Âµm.
 _UTF8_SIGN = re.compile(rb"[\xc2\xc3\xce][\xa0-\xbf]|\xc3\x98|\xe2[\x80-\x8c][\x80-\xbf]")
@@ -44,6 +44,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    text = content.decode(encoding_of(content))
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(content: bytes) -> str:
+    """One that keeps a byte-order mark as a character, so that the text encodes as it came."""
     where = "any character that looks wrong"
     for encoding in _likely_encodings(content):
         try:
@@ -53,7 +59,7 @@ def decode(content: bytes) -> str:
             where = f"the special characters on line {line}"
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+            return encoding
     message = "this is not text in one encoding: UTF-8, UTF-16 or Windows-1252"
     raise InputError(message, f"save the file as UTF-8, and retype {where}")
 

@@ -13,8 +13,9 @@ _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 
 def meaning(text: str) -> Hashable:
     try:
-        return (parse_equation if "=" in text else parse)(text, _names(text)).postfix
-    except (InputError, ExceptionGroup):  # a loop has no text; a derived name may be no word
+        expression = (parse_equation if "=" in text else parse)(text, _names(text))
+        return expression.postfix, tuple(expression.units.items())
+    except (InputError, ExceptionGroup):  # a loop has no text; a unit may pass for a name
         return "".join(text.split())
 
 
