@@ -36,6 +36,7 @@ def differences(old, new, tolerance, path=()):
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
 def test_the_same_results(path):
     old, new = json.loads(path.with_suffix(".json").read_text(encoding="utf-8")), result(path)
+    del old["spec"]  # the path that the command was given
     sampled = {name for name, each in old["requirements"].items() if each["estimate"] != "exact"}
     certain = {"nominal", "min", "max", "sensitivities", "worst-case", "rss", "mrss"}
 

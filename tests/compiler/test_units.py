@@ -121,7 +121,7 @@ def test_a_response_converts(response, unit, nominal):
         ("2^a", "none", "a", "an exponent"),
         ("current * top", "A", "current", "the requirement is in A"),
         ("a / b", "mm", "a /", "a pure number"),
-        ("T - 300 K", "K", "T", "one scale"),
+        ("T - 300 K", "K", "300", "one scale"),
         ("a * alpha * T", "mm", "T", "one scale"),
         ("a + 2 T", "mm", "T", "the name or the unit"),
     ],

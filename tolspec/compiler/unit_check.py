@@ -147,7 +147,7 @@ class UnitCheck:
                 self.simplify(value)
         elif self.is_strict:
             self._scale(value, factor)
-            self.check_not_converted(value, factor, target.unit)
+            self.check_not_converted(value._replace(factors=tuple(factors)), factor, target.unit)
         elif not math.isclose(factor, 1) and not self._is_accounted(factors, factor):
             self._scale(value, factor)
             message = f'"{value.excerpt}" is {value.kind}, and is taken as if {target.kind}'
