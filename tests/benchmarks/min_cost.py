@@ -26,6 +26,7 @@ from tolspec.numerics.solvers.separable import Rows, minimise
 
 LEAST, MOST, TYPICAL = 0.002, 0.2, 0.03
 LEAST_SPEED_UP, MOST_GROWTH, SAME_COST = 20, 15, 1e-6
+ROUNDS = 7
 
 
 @dataclass(frozen=True)
@@ -117,30 +118,33 @@ def allocate(problem):
     )
 
 
-def timed(run, repeats):
-    """The best of several times, and the cost found."""
-    best = math.inf
-    for _ in range(repeats):
-        start = time.process_time()
-        cost = run()
-        best = min(best, time.process_time() - start)
-    return best, cost
+def timed(runs):
+    """The best time of each, and its cost. They take turns, so that all meet the same machine."""
+    best, costs = dict.fromkeys(runs, math.inf), {}
+    for _ in range(ROUNDS):
+        for name, run in runs.items():
+            for _ in range(2):  # the first warms the caches
+                start = time.process_time()
+                costs[name] = run()
+                best[name] = min(best[name], time.process_time() - start)
+    return best, costs
 
 
 def main():
-    small, large = Problem.random(200, 20), Problem.random(2000, 200)
-    reference, reference_cost = timed(slsqp(small), 3)
-    print(f"SLSQP     200 x 20: {1e3 * reference:8.1f} ms, cost {reference_cost:.6f}")
+    problems = {"small": Problem.random(200, 20), "large": Problem.random(2000, 200)}
+    ours = {(p, size): p(each) for p in (solver, allocate) for size, each in problems.items()}
+    seconds, costs = timed({slsqp: slsqp(problems["small"])} | ours)
+    print(f"SLSQP     200 x 20: {1e3 * seconds[slsqp]:8.1f} ms, cost {costs[slsqp]:.6f}")
     met = True
     for prepare in (solver, allocate):
-        (seconds, cost), (longer, _) = timed(prepare(small), 15), timed(prepare(large), 7)
-        speed_up, growth = reference / seconds, longer / seconds
+        small, large = seconds[prepare, "small"], seconds[prepare, "large"]
+        speed_up, growth, cost = seconds[slsqp] / small, large / small, costs[prepare, "small"]
         print(
-            f"{prepare.__name__:9} 200 x 20: {1e3 * seconds:8.1f} ms, cost {cost:.6f}, "
+            f"{prepare.__name__:9} 200 x 20: {1e3 * small:8.1f} ms, cost {cost:.6f}, "
             f"{speed_up:.0f} times as fast (target {LEAST_SPEED_UP}); "
-            f"2,000 x 200: {1e3 * longer:.1f} ms, {growth:.1f} times as long (target {MOST_GROWTH})"
+            f"2,000 x 200: {1e3 * large:.1f} ms, {growth:.1f} times as long (target {MOST_GROWTH})"
         )
-        same = math.isclose(cost, reference_cost, rel_tol=SAME_COST)
+        same = math.isclose(cost, costs[slsqp], rel_tol=SAME_COST)
         met &= same and speed_up >= LEAST_SPEED_UP and growth <= MOST_GROWTH
     return 0 if met else 1
 

@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import repeat
 
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
@@ -50,7 +51,7 @@ def drawing_values(dimension: Dimension, tolerance: float) -> Iterator[float]:
     """The drawing value just below a tolerance, and the next few upward."""
     decimals = decimals_for(dimension, tolerance)
     below = math.floor(tolerance * 10.0**decimals * (1 + _NOISE))
-    return (_decimal(steps, decimals) for steps in range(below, below + _MOST_STEPS + 1))
+    return map(_decimal, range(below, below + _MOST_STEPS + 1), repeat(decimals))
 
 
 def round_within(

@@ -8,6 +8,7 @@ result meets the risk. Either is a budget, less what the other dimensions alread
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -62,7 +63,8 @@ def budget(stack: Stack) -> Budget:
 def without_variation(stack: Stack) -> Stack:
     """The stack with every variable dimension made perfectly, and folded into its constant."""
     variables, whole = stack.variable_terms, stack.requirement
-    sizes = (t.count * t.sensitivity * _centre(t.dimension, whole.risk) for t in variables)
+    centre = _stated_mean if whole.risk.is_statistical else attrgetter("middle")
+    sizes = [term.count * term.sensitivity * centre(term.dimension) for term in variables]
     constant = whole.constant + math.fsum(sizes) / whole.series
     others = tuple(term for term in stack.terms if term.dimension.kind is not Kind.VARIABLE)
     linked = correlations_among({term.name for term in others}, stack.correlations)
@@ -119,11 +121,6 @@ def _drifted(margins: Sequence[float], sigma: float, risk: Risk) -> list[tuple[f
     return [(m, m / spread + way * risk.shift) for m in margins for way in (-1, 1)]
 
 
-def _centre(dimension: Dimension, risk: Risk) -> float:
-    stated = dimension.process.mean if risk.is_statistical else None
-    return dimension.middle if stated is None else stated
-
-
 def rows_of(budgets: Sequence[Budget], names: Sequence[str], squared: Sequence[bool]) -> Rows:
     """The budgets as the solver takes them, with one column for each name."""
     if spent := next((each.requirement for each in budgets if each.total <= 0), None):
@@ -136,3 +133,7 @@ def rows_of(budgets: Sequence[Budget], names: Sequence[str], squared: Sequence[b
         np.array(squared, dtype=bool),
         len(names),
     )
+
+
+def _stated_mean(dimension: Dimension) -> float:
+    return dimension.middle if dimension.process.mean is None else dimension.process.mean

@@ -242,8 +242,7 @@ class BudgetedProblem(ABC):
         failing: list[str] = []
         for squeeze in _SQUEEZES:
             for rounded in self.roundings(self._eased(found)):
-                stacks = (rounded.stacks[name] for name in self.requirements)
-                if not (failing := [stack.name for stack in stacks if not self.judge.meets(stack)]):
+                if not (failing := self.failing(rounded)):
                     return rounded
             totals = [
                 each.used_by(found.assembly) * squeeze if each.requirement in failing else None
@@ -251,6 +250,9 @@ class BudgetedProblem(ABC):
             ]
             found = self._solved_with(found.budgets, totals)
         raise _no_fit(self.finest.stacks[failing[0]])
+
+    def failing(self, drawn: Assembly) -> list[str]:
+        return [name for name in self.requirements if not self.judge.meets(drawn.stacks[name])]
 
     def _eased(self, found: Candidate) -> Candidate:
         """A search stops just short of the boundary, and a drawing value may lie right on it."""

@@ -19,6 +19,7 @@ from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.shape import Shape
+from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array, Mask
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers.separable import minimise
@@ -27,7 +28,7 @@ from tolspec.spec.diagnostics import Diagnostic, SpecError
 _TINY = 1e-300
 _MOST_STEPS = 60
 _NEXT_TO_NOTHING = 1e-15  # of the widest tolerance: stands in for a `min` of zero
-_CLEAR_ROOM = 1e-6  # of a budget, and of the sizes
+_CLEAR_ROOM = 1e-11  # of the sizes: a thousand times their rounding error
 _LEVELLED_OFF = 200  # k·t beyond which an exponential cost has nothing left to save
 
 
@@ -42,36 +43,46 @@ class CostCurves:
     most: Array
 
     def saving(self, x: Array) -> Array:
-        return np.exp(self._log_saving(np.clip(x, self.least, self.most)))
+        return np.exp(self._log_saving(self._bounded(x)))
 
     def cheapest(self, linear: Array, square: Array) -> tuple[Array, Array]:
         """Solves saving(x) = linear + 2·square·x.
 
         In logarithms that equation is convex, so Newton's method comes down to it from above.
         """
-        x = np.clip(self._above_root(linear, square), self.least, self.most)
+        linear, slope = linear + _TINY, 2 * square
+        x = self._bounded(self._above_root(linear, slope + _TINY))
         for _ in range(_MOST_STEPS):
-            charge = linear + 2 * square * x + _TINY
-            steepness = np.where(self.exponential, self.k * x, self.k + 1) + 2 * square * x / charge
+            charge = linear + (rising := slope * x)
+            steepness = self._by_law(self.k + 1, self.k * x) + rising / charge
             step = (self._log_saving(x) - np.log(charge)) / steepness
-            before, x = x, np.clip(x * np.exp(np.clip(step, -50, 0)), self.least, self.most)
+            before, x = x, self._bounded(x * np.exp(np.minimum(np.maximum(step, -50), 0)))
             if (before - x <= 1e-8 * x).all():
                 inside = (x > self.least) & (x < self.most)
-                return x, np.divide(x, charge * steepness, out=np.zeros_like(x), where=inside)
+                return x, np.divide(x, charge * steepness, out=np.zeros(x.shape), where=inside)
         raise NotConvergedError("the search for the least cost did not settle")
 
-    def _log_saving(self, x: Array) -> Array:
-        fall = np.where(self.exponential, self.k * x, (self.k + 1) * np.log(x))
-        return np.asarray(np.log(self.k * self.b) - fall)
+    def _bounded(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.least), self.most)  # np.clip takes thrice as long
 
-    def _above_root(self, linear: Array, square: Array) -> Array:
+    def _by_law(self, power: Array, exponential: Array) -> Array:
+        return np.where(self.exponential, exponential, power)
+
+    @cached_property
+    def _log_kb(self) -> Array:
+        return np.log(self.k * self.b)
+
+    def _log_saving(self, x: Array) -> Array:
+        return self._log_kb - self._by_law((self.k + 1) * np.log(x), self.k * x)
+
+    def _above_root(self, linear: Array, slope: Array) -> Array:
         """The lesser of the roots with only one of the two charges."""
-        over_linear = np.log(self.k * self.b) - np.log(linear + _TINY)
-        over_square = np.log(self.k * self.b) - np.log(2 * square + _TINY)
-        power = np.exp(np.minimum(over_linear / (self.k + 1), over_square / (self.k + 2)))
-        lambert = np.logaddexp(0, over_square + np.log(self.k))  # W(y) ≤ log(1 + y)
-        exponential = np.minimum(over_linear, lambert) / self.k
-        return np.asarray(np.where(self.exponential, exponential, power))
+        over_linear, over_slope = self._log_kb - np.log(linear), self._log_kb - np.log(slope)
+        power = np.exp(np.minimum(over_linear / (self.k + 1), over_slope / (self.k + 2)))
+        if not self.exponential.any():
+            return np.asarray(power)
+        lambert = np.logaddexp(0, over_slope + np.log(self.k))  # W(y) ≤ log(1 + y)
+        return self._by_law(power, np.minimum(over_linear, lambert) / self.k)
 
 
 class ToleranceProblem(BudgetedProblem):
@@ -93,20 +104,33 @@ class ToleranceProblem(BudgetedProblem):
     @cached_property
     def certain(self) -> dict[str, Budget]:
         """A normal part stays normal at any tolerance, so most stacks can be told at a glance."""
-        stacks = [self.given.stacks[name] for name in self.requirements]
-        plain = (
-            s for s in stacks if s.is_normal or (s.is_linear and s.requirement.risk.kind == "zero")
-        )
-        budgets = (budget(stack) for stack in plain)
-        return {each.requirement: each for each in budgets if self._clearly_has_room(each)}
+        stacks = (self.given.stacks[name] for name in self.requirements)
+        budgets = (budget(s) for s in stacks if s.is_normal or _is_a_worst_case_sum(s))
+        least = {name: curve.least for name, curve in self.curves.items()}
+        return {each.requirement: each for each in budgets if self._clearly_fit(least, each)}
 
-    def _clearly_has_room(self, budget: Budget) -> bool:
-        """So much that it cannot be rounding error in the sizes. The judge takes closer calls."""
+    def failing(self, drawn: Assembly) -> list[str]:
+        tolerances = {d.name: d.limits.plus for d in drawn.variables}
+        fit = {name for name, each in self.certain.items() if self._clearly_fit(tolerances, each)}
+        close_calls = (name for name in self.requirements if name not in fit)
+        return [name for name in close_calls if not self.judge.meets(drawn.stacks[name])]
+
+    def _clearly_fit(self, tolerances: Mapping[str, float], budget: Budget) -> bool:
+        """With more to spare than rounding error could explain. The judge takes closer calls."""
         weights, power = self.weights_on_tolerances(budget).items(), budget.power
-        least = sum(weight * self.curves[name].least ** power for name, weight in weights)
-        terms = self.given.stacks[budget.requirement].terms
-        size = sum(term.weight * abs(term.dimension.nominal) for term in terms)
-        return budget.total * (1 - _CLEAR_ROOM) > least + (_CLEAR_ROOM * size) ** power
+        used = sum(weight * tolerances[name] ** power for name, weight in weights)
+        return budget.total - used > _CLEAR_ROOM * self._sizes[budget.requirement] ** power
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """By requirement, all that is added up to find its margin."""
+        parts = self.given.dimensions.items()
+        extents = {name: d.count * (abs(d.nominal) + d.half_width) for name, d in parts}
+        return {
+            name: r.series * sum(abs(a) * extents[d] for d, a in r.sensitivities.items())
+            + max(abs(r.min or 0), abs(r.max or 0))
+            for name, r in self.given.requirements.items()
+        }
 
     def weights_on_tolerances(self, budget: Budget) -> Mapping[str, float]:
         """On t² in place of σ², for a statistical budget."""
@@ -145,11 +169,16 @@ class ToleranceProblem(BudgetedProblem):
     def _ladder(self, part: Dimension, optimum: float) -> Iterator[Rung]:
         """A `min` that lies between two drawing values is drawn as it stands."""
         curve, ratio = self.curves[part.name], self.variance_ratios[part.name]
+        least, most = curve.least, curve.most * (1 + 1e-9)
         for value in drawing_values(part, optimum):
-            if value > curve.most * (1 + 1e-9):
+            if value > most:
                 return
-            tolerance = max(value, curve.least)
+            tolerance = value if value > least else least
             yield Rung(tolerance, ratio * tolerance**2, part.count * curve(tolerance))
+
+
+def _is_a_worst_case_sum(stack: Stack) -> bool:
+    return stack.is_linear and not stack.requirement.risk.is_statistical
 
 
 @lru_cache

@@ -33,6 +33,7 @@ MOST_DIGITS = 9  # of a reject limit on the drawing
 _MOST_EXACT, _MOST_SIMULATED = 12, 3  # designs checked against their real distribution
 _SHAPE_DOUBT = 0.3  # a uniform unit passes a narrow screen 28 % less often than a normal one
 _CLOSE = 0.1  # of the cost: with no runners-up to measure, rivals this near still are
+_CLEARLY_FAILS = 0.05  # an excess: several times the error of a simulated one
 _NEARLY_NORMAL = 5  # so many parts of other shapes blur into one
 _SEARCH_REACH = math.log(20)
 _LEAST_DIGITS, _SPENT = 4, 0.99  # of a drawn limit, and of the risk that the exact one spends
@@ -90,8 +91,15 @@ class Contest:
         rates = self.designs.units.untested_rates()
         ladder = undominated(rates, self.designs.parts).tolist()
         guess = int(np.sum(rates[ladder] <= self.catalogue.requirement.risk.allowed))
-        safe = _count_holding(lambda i: self.judge.meets(self.stack(ladder[i])), guess, len(ladder))
+        safe = _count_holding(lambda i: self._needs_no_test(ladder[i]), guess, len(ladder))
         return int(ladder[safe - 1]) if safe else None
+
+    def _needs_no_test(self, row: int) -> bool:
+        """Most designs that fail do so by enough for a short simulation to tell."""
+        stack = self.stack(row)
+        if self.judge.is_simulated(stack) and self.judge.excess(stack) > _CLEARLY_FAILS:
+            return False
+        return self.judge.meets(stack)
 
     def stack(self, row: int, limit: float = math.inf) -> Stack:
         built = self.catalogue.built(self.designs.picks[row], limit)

@@ -165,7 +165,7 @@ def _newton_step(rows: Rows, point: Optimum, typical: Array) -> Array:
     diagonal = hessian.diagonal() * (1 + 1e-13) + damping
     np.fill_diagonal(hessian, diagonal)
     unit = 1 / np.sqrt(diagonal)
-    hessian *= np.outer(unit, unit)
+    hessian *= unit[:, None] * unit
     gradient, floor = point.overdraft * unit, -point.prices / unit
 
     free = (point.prices > 0) | (gradient > 0)
