@@ -115,16 +115,15 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
 def on_parts(assembly: Assembly) -> Iterator[Notice]:
     """The worst case takes every part to be within its limits; say where the process is not."""
     for dimension in assembly.dimensions.values():
-        is_stated = dimension.process.mean is not None or dimension.process.sigma is not None
-        is_sorted = (
-            dimension.process.screened or dimension.process.repaired or dimension.kind is Kind.FIXED
-        )
+        process = dimension.process
+        is_stated = process.mean is not None or process.sigma is not None
+        is_sorted = process.screened or process.repaired or dimension.kind is Kind.FIXED
         cpk = dimension.assumed_cpk
         if not is_stated or is_sorted or dimension.name not in assembly.used or cpk is None:
             continue
         made, limits = dimension.as_made, np.array([dimension.lower, dimension.upper])
         if cpk < _CAPABLE and (outside := made.cdf(limits)[0] + made.sf(limits)[1]) > _MOST_OUTSIDE:
-            index = "Ppk" if dimension.process.study else "Cpk"
+            index = "Ppk" if process.study else "Cpk"
             message = (
                 f"the process of {dimension.name} does not hold its limits "
                 f"({index} {fixed(cpk, 2)}): {percent(outside, 2)} "

@@ -2,11 +2,10 @@
 
 from tolspec.document.blocks import Document
 from tolspec.pipeline.result import Result
-from tolspec.report.sections.allocation import allocation_section
-from tolspec.report.sections.drawing import drawing_section
 from tolspec.report.sections.measurements import measurements_section
 from tolspec.report.sections.overview import overview
 from tolspec.report.sections.requirement import requirement_section
+from tolspec.report.sections.tolerances import allocation_section, drawing_section
 from tolspec.report.sections.workings import workings_section
 from tolspec.version import __version__
 

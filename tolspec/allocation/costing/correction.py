@@ -24,8 +24,7 @@ from functools import cached_property
 from itertools import compress
 
 from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget, budget_per_margin
-from tolspec.allocation.costing.judge import BOUNDLESS, Judge, spread_per_margin
-from tolspec.allocation.costing.tangents import flat_reaches
+from tolspec.allocation.costing.judge import BOUNDLESS, Judge, flat_reaches, spread_per_margin
 from tolspec.allocation.method import Obstacle
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.stack import Stack

@@ -7,7 +7,7 @@ bring the excess to zero. The price of a limit, what more margin would save, fol
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 from tolspec.allocation.costing.budgets import log_ratio, normal_rate
@@ -18,8 +18,9 @@ from tolspec.model import figures
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.distributions import Normal
+from tolspec.model.requirement import Risk
 from tolspec.model.stack import Stack
-from tolspec.numerics.executor import Executor
+from tolspec.numerics.executor import Executor, Serial
 from tolspec.numerics.normal import tail_inverse
 from tolspec.numerics.solvers.roots import last_below_zero
 
@@ -201,3 +202,35 @@ def spread_per_margin(stack: Stack, judge: Judge) -> float | None:
     # At the edge of bounded parts the rate leaps, and a search finds the edge sharply.
     before, after = judge.stretch(stack), judge.stretch(tighter)
     return (before - after) / inward if before > after > 0 else None
+
+
+def flat_reaches(stack: Stack, tails: str) -> dict[str, float]:
+    """For variable dimensions without a slope at the nominal, how far each may go if alone.
+
+    Those that never reach a limit are left out, and so are all under the papers' normal tails.
+    """
+    if tails == "normal" and stack.requirement.risk.is_statistical:
+        return {}
+    flat = [term.name for term in stack.flat_terms]
+    reaches = {name: _reach(stack, [name]) for name in flat}
+    if idle := [name for name in flat if reaches[name] > BOUNDLESS]:  # such as x and y in x·y
+        reaches |= dict.fromkeys(idle, _reach(stack, idle))
+    return {name: reach for name, reach in reaches.items() if 0 < reach < BOUNDLESS}
+
+
+def at_worst_case(stack: Stack) -> Stack:
+    return replace(stack, requirement=replace(stack.requirement, risk=Risk()))
+
+
+def _reach(stack: Stack, names: Collection[str]) -> float:
+    """The tolerance at which these dimensions take the result to a limit, all others perfect."""
+    centred = [term.dimension.with_limits(nominal=term.dimension.middle) for term in stack.terms]
+
+    def stack_at(tolerance: float) -> Stack:
+        parts = (d.with_tolerance(tolerance * (d.name in names)) for d in centred)
+        return at_worst_case(stack).with_dimensions(parts)
+
+    judge = Judge(Serial())
+    reach = judge.widest(stack_at, 1.0)
+    # A range that grows away from the only limit comes to look as if it touched it.
+    return reach if judge.excess(stack_at(2 * reach)) > 0 else math.inf

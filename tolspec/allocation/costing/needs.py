@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from tolspec.allocation.costing.budgets import binding_stacks
-from tolspec.allocation.costing.tangents import flat_reaches
+from tolspec.allocation.costing.judge import flat_reaches
 from tolspec.allocation.method import CostInput, CostOptions
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension

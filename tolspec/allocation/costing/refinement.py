@@ -1,26 +1,36 @@
-"""Corrects the proportions between the tolerances, which rescaling a budget leaves as they were.
+"""Corrects the proportions between the tolerances, which resizing a budget leaves as they were.
 
-Each round stretches the design to the real boundary of each requirement, and adds the tangents
-there as budgets. Earlier tangents stay while they are seen to lie outside the boundary. On a convex
-boundary, with corners or without, that is Kelley's cutting planes; on a concave one only the newest
-tangent survives, which is sequential linearisation.
+A budget's weights come from the response's slopes at the nominal sizes and from the parts'
+variances. What really counts is how each tolerance moves the *boundary*, where the requirement is
+only just met. So each round stretches the parts to that boundary, and adds its tangents as budgets.
+
+Earlier tangents stay while they are seen to lie outside the boundary. On a convex boundary, with
+corners or without, that is Kelley's cutting-plane method; on a concave one only the newest tangent
+survives, which is sequential linearisation.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from tolspec.allocation.costing.budgets import Budget, budget
 from tolspec.allocation.costing.correction import NO_BETTER, BudgetedProblem, Candidate
-from tolspec.allocation.costing.judge import BOUNDLESS, Judge
-from tolspec.allocation.costing.tangents import Boundary
+from tolspec.allocation.costing.judge import BOUNDLESS, Judge, stretched, widened
+from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Notice
+from tolspec.model.dimension import Dimension
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
 
+_GENTLE = 0.08  # a rise in the logarithm of the rate that is still close to proportional
+_STEPS = tuple(0.01 / 4**n for n in range(12))
+_AT_AN_EDGE = 1e-4  # the step where the rate leaps, or the response ends
+_TOUCHING = 1e-5  # of the range
+_UPRIGHT = 1e3  # a tangent's rise over the range, beyond which the response is about to end
 Cuts = Mapping[int | None, Sequence[Budget]]  # of one requirement, by side; None before any tangent
 
 _MOST_ROUNDS = 60
@@ -28,7 +38,87 @@ _WORK = 4000  # convolutions, times the parts in each
 _CLOSE_ENOUGH = 5e-3  # a stretch that is left to make, below which next to nothing can be saved
 _FAR_FROM_NORMAL = 0.15  # a correction of the spread that casts doubt on the proportions too
 _SAME = 1e-8  # of a budget
-_WEAK, _LEASH = 1e-3, 8.0
+_WEAK = 1e-3  # a share of a budget
+_MOST_GROWTH = 8.0
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A stack whose variable dimensions are stretched until its requirement is only just met."""
+
+    stack: Stack
+    stretch: float
+    judge: Judge
+
+    @classmethod
+    def of(cls, stack: Stack, judge: Judge) -> "Boundary | None":
+        stretch = judge.stretch(stack)
+        return cls(stretched(stack, stretch), stretch, judge) if 0 < stretch < BOUNDLESS else None
+
+    def tangents(self) -> dict[int, Budget]:
+        """At worst case one for the lower limit (−1) and one for the upper (1); else one (0)."""
+        if not self.stack.requirement.risk.is_statistical and (sides := self._at_the_extremes()):
+            return sides
+        power = 2 if self.stack.requirement.risk.is_statistical else 1
+        whole = math.fsum(self.shares.values())
+        weights = {
+            d.name: share / whole / (d.sigma**2 if power == 2 else d.half_width)
+            for d in (term.dimension for term in self.stack.variable_terms)
+            if (share := self.shares[d.name])
+        }
+        return {0: Budget(self.stack.name, weights, power, 1.0)} if weights else {}
+
+    @cached_property
+    def shares(self) -> dict[str, float]:
+        """The `effect` of widening each variable dimension; they add up to about 1."""
+        dimensions = (term.dimension for term in self.stack.variable_terms)
+        return {d.name: max(self.effect(d, widened), 0.0) for d in dimensions}
+
+    def effect(self, part: Dimension, change: Callable[[Dimension, float], Dimension]) -> float:
+        """What changing one part by a factor does, as a share of what widening all by it does."""
+        step, rise = self._step
+        changed = self.stack.with_dimensions([change(part, 1 + step)])
+        if rise:
+            return (self.judge.excess(changed) - self._excess) / rise
+        return (1 - self.judge.stretch(changed)) / step
+
+    @cached_property
+    def _excess(self) -> float:
+        return self.judge.excess(self.stack)
+
+    @cached_property
+    def _step(self) -> tuple[float, float | None]:
+        """A small stretch and how far it raises the excess; None where that has no slope."""
+        for step in _STEPS if self.stack.requirement.risk.is_statistical else ():
+            rise = self.judge.excess(stretched(self.stack, 1 + step)) - self._excess
+            if 0 < rise < _GENTLE:
+                return step, rise
+        return _AT_AN_EDGE, None
+
+    def _at_the_extremes(self) -> dict[int, Budget]:
+        """Empty where the end of the response's domain holds the tolerances back, not a limit."""
+        stack, found = self.stack, true_range(self.stack, prove=False)
+        if min(stack.room(found.low, found.high)) > _TOUCHING * found.tolerance:
+            return {}
+        whole, sides = stack.requirement, {}
+        for side, limit, end, sizes in (
+            (-1, whole.min, found.low, found.low_at),
+            (1, whole.max, found.high, found.high_at),
+        ):
+            if limit is None:
+                continue
+            slopes = stack.form.slopes_at(sizes)
+            rises = [
+                (t, side * t.count * slopes[t.name] * (sizes[t.name] - t.dimension.middle))
+                for t in stack.variable_terms
+            ]
+            if not sum(abs(rise) for _, rise in rises) <= _UPRIGHT * found.tolerance:
+                return {}
+            weights = {t.name: rise / t.dimension.half_width for t, rise in rises if rise > 0}
+            total = side * (limit - end) + math.fsum(rise for _, rise in rises if rise > 0)
+            if weights:
+                sides[side] = Budget(stack.name, weights, 1, total, per_margin=1.0)
+        return sides
 
 
 def refined(problem: BudgetedProblem, start: Candidate) -> Candidate:
@@ -112,12 +202,12 @@ def _along_tangents(
                 break
             cuts |= {name: _updated(cuts[name], edge) for name, edge in edges.items()}
             budgets = [each for own in cuts.values() for side in own.values() for each in side]
-            held = _leashes(trial, names, budgets)
-            trial = problem.solve([*held, *others, *budgets])
+            caps = _growth_caps(trial, names, budgets)
+            trial = problem.solve([*caps, *others, *budgets])
             if _runs_away(trial, start):
                 return start, unknown
-            # The start is on the boundary by rescaling, and a leashed design has yet to move.
-            if turn == 0 or any(trial.spent[: len(held)]):
+            # The start is on the boundary by rescaling, and a capped one has yet to move.
+            if turn == 0 or any(trial.spent[: len(caps)]):
                 misses = unknown
                 continue
             misses = {name: abs(math.log(edge.stretch)) for name, edge in edges.items()}
@@ -126,9 +216,9 @@ def _along_tangents(
     return trial, misses
 
 
-def _leashes(found: Candidate, names: Iterable[str], budgets: Sequence[Budget]) -> list[Budget]:
+def _growth_caps(found: Candidate, names: Iterable[str], budgets: Sequence[Budget]) -> list[Budget]:
     """A dimension that the tangents hardly see may grow only so far in one round."""
-    assembly, held = found.assembly, []
+    assembly, caps = found.assembly, []
     for name in names:
         own = [each for each in budgets if each.requirement == name]
         stack = assembly.stacks[name]
@@ -139,8 +229,8 @@ def _leashes(found: Candidate, names: Iterable[str], budgets: Sequence[Budget]) 
             if not any(d.name in b.weights and b.share(d) > _WEAK * b.total for b in own)
         }
         if weights:
-            held.append(Budget(name, weights, power, _LEASH * len(weights)))
-    return held
+            caps.append(Budget(name, weights, power, _MOST_GROWTH * len(weights)))
+    return caps
 
 
 def _updated(cuts: Cuts, edge: Boundary) -> Cuts:

@@ -1,7 +1,8 @@
-"""What the report sections of the cost methods share."""
+"""What the results and report sections of the cost methods share."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 
 from tolspec.document.blocks import NOTHING, Block, Bullets, Cell, Figure
 from tolspec.document.charts import MOST_CURVES, Series, axis_title, plot
@@ -16,6 +17,21 @@ from tolspec.model.figures import (
 )
 
 
+@dataclass(frozen=True)
+class Costed:
+    """Figures whose JSON is their fields. With no feasible design, the cost and tables are null."""
+
+    cost: float | None = None
+
+    def to_dict(self) -> dict[str, object]:
+        def plain(value: object) -> object:
+            if isinstance(value, Mapping):
+                return None if self.cost is None else dict(value)
+            return value
+
+        return {each.name: plain(getattr(self, each.name)) for each in fields(self)}
+
+
 def money(value: float | None) -> str:
     if value is None:
         return NOTHING
@@ -27,7 +43,7 @@ def name_cell(dimension: Dimension) -> Cell:
     return Cell(dimension.name + count, "strong", dimension.origin.label)
 
 
-def drawn(dimension: Dimension) -> str:
+def as_on_drawing(dimension: Dimension) -> str:
     if dimension.limits.plus == -dimension.limits.minus:
         return f"±{amount(dimension.half_width, dimension.unit, 6)}"
     return with_unit(

@@ -16,19 +16,19 @@ from typing import Literal
 from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import Budget, binding_stacks
 from tolspec.allocation.costing.correction import NO_BETTER, Candidate
-from tolspec.allocation.costing.judge import Judge
+from tolspec.allocation.costing.judge import Judge, at_worst_case
 from tolspec.allocation.costing.ladders import rounding_notices
 from tolspec.allocation.costing.refinement import challenged, refined, unproven
 from tolspec.allocation.costing.section import (
+    Costed,
     around,
+    as_on_drawing,
     cost_plot,
     dearest,
-    drawn,
     money,
     name_cell,
     price_list,
 )
-from tolspec.allocation.costing.tangents import at_worst_case
 from tolspec.allocation.method import Allocation
 from tolspec.allocation.min_cost import CURVE
 from tolspec.allocation.min_cost.curves import ToleranceProblem, curve_of
@@ -44,10 +44,9 @@ from tolspec.spec.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
-class MinCost:
+class MinCost(Costed):
     """All before rounding, except `drawing_cost`. Empty when there is no feasible design."""
 
-    cost: float | None = None
     drawing_cost: float | None = None
     costs: Mapping[str, float] = field(default_factory=dict)  # of all `count` parts
     sigmas: Mapping[str, float] = field(default_factory=dict)
@@ -63,15 +62,7 @@ class MinCost:
         return 0.0 if math.isclose(self.cost, self.equal_cost) else self.equal_cost - self.cost
 
     def to_dict(self) -> dict[str, object]:
-        tables = {name: getattr(self, name) for name in ("costs", "sigmas", "bounds", "prices")}
-        return {
-            "cost": self.cost,
-            "drawing_cost": self.drawing_cost,
-            **{name: None if self.cost is None else dict(each) for name, each in tables.items()},
-            "equal_tolerance": self.equal_tolerance,
-            "equal_cost": self.equal_cost,
-            "saving": self.saving,
-        }
+        return super().to_dict() | {"saving": self.saving}
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
@@ -243,7 +234,7 @@ def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
             name_cell(d),
             _law(curves[d.name]),
             f"±{amount(tolerances[d.name], d.unit)}",
-            drawn(d),
+            as_on_drawing(d),
             money(details.costs[d.name]),
             f"at its {details.bounds[d.name]}" if d.name in details.bounds else "",
         ]

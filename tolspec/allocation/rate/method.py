@@ -14,7 +14,7 @@ import numpy as np
 from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import normal_rate
 from tolspec.allocation.costing.judge import Judge
-from tolspec.allocation.costing.section import drawn, money, name_cell
+from tolspec.allocation.costing.section import as_on_drawing, money, name_cell
 from tolspec.allocation.method import Allocation, Obstacle
 from tolspec.allocation.rate import RATE_COST, RateOptions
 from tolspec.allocation.rate.model import NARROWEST_CUT, Line, Setting
@@ -367,7 +367,7 @@ def section(allocation: Allocation[RateDetails]) -> Iterator[Block]:
             name_cell(dimensions[part.name]),
             number(part.rate),
             amount(part.sigma, dimensions[part.name].unit, 3),
-            drawn(dimensions[part.name]),
+            as_on_drawing(dimensions[part.name]),
             "none" if part.cut is None else f"±{part.cut:.2f}σ",
             percent(part.reject_rate),
             money(part.cost),

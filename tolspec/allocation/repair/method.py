@@ -19,10 +19,11 @@ from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.ladders import rounding_notices
 from tolspec.allocation.costing.refinement import unproven
 from tolspec.allocation.costing.section import (
+    Costed,
     around,
+    as_on_drawing,
     cost_plot,
     dearest,
-    drawn,
     money,
     name_cell,
     price_list,
@@ -58,10 +59,9 @@ _NOTE = (
 
 
 @dataclass(frozen=True)
-class Repair:
+class Repair(Costed):
     """All before rounding, except `drawing_cost`. Empty when there is no feasible design."""
 
-    cost: float | None = None
     drawing_cost: float | None = None
     costs: Mapping[str, float] = field(default_factory=dict)  # of all `count` parts
     repair_costs: Mapping[str, float] = field(default_factory=dict)  # included in `costs`
@@ -70,12 +70,6 @@ class Repair:
     reject_rates: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, Bound] = field(default_factory=dict)  # those that bind
     prices: Mapping[str, float | None] = field(default_factory=dict)  # saved per unit of margin
-
-    def to_dict(self) -> dict[str, object]:
-        return {
-            name: None if self.cost is None else dict(each) if isinstance(each, Mapping) else each
-            for name, each in vars(self).items()
-        }
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
@@ -190,7 +184,7 @@ def section(allocation: Allocation[Repair]) -> Iterator[Block]:
         [
             name_cell(d),
             amount(details.sigmas[d.name], d.unit, 3),
-            drawn(d),
+            as_on_drawing(d),
             f"{details.limits[d.name]:.2f}σ",
             percent(details.reject_rates[d.name]),
             money(details.costs[d.name]),

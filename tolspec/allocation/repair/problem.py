@@ -18,11 +18,11 @@ from tolspec.allocation.costing.budgets import Budget, rows_of
 from tolspec.allocation.costing.correction import NO_BETTER, BudgetedProblem, Candidate
 from tolspec.allocation.costing.ladders import Rung, drawings
 from tolspec.allocation.costing.refinement import (
+    Boundary,
     affordable_rounds,
     boundaries,
     refinable,
 )
-from tolspec.allocation.costing.tangents import Boundary
 from tolspec.allocation.method import TooExtremeError
 from tolspec.allocation.repair import RepairOptions
 from tolspec.allocation.repair.solver import ReworkedParts, cheapest_processes

@@ -12,7 +12,14 @@ from dataclasses import dataclass, field
 from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import binding_stacks
 from tolspec.allocation.costing.judge import Judge
-from tolspec.allocation.costing.section import cost_plot, dearest, drawn, money, name_cell
+from tolspec.allocation.costing.section import (
+    Costed,
+    as_on_drawing,
+    cost_plot,
+    dearest,
+    money,
+    name_cell,
+)
 from tolspec.allocation.method import Allocation, Obstacle, TooExtremeError
 from tolspec.allocation.rounding import round_down, round_up
 from tolspec.allocation.select import GRADES
@@ -27,22 +34,13 @@ from tolspec.spec.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Costed):
     """Empty when there is no feasible choice."""
 
-    cost: float | None = None
     grades: Mapping[str, str] = field(default_factory=dict)
     costs: Mapping[str, float] = field(default_factory=dict)  # of all `count` parts
     sigmas: Mapping[str, float] = field(default_factory=dict)
     proven: bool = True  # that no cheaper choice meets the requirements
-
-    def to_dict(self) -> dict[str, object]:
-        tables = {name: getattr(self, name) for name in ("grades", "costs", "sigmas")}
-        return {
-            "cost": self.cost,
-            **{name: None if self.cost is None else dict(each) for name, each in tables.items()},
-            "proven": self.proven,
-        }
 
 
 def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
@@ -129,7 +127,9 @@ def section(allocation: Allocation[Selection]) -> Iterator[Block]:
     for d in assembly.variables:
         others = [f"{g.name} ({money(g.cost)})" for g in d.cost.grades if g.name != d.cost.chosen]
         cost = money(details.costs[d.name])
-        rows.append([name_cell(d), d.cost.chosen, drawn(d), cost, Cell(listing(others), "muted")])
+        rows.append(
+            [name_cell(d), d.cost.chosen, as_on_drawing(d), cost, Cell(listing(others), "muted")]
+        )
     yield Table(["Dimension", "Grade", "Tolerance", "Cost", "Also on offer"], "llrrl", rows)
     shown = dearest(assembly, details.costs)
     series = [

@@ -229,20 +229,15 @@ class _Search:
         by_sigma = _is_ordered([failed])
 
         def no_better(option: Dimension, tried: Dimension) -> bool:
-            as_wide = (
-                option.limits.plus >= tried.limits.plus
-                and option.limits.minus <= tried.limits.minus
-            )
+            new, old = option.limits, tried.limits
+            as_wide = new.plus >= old.plus and new.minus <= old.minus
             if not statistical:
                 return as_wide
-            if not by_sigma or (option.process.shape, option.middle) != (
-                tried.process.shape,
-                tried.middle,
-            ):
+            is_alike = option.process.shape == tried.process.shape and option.middle == tried.middle
+            if not (by_sigma and is_alike):
                 return option.cost.chosen == tried.cost.chosen
-            return option.as_made.sigma >= tried.as_made.sigma and (
-                as_wide or not tried.process.screened
-            )
+            varies_as_much = option.as_made.sigma >= tried.as_made.sigma
+            return varies_as_much and (as_wide or not tried.process.screened)
 
         groups = {self._menu.groups[term.name]: term.dimension for term in failed.variable_terms}
         uses = {

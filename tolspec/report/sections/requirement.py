@@ -105,24 +105,21 @@ def _source(dimension: Dimension) -> str:
         return "fixed"
     if not dimension.sigma:
         return "constant"
-    shape = dimension.process.shape.name
-    stated = "stated σ" if dimension.kind is Kind.SET or not dimension.cost.model else "chosen σ"
+    process, words = dimension.process, []
     if dimension.cost.chosen:
-        origin = f"grade {dimension.cost.chosen}"
-    elif dimension.process.study:
-        origin = f"{dimension.process.study.count} measurements"
-    elif dimension.process.sigma is not None:
-        origin = dimension.process.label or stated
-    else:
-        origin = (
-            f"Cp {dimension.process.cp or 1:g}" if dimension.process.cp or shape == "normal" else ""
-        )
-    treatment = (
-        "repaired"
-        if dimension.process.repaired
-        else ("screened" if dimension.process.screened else "")
-    )
-    return ", ".join(filter(None, (origin, shape * (shape != "normal"), treatment)))
+        words.append(f"grade {dimension.cost.chosen}")
+    elif process.study:
+        words.append(f"{process.study.count} measurements")
+    elif process.sigma is not None:
+        is_stated = dimension.kind is Kind.SET or not dimension.cost.model
+        words.append(process.label or ("stated σ" if is_stated else "chosen σ"))
+    elif process.cp or process.shape.name == "normal":
+        words.append(f"Cp {process.cp or 1:g}")
+    if process.shape.name != "normal":
+        words.append(process.shape.name)
+    if process.repaired or process.screened:
+        words.append("repaired" if process.repaired else "screened")
+    return ", ".join(words)
 
 
 def _methods_table(finding: Finding, ruler: Ruler) -> Table:
