@@ -35,6 +35,12 @@ def defects(stack: Stack, executor: Executor, precision: float | None = None) ->
     return concluded(_run(stack, executor, rough), stack.requirement, precision)
 
 
+def reject_rate(stack: Stack, executor: Executor) -> float:
+    """The share of units that the screen throws out. Lattice points pin that down quickly."""
+    simulation = replace(stack.simulation, samples=_SAMPLES_BEFORE_REFINING)
+    return Series(replace(stack, simulation=simulation), executor).reject_rate
+
+
 def _run(stack: Stack, executor: Executor, rough: float | None = None) -> Single | Series:
     # Correlations hold within a unit, so with them even a plain sum is simulated unit by unit.
     are_units_linked = stack.correlations and stack.requirement.series > 1

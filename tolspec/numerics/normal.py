@@ -5,6 +5,7 @@ Importing SciPy takes longer than a whole ordinary run, so only long arrays call
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -29,9 +30,14 @@ def tail_inverse(p: float) -> float:
     """The z with Q(z) = p; infinite at 0 and 1."""
     if p <= 0 or p >= 1:
         return math.inf if p <= 0 else -math.inf
+    return 0.0 - _quantile_function()(p)
+
+
+@cache
+def _quantile_function() -> Callable[[float], float]:
     from statistics import NormalDist
 
-    return 0.0 - NormalDist().inv_cdf(p)
+    return NormalDist().inv_cdf
 
 
 def tails(z: Array) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tolspec.numerics.sampling import streams
 from tolspec.numerics.sampling.streams import Stream, steepest_direction, weighted_points
 
 
@@ -43,3 +44,9 @@ def test_weighted_points_know_the_mean_and_the_far_tail(dimensions):
     assert direction == pytest.approx(slopes)
     assert np.average(values, weights=weights) == pytest.approx(0, abs=2e-3)
     assert np.mean(weights * (values > 6)) == pytest.approx(stats.norm.sf(6), rel=0.1, abs=0)
+
+
+def test_tabulated_scores_match_scipy_far_into_both_tails():
+    tails = np.geomspace(2.0**-53, 0.5, 20_001)
+    shares = np.r_[tails, 1 - tails]
+    np.testing.assert_allclose(streams._normal_scores(shares), stats.norm.isf(shares), 0, 2e-7)

@@ -248,10 +248,13 @@ class Series:
             for name, share in COVERAGES.items()
         }
         means = min(each.mean for each in sums), max(each.mean for each in sums)
-        kept = min(1.0, *(unit.kept for unit in self._at.values()))
-        rejected = 1 - kept if self._is_screened else None
+        rejected = self.reject_rate if self._is_screened else None
         curve = curve_of(central)
         return Estimate(central.mean, central.sigma, means, intervals, curve, defects, rejected)
+
+    @property
+    def reject_rate(self) -> float:
+        return 1 - min(1.0, *(unit.kept for unit in self._at.values()))
 
     def defects(self) -> Defects:
         if not self._is_accurate:

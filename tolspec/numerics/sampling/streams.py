@@ -6,12 +6,13 @@ changes most. With weights, some are spread wider than the normal, so the far ta
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.normal import tail_inverses
+from tolspec.numerics.normal import tail_inverse
 
 Singles = NDArray[np.float32]
 
@@ -24,6 +25,7 @@ _TURN = np.float32(2 * math.pi / _WORDS)
 _LAYERS = np.array([(0.625, 1.0, 1.0), (0.125, 3.0, 1.0), (0.125, 1.6, 1.6), (0.125, 3.0, 3.0)])
 _STEPS = np.array([(5**0.5 - 1) / 2, 2**0.5, 3**0.5, 7**0.5, 11**0.5, 13**0.5]) % 1
 _AXES_AT_ONCE = 64
+_MIDDLE_RADIUS, _TABLE_STEP = math.sqrt(2 * math.log(2)), 1e-3
 
 
 class Stream:
@@ -126,23 +128,41 @@ def weighted_points(direction: Array, stream: Stream, count: int) -> tuple[Array
     layers = [(n, along, across) for n, (_, along, across) in zip(sizes, _LAYERS, strict=True) if n]
     points = np.hstack([_layer(stream, dimensions, *layer) for layer in layers])
     first, rest = points[0] ** 2, squared_lengths(points[1:])
-    logs = [
-        np.log(n / count / along)
-        - (dimensions - 1) * np.log(across)
-        + (first * (1 - along**-2) + rest * (1 - across**-2)) / 2
-        for n, along, across in layers
-    ]
-    return _turned(points, direction), 1 / np.exp(np.clip(logs, -300, 300)).sum(axis=0)
+    shares, along, across = np.array(layers, float).T / [[count], [1], [1]]
+    heights = np.log(shares / along) - (dimensions - 1) * np.log(across)
+    logs = product((1 - np.array([along, across]).T ** -2) / 2, np.array([first, rest]))
+    logs += heights[:, None]
+    ratios = np.exp(np.minimum(logs, 300, out=logs), out=logs)  # of each layer's density to φ
+    return _turned(points, direction), 1 / ratios.sum(axis=0)
 
 
 def _layer(stream: Stream, dimensions: int, count: int, along: float, across: float) -> Array:
     steps = np.append(1 / count, _STEPS)[:dimensions, None]
     shares = steps * np.arange(count) + stream.generator.random(steps.shape)
     shares -= np.floor(shares)
-    even = tail_inverses(np.maximum(shares, 2.0**-53))
+    even = _normal_scores(shares)
     points = across * np.vstack([even, stream.points(dimensions - len(even), count)])
     points[0] *= along / across
     return points
+
+
+def _normal_scores(shares: Array) -> Array:
+    """The z with Q(z) = share, to 2e-7, from a table: importing SciPy would take far longer.
+
+    Against r = √(−2·ln Q) the score is nearly a straight line.
+    """
+    scores, rises = _score_table()
+    tails = np.maximum(np.minimum(shares, 1 - shares), 2.0**-53)
+    rows = (np.sqrt(-2 * np.log(tails)) - _MIDDLE_RADIUS) / _TABLE_STEP
+    index = rows.astype(np.intp)
+    return np.copysign(scores.take(index) + (rows - index) * rises.take(index), 0.5 - shares)
+
+
+@cache
+def _score_table() -> tuple[Array, Array]:
+    radii = np.arange(_MIDDLE_RADIUS, 8.6, _TABLE_STEP)
+    scores = np.array([*map(tail_inverse, np.exp(-(radii**2) / 2).tolist())])
+    return scores, np.diff(scores)
 
 
 def _turned(points: Array, direction: Array) -> Array:
