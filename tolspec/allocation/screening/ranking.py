@@ -211,7 +211,7 @@ def _reject_rate(unit: Stack, limit: float, executor: Executor) -> float:
         from tolspec.analysis import monte_carlo
 
         screened = replace(unit, requirement=replace(unit.requirement, screen=limit))
-        return monte_carlo.estimate(screened, executor)[0].unit_reject_rate or 0.0
+        return monte_carlo.reject_rate(screened, executor)
     # Defects push the fixed dimensions toward each limit in turn. Moving one limit out by their
     # whole range leaves them at the same end for both.
     nominal, swing = unit.requirement.nominal, 2 * unit.fixed_reach
