@@ -15,6 +15,7 @@ from tests.analysis.simulated import (
     stack_of,
 )
 from tolspec.analysis import exact, monte_carlo
+from tolspec.analysis.best_estimate import meets_its_risk
 from tolspec.analysis.estimate import Verdict
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial, Threads
@@ -282,3 +283,9 @@ def test_a_mechanism_with_a_fixed_part_roughly_or_not(precision, z):
     assert found.total.value == near(Q(z) + Q(5), 0.1)
     assert found.total.half_width < 0.1 * found.total.value
     assert found.undefined.low < 1.05 * Q(5) < 1.1 * found.undefined.high
+
+
+@pytest.mark.parametrize("share", [0.5, 0.97, 1.03, 2])
+def test_a_rough_verdict_is_the_true_one_even_beside_the_allowed_rate(share):
+    wanted = {"response": "exp(x)", "max": math.exp(4), "risk": {"ppm": 1e6 * Q(4) / share}}
+    assert meets_its_risk(stack_of("x", wanted), Serial()) == (share < 1)

@@ -9,6 +9,9 @@ from tolspec.numerics.executor import Executor
 
 SIMULATION_SUMMARY = "seeded sampling, with a rare-event method where too few samples fail"
 
+_ROUGH = 0.1
+_CLEARLY = 1.03  # the factor by which a rough interval must miss the allowed rate
+
 
 def is_exact(stack: Stack) -> bool:
     return not any(exact.lacks(stack))
@@ -40,3 +43,13 @@ def best_defects(stack: Stack, executor: Executor, precision: float | None = Non
     from tolspec.analysis import monte_carlo
 
     return monte_carlo.defects(stack, executor, precision)
+
+
+def meets_its_risk(stack: Stack, executor: Executor) -> bool:
+    """The verdict on a statistical risk: from a rough simulation, where that leaves no doubt."""
+    risk = stack.requirement.risk
+    if not is_exact(stack):
+        rough = best_defects(stack, executor, _ROUGH).judged(risk)
+        if _CLEARLY * rough.high < risk.allowed or rough.low > _CLEARLY * risk.allowed:
+            return rough.high < risk.allowed
+    return best_defects(stack, executor).verdict(risk).passed

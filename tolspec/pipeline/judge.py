@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from tolspec.analysis import contributions, tails
-from tolspec.analysis.best_estimate import best_defects, best_estimate
+from tolspec.analysis.best_estimate import best_estimate, meets_its_risk
 from tolspec.analysis.estimate import Estimate, Verdict
 from tolspec.analysis.registry import ANALYSES
 from tolspec.analysis.worst_case import WorstCase, true_range
@@ -50,7 +50,7 @@ def passes(stack: Stack, executor: Executor) -> bool:
     if not requirement.is_binding:
         return True
     if requirement.risk.is_statistical:
-        return best_defects(stack, executor).verdict(requirement.risk).passed
+        return meets_its_risk(stack, executor)
     return true_range(stack).fits(stack)
 
 

@@ -143,7 +143,7 @@ def _holds_by_analogy(trial: Stack, finding: Finding) -> bool:
     ):
         z = tail_inverse(min(max(rate, tail(_FAR)), 0.5))
         sigma = narrowing * (margin / z if margin > 0 and z > 0.5 else estimate.sigma)
-        left = margin + now - was + trial.slack
+        left = margin + now - was + base.slack
         tails.append(tail(left / sigma) if sigma else float(left < 0))
     undefined = min(estimate.defects.undefined.value, 0.49)
     if undefined and narrowing:  # no change of the limits helps against these
