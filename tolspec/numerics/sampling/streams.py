@@ -155,7 +155,8 @@ def _normal_scores(shares: Array) -> Array:
     tails = np.maximum(np.minimum(shares, 1 - shares), 2.0**-53)
     rows = (np.sqrt(-2 * np.log(tails)) - _MIDDLE_RADIUS) / _TABLE_STEP
     index = rows.astype(np.intp)
-    return np.copysign(scores.take(index) + (rows - index) * rises.take(index), 0.5 - shares)
+    sizes = scores.take(index) + (rows - index) * rises.take(index)
+    return np.asarray(np.copysign(sizes, 0.5 - shares))
 
 
 @cache
