@@ -1,1 +1,1 @@
-"""Which tolerances meet the requirements: one method per file."""
+"""Which tolerances meet the requirements: the methods, each with its descriptor."""
