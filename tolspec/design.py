@@ -7,7 +7,7 @@ design can be edited, as a remedy does, and lowered again.
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from tolspec.model.assembly import AllocationOptions, DrawingOptions
 from tolspec.model.requirement import Risk
@@ -24,6 +24,9 @@ from tolspec.spec.notation import (
     parse_quantity,
     parse_tolerance,
 )
+
+if TYPE_CHECKING:
+    from tolspec.design_parts import MeasureDesign, Structure
 
 T = TypeVar("T", covariant=True)
 U = TypeVar("U")
@@ -199,6 +202,7 @@ class DimensionDesign:
     part: str = ""
     note: str = ""
     included: bool = False
+    path: tuple[str, ...] = ()  # its key for `--set`, unless that is under `dimensions`
     is_flawed: bool = False  # a mistake in it has been reported, and the rest is only checked
 
 
@@ -213,6 +217,7 @@ class RequirementDesign:
     risk: Risk
     series: int = 1
     temperatures: tuple[float, ...] = ()  # °C
+    measure: "MeasureDesign | None" = None
     label: str = ""
 
 
@@ -255,6 +260,7 @@ class Design:
     processes: Mapping[str, ProcessDesign | None] = field(default_factory=dict)
     correlations: Stated[tuple[Stated[tuple[Name, Name, float]], ...]] | None = None
     formulary: Formulary = Formulary()
+    structure: "Structure | None" = None  # its parts and joints
     allocation: AllocationOptions = field(default_factory=AllocationOptions)
     simulation: Simulation = field(default_factory=Simulation)
     drawing: DrawingOptions = field(default_factory=DrawingOptions)
@@ -276,18 +282,25 @@ class Design:
         """In format 1 only lengths and angles convert, and every other unit is a label."""
         return self.format > 1
 
+    def dimension(self, name: str) -> DimensionDesign | None:
+        """One of `dimensions`, or a size or callout of a part."""
+        of_parts = self.structure.dimensions if self.structure else {}
+        return self.dimensions.get(name) or of_parts.get(name)
+
     def edited(self, edits: Iterable[Edit]) -> "Design":
         """As with the same `--set` arguments, for sizes, limits, risks and the allocation."""
         dimensions, requirements = dict(self.dimensions), dict(self.requirements)
-        allocation = self.allocation
+        allocation, structure = self.allocation, self.structure
         for edit in edits:
             stated = Stated(edit.value, edit.value, Passage(Document("--set", [str(edit)])))
             with stated.blamed():
                 match edit.path:
                     case ("dimensions", name, key) if dimension := dimensions[name]:
-                        dimensions[name] = _edited_dimension(dimension, key, stated)
+                        dimensions[name] = edited_dimension(dimension, key, stated)
                     case ("requirements", name, key):
                         requirements[name] = _edited_requirement(requirements[name], key, stated)
+                    case ("parts" | "joints", *_) if structure:
+                        structure = structure.edited(edit.path, stated)
                     case ("allocation",):
                         allocation = AllocationOptions(edit.value, place=allocation.place)
                     case ("allocation", "sigma"):
@@ -295,11 +308,15 @@ class Design:
                     case _:
                         raise KeyError(edit.path)
         return replace(
-            self, dimensions=dimensions, requirements=requirements, allocation=allocation
+            self,
+            dimensions=dimensions,
+            requirements=requirements,
+            allocation=allocation,
+            structure=structure,
         )
 
 
-def _edited_dimension(dimension: DimensionDesign, key: str, new: Stated[str]) -> DimensionDesign:
+def edited_dimension(dimension: DimensionDesign, key: str, new: Stated[str]) -> DimensionDesign:
     size, process = dimension.size, dimension.process
     assert size is not None
     if key == "nominal":

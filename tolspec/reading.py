@@ -8,7 +8,8 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal, TypeVar, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from tolspec.allocation.registry import allocation_options, allocation_schema
 from tolspec.design import (
@@ -53,21 +54,26 @@ from tolspec.spec.notation import (
 )
 from tolspec.spec.schema import check_key
 
+if TYPE_CHECKING:
+    from tolspec.reading_parts import PartsReader
+
 T = TypeVar("T")
 
 _LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
 _VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")
 _DIMENSION_RIVALS = (_LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades"))
-_REQUIREMENT_RIVALS = (("loop", "response"), ("tolerance", "min"), ("tolerance", "max"))
+_MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
+_SOURCES = ("loop", "response", *_MEASURES)
+_REQUIREMENT_RIVALS = (_SOURCES, ("tolerance", "min"), ("tolerance", "max"))
 _REQUIREMENT_NEEDS = {"target": "tolerance", "screen": "series"}
 _COST_SIZES = ("min", "max", "sigma", "e", "f")
 
 
 def read_design(spec: Spec) -> Design:
-    return _Reader(spec).design()
+    return Reader(spec).design()
 
 
-class _Reader:
+class Reader:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.root, self.mistakes = spec, spec.root, spec.mistakes
         self.format = int(spec.root.number_or("tolspec", 1))
@@ -88,13 +94,14 @@ class _Reader:
         sound = ((key, node) for key, node in listed.entries.items() if not node.rejected)
         design = Design(
             format=self.format,
-            name=_stated(root, root.words("name")),
+            name=stated_at(root, root.words("name")),
             units=self.lengths if "units" in root else None,
             dimensions={name: self.dimension(entry) for name, entry in spec.dimensions.items()},
             requirements={key: self.requirement(listed.keys[key], node) for key, node in sound},
             processes={name: self.own_process(entry) for name, entry in spec.processes.items()},
             correlations=_correlations(root.section("correlations")),
             formulary=self.formulary(),
+            structure=self.parts.structure() if spec.parts or "joints" in root else None,
             allocation=_allocation(root),
             simulation=_simulation(root),
             drawing=DrawingOptions(**_options(root.section("drawing"))),
@@ -106,15 +113,21 @@ class _Reader:
         )
         return replace(design, digest=spec.inputs.digest, mistakes=self.mistakes.found)
 
+    @cached_property
+    def parts(self) -> "PartsReader":
+        from tolspec.reading_parts import PartsReader
+
+        return PartsReader(self)
+
     def read(self, node: Node | None, parse: Callable[..., T], *more: object) -> Stated[T] | None:
         """None for a node that is missing or has a mistake."""
         if node is not None and node.is_sound:
             with self.mistakes.reading(node):
-                return _stated(node, parse(node, *more))
+                return stated_at(node, parse(node, *more))
         return None
 
     def amount(self, node: Node | None, unit: str | None = None) -> Amount | None:
-        return self.read(node, _quantity, unit)
+        return self.read(node, quantity_of, unit)
 
     def unit(self, node: Node) -> str | None:
         if not node.get("unit"):
@@ -132,8 +145,8 @@ class _Reader:
         process = self.process(node, unit)
         grades = [self.grade(item, unit) for item in node.section("grades").items if item.is_sound]
         return DimensionDesign(
-            name=_name(entry.key),
-            entry=_stated(node, frozenset(node.entries)),
+            name=name_of(entry.key),
+            entry=stated_at(node, frozenset(node.entries)),
             size=self.size(entry, unit),
             process=process._replace(data=self.read(node.get("data"), self.measurements, entry)),
             general_tolerance=entry.general_tolerance
@@ -141,7 +154,7 @@ class _Reader:
             grades=tuple(grades),
             fixed=node.section("fixed").value is True,
             count=self.read(node.get("count"), lambda count: int(count.number)),
-            cte=self.read(node.get("cte"), _coefficient),
+            cte=self.read(node.get("cte"), coefficient_of),
             label=node.words("label"),
             part=node.words("part"),
             note=node.words("note"),
@@ -178,9 +191,13 @@ class _Reader:
             tolerance=tolerance or size.tolerance,
             limits=limits,
             zone=self.zone(characteristic, node[characteristic]) if characteristic else None,
-            shift=self.read(node.get("shift"), lambda n: (_name(n["hole"]), _name(n["fastener"]))),
-            bonus=_stated(node[modifier], (modifier, _name(node[modifier]))) if modifier else None,
-            feature=_name(node["feature"]) if node.get("feature") else None,
+            shift=self.read(
+                node.get("shift"), lambda n: (name_of(n["hole"]), name_of(n["fastener"]))
+            ),
+            bonus=stated_at(node[modifier], (modifier, name_of(node[modifier])))
+            if modifier
+            else None,
+            feature=name_of(node["feature"]) if node.get("feature") else None,
         )
 
     def nominal_size(
@@ -212,15 +229,15 @@ class _Reader:
         # On its own, 25e8 may be a shaft's class, which the notation refuses to guess at.
         is_number = node.is_number and has_more
         callout = (
-            Callout(_quantity(node)) if is_number else parse_callout(node.text, blank.declared)
+            Callout(quantity_of(node)) if is_number else parse_callout(node.text, blank.declared)
         )
         if node.overridden and node.overridden.text:
             with suppress(InputError):  # then there is nothing to keep
                 before = self.called_out(node.overridden, blank, has_more)
                 if self.is_kept(before, blank, unit_of(callout, before.bare), callout):
-                    return before.with_callout(_stated(node, callout))
+                    return before.with_callout(stated_at(node, callout))
         size = _written_in(unit_of(callout, blank.bare), blank)
-        return size.with_callout(_stated(node, callout))
+        return size.with_callout(stated_at(node, callout))
 
     def is_kept(self, before: Size, blank: Size, unit: str, callout: Callout) -> bool:
         if (units.Unit.read(unit) / units.Unit.read(before.unit)).kinds:
@@ -232,7 +249,7 @@ class _Reader:
 
     def zone(self, characteristic: str, node: Node) -> Zone | None:
         is_diameter = node.text.startswith(tuple(DIAMETER_SIGNS))
-        width = self.read(node, lambda _: _quantity(replace(node, text=node.text[is_diameter:])))
+        width = self.read(node, lambda _: quantity_of(replace(node, text=node.text[is_diameter:])))
         return width and Zone(characteristic, width, is_diameter)
 
     def general_tolerance(self, node: Node, stated_in: str | None) -> GeneralTolerance:
@@ -262,7 +279,7 @@ class _Reader:
         cp, k, inflation = node.get("cp") or node.get("cpk"), node.get("k"), node.get("inflation")
         cost = node.section("cost")
         return ProcessDesign(
-            name=_name(node["process"]) if node.get("process") else None,
+            name=name_of(node["process"]) if node.get("process") else None,
             sigma=self.amount(node.get("sigma"), unit),
             mean=self.amount(node.get("mean"), unit),
             mode=self.amount(node.get("mode"), unit),
@@ -291,7 +308,7 @@ class _Reader:
 
     def grade(self, node: Node, unit: str | None) -> GradeDesign:
         return GradeDesign(
-            name=_stated(node, node.words("name")),
+            name=stated_at(node, node.words("name")),
             cost=node["cost"].number,
             tolerance=self.read(node.get("tolerance"), _tolerance, unit),
             process=self.process(node, unit),
@@ -325,22 +342,24 @@ class _Reader:
         temperatures = [
             self.read(each, _temperature) for each in node.section("temperatures").items
         ]
+        is_measure = any(key in node for key in (*_MEASURES, "along", "about"))
         return RequirementDesign(
-            name=_name(name),
-            loop=_stated(loop, tuple(_terms(loop))) if loop else None,
-            response=_name(node["response"]) if node.get("response") else None,
-            unit=None if unit is None else _stated(node["unit"], unit),
+            name=name_of(name),
+            loop=stated_at(loop, tuple(_terms(loop))) if loop else None,
+            response=name_of(node["response"]) if node.get("response") else None,
+            unit=None if unit is None else stated_at(node["unit"], unit),
             limits={key: limit for key, limit in limits.items() if limit},
             tolerance=self.read(node.get("tolerance"), _tolerance, unit),
             risk=self.risk(node.section("risk")),
             series=int(node.number_or("series", 1)),
             temperatures=tuple(each.value for each in temperatures if each),
+            measure=self.parts.measure(node) if is_measure else None,
             label=node.words("label"),
         )
 
     def check_requirement_keys(self, name: Node, node: Node) -> None:
-        if node.is_sound and "loop" not in node and "response" not in node:
-            fix = 'give it a "loop", as in {A: 1, B: -1}, or a "response"'
+        if node.is_sound and not any(key in node for key in _SOURCES):
+            fix = 'give it a "loop", as in {A: 1, B: -1}, a "response", or a "distance"'
             self.mistakes.reject(name, f'"{name.text}" does not say what it measures', fix)
         for rivals in _REQUIREMENT_RIVALS:
             self.mistakes.allow_one_of(node, *rivals)
@@ -375,16 +394,16 @@ class _Reader:
 
         def unknown(key: Node, node: Node) -> Unknown | None:
             guess = self.amount(node["guess"], self.unit(node)) if node.is_sound else None
-            return guess and Unknown(_name(key), guess, self.unit(node))
+            return guess and Unknown(name_of(key), guess, self.unit(node))
 
         def text(node: Node) -> Name | None:
-            return None if node.rejected else _name(node)
+            return None if node.rejected else name_of(node)
 
         equations = None
         if given := [key for key in ("equations", "unknowns") if key in self.root]:
             is_flawed = any(self.root[key].rejected for key in given)
             listed = (None,) if is_flawed else map(text, self.root.section("equations").items)
-            equations = _stated(self.root.keys[given[0]], tuple(listed))
+            equations = stated_at(self.root.keys[given[0]], tuple(listed))
         return Formulary(
             {name: self.amount(node) for name, node in constants.entries.items()},
             {name: text(node) for name, node in derived.entries.items()},
@@ -393,12 +412,12 @@ class _Reader:
         )
 
 
-def _stated(node: Node, value: T) -> Stated[T]:
+def stated_at(node: Node, value: T) -> Stated[T]:
     return Stated(value, node.text, node.passage)
 
 
-def _name(node: Node) -> Name:
-    return _stated(node, node.text)
+def name_of(node: Node) -> Name:
+    return stated_at(node, node.text)
 
 
 def _written_in(unit: str, blank: Size) -> Size:
@@ -408,7 +427,7 @@ def _written_in(unit: str, blank: Size) -> Size:
     return replace(blank, unit=unit if blank.declared is None else blank.declared, bare=unit)
 
 
-def _quantity(node: Node, unit: str | None = None) -> Quantity:
+def quantity_of(node: Node, unit: str | None = None) -> Quantity:
     if not node.is_number:
         return parse_quantity(node.text, unit)
     decimals = None if "e" in node.text.lower() else len(node.text.partition(".")[2])
@@ -417,12 +436,12 @@ def _quantity(node: Node, unit: str | None = None) -> Quantity:
 
 def _pair(node: Node, unit: str | None) -> tuple[Quantity, Quantity]:
     low, high = node.items
-    return _quantity(low, unit), _quantity(high, unit)
+    return quantity_of(low, unit), quantity_of(high, unit)
 
 
 def _tolerance(node: Node, unit: str | None = None) -> Tolerance:
     if node.entries:
-        return Deviations(_quantity(node["upper"], unit), _quantity(node["lower"], unit))
+        return Deviations(quantity_of(node["upper"], unit), quantity_of(node["lower"], unit))
     if node.is_number and node.number < 0:
         size = f"{-node.number:g}"
         fix = f"write {size} for ±{size}, or 0/-{size} for a tolerance on one side"
@@ -450,7 +469,7 @@ def _title_block_row(key: str) -> int | str:
     )
 
 
-def _coefficient(node: Node) -> tuple[float, float]:
+def coefficient_of(node: Node) -> tuple[float, float]:
     return (node.number, 0.0) if node.is_number else parse_coefficient(node.text)
 
 
@@ -471,15 +490,15 @@ def _terms(loop: Node) -> Iterator[tuple[Name, Stated[float | None]]]:
     """A rejected sensitivity counts as 1, so that its dimension is still checked."""
     for name, node in loop.entries.items():
         number = 1.0 if node.rejected else node.number if node.is_number else None
-        yield _name(loop.keys[name]), _stated(node, number)
+        yield name_of(loop.keys[name]), stated_at(node, number)
 
 
 def _correlations(listed: Node) -> Stated[tuple[Stated[tuple[Name, Name, float]], ...]]:
     def correlation(item: Node) -> Stated[tuple[Name, Name, float]]:
-        first, second = map(_name, item["between"].items)
-        return _stated(item, (first, second, item["rho"].number))
+        first, second = map(name_of, item["between"].items)
+        return stated_at(item, (first, second, item["rho"].number))
 
-    return _stated(listed, tuple(correlation(item) for item in listed.items if item.is_sound))
+    return stated_at(listed, tuple(correlation(item) for item in listed.items if item.is_sound))
 
 
 def _options(section: Node) -> dict[str, Any]:

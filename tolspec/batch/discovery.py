@@ -137,7 +137,7 @@ def kind_of(text: str) -> Kind:
         return Kind.SPEC
     if not ({"units", "include"} <= keys or any(map(_is_telling, keys))):
         return Kind.UNRELATED
-    is_parts = keys <= of_parts and keys & {"dimensions", "processes", "include"}
+    is_parts = keys <= of_parts and keys & {"dimensions", "processes", "parts", "include"}
     return Kind.PARTS if is_parts and not _INDENTED_REQUIREMENTS.search(text) else Kind.SPEC
 
 

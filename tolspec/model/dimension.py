@@ -55,6 +55,19 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class Frame:
+    """The rest of a part's feature control frame, beside what its `Marking` holds."""
+
+    feature: str  # its name on its part
+    datums: tuple[str, ...] = ()  # as they read: A, B(M), A-B
+    projected: float | None = None  # (P)
+    unequal: float | None = None  # (U)
+    is_separate: bool = False  # SEP REQT
+    is_lower: bool = False  # the lower segment of a composite frame
+    typed: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
 class Marking:
     """How the drawing states a dimension, where its limits alone do not tell."""
 
@@ -68,6 +81,7 @@ class Marking:
     modifier: str = ""  # mmc or lmc
     features: tuple[str, ...] = ()  # the feature that gives the bonus, or the hole and fastener
     is_float: bool = False
+    frame: Frame | None = None  # of a callout on a part, whose limits are ± half its zone
 
 
 @dataclass(frozen=True)
@@ -165,7 +179,8 @@ class Dimension:
 
     def with_tolerance(self, tolerance: float) -> "Dimension":
         limits = Limits(self.limits.nominal, tolerance, -tolerance, self.limits.decimals)
-        return replace(self, limits=limits)
+        resized = replace(self, limits=limits)
+        return resized.with_marking(zone=2 * tolerance) if self.origin.marking.frame else resized
 
     def with_limits(self, **changes: Any) -> "Dimension":
         return replace(self, limits=replace(self.limits, **changes))

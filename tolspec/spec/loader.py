@@ -16,17 +16,17 @@ from tolspec.spec.yaml_reader import read_yaml
 
 SPEC_LIMIT = 10 * MEGABYTE
 MOST_INCLUDE_LEVELS = 20
-MOST_ENTRIES = {"dimensions": 20_000, "requirements": 5_000}
+MOST_ENTRIES = {"dimensions": 20_000, "requirements": 5_000, "parts": 1_000, "joints": 1_000}
 
 Reader = Callable[[Path, int], bytes]  # a file's content, given its path and the most bytes allowed
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
-_SHARED = ("dimensions", "processes")
+_SHARED = ("dimensions", "processes", "parts")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A dimension or process, with the settings of the file that defines it."""
+    """A dimension, process or part, with the settings of the file that defines it."""
 
     node: Node
     key: Node
@@ -67,6 +67,8 @@ class Spec:
     root: Node
     dimensions: Mapping[str, Entry]
     processes: Mapping[str, Entry]
+    parts: Mapping[str, Entry]
+    folder: Path
     overrides: tuple[str, ...]
     inputs: Inputs
     mistakes: Mistakes
@@ -137,8 +139,18 @@ def _load(text: str, path: Path, overrides: Sequence[str], inputs: Inputs) -> Sp
     for file in files.values():
         check_structure(file.root, mistakes, included=file is not main)
         is_whole &= not any(file.root[key].rejected for key in _SHARED if key in file.root)
-    dimensions, processes = (_gather(key, list(files.values()), mistakes) for key in _SHARED)
-    return Spec(main.root, dimensions, processes, tuple(overrides), inputs, mistakes, is_whole)
+    dimensions, processes, parts = (_gather(key, list(files.values()), mistakes) for key in _SHARED)
+    return Spec(
+        main.root,
+        dimensions,
+        processes,
+        parts,
+        path.parent,
+        tuple(overrides),
+        inputs,
+        mistakes,
+        is_whole,
+    )
 
 
 def _normal(path: Path) -> Path:

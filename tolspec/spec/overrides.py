@@ -8,7 +8,7 @@ from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import MOST_NESTING, read_yaml
 
 SOURCE = "--set"
-_NAMED_SECTIONS = ("dimensions", "requirements")
+_NAMED_SECTIONS = ("dimensions", "requirements", "parts", "joints")
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Override:
         if isinstance(node.value, list):
             return self._apply_to_list(node, path)
         entries, keys = dict(node.entries), dict(node.keys)
-        if isinstance(node.value, str) and self.path[: -len(path)] == ("allocation",):
-            entries["method"] = keys["method"] = node
+        if node.text and (longhand := _longhand(self.path[: -len(path)])):
+            entries[longhand] = keys[longhand] = node
         key, rest = _first_key(path, entries)
         marker = Node(None, self.value.document, text=key)
         is_in_section = len(self.path) - len(path) == 1 and self.path[0] in _NAMED_SECTIONS
@@ -63,6 +63,18 @@ class Override:
             raise SpecError(Diagnostic(self.value.document.place(0, 0), message, fix))
         items[int(path[0])] = self._apply(items[int(path[0])], path[1:])
         return replace(node, value=items)
+
+
+def _longhand(path: tuple[str, ...]) -> str:
+    """The key that a plain value at this path is short for, if it may be a mapping too."""
+    match path:
+        case ("allocation",):
+            return "method"
+        case ("parts", _, "features", _, "size") | ("joints", _, "fastener"):
+            return "nominal"
+        case ("parts", _, "features", _, _, *_):
+            return "zone"
+    return ""
 
 
 def _first_key(path: tuple[str, ...], entries: dict[str, Node]) -> tuple[str, tuple[str, ...]]:
