@@ -102,7 +102,7 @@ def test_markdown_shows_exactly_the_figures_beside_it():
     written = files(example("motor"))
     shown = re.findall(r"!\[.*\]\((.*)\)", written["r.md"])
     assert sorted(shown) == sorted(name for name in written if name.endswith(".svg"))
-    assert len(shown) == 4
+    assert len(shown) == 3
 
 
 def test_a_failure_opens_with_its_verdict_in_words_and_what_to_change():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tolspec.compiler.processes import find_process, lower_process
 from tolspec.compiler.scale import Scale
-from tolspec.compiler.sizes import check_feature, lower_size, with_bonus, with_float
+from tolspec.compiler.sizes import as_typed, check_feature, lower_size, with_bonus, with_float
 from tolspec.design import Design, DimensionDesign, Name, Size
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Dimension, Kind, Limits, Origin
@@ -79,6 +79,7 @@ def _lower(stated: DimensionDesign, design: Design) -> Dimension:
         note=stated.note,
         included=stated.included,
         keys=stated.entry.value,
+        typed=as_typed(stated, stated.size, design),
         place=stated.name.place,
     )
     dimension = Dimension(

@@ -1,15 +1,16 @@
 """Lowers a size to plain limits: tolerances, fits, general tolerances, zones, bonus and float."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from tolspec.compiler.scale import Scale, working_unit
 from tolspec.design import Design, DimensionDesign, GeneralTolerance, Name, Size, Stated
-from tolspec.model.dimension import Dimension, Kind, Marking
-from tolspec.model.figures import amount, counted
-from tolspec.spec import units
-from tolspec.spec.diagnostics import InputError
+from tolspec.model.dimension import Dimension, Kind, Marking, Typed
+from tolspec.model.figures import amount, counted, fixed, number, with_unit
+from tolspec.spec import overrides, units
+from tolspec.spec.diagnostics import InputError, printable
 from tolspec.spec.notation import Accuracy, Deviations, FitClass, Quantity, Tolerance
 from tolspec.standards import iso286, iso2768
 
@@ -37,6 +38,32 @@ def lower_size(stated: DimensionDesign, size: Size, design: Design) -> Drawn:
     if not (drawn.deviations or stated.is_flawed or _VARIABLE_KEYS & stated.entry.value):
         drawn = _with_general_tolerance(drawn, stated, size, design)
     return _with_feature(drawn, size.feature)
+
+
+def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
+    """After a `--set` a callout is half the old text and half the new, so neither is kept."""
+
+    def limit(quantity: Quantity) -> str:
+        value, decimals = quantity.value, quantity.decimals
+        text = number(value, 12) if decimals is None else fixed(value, decimals)
+        is_whole = math.isclose(float(text.replace("−", "-")), value, rel_tol=1e-12)
+        return with_unit(text if is_whole else number(value, 12), quantity.unit or "")
+
+    nominal, tolerance = size.nominal, size.zone.width if size.zone else size.tolerance
+    is_edited = any(s.passage.document.name == overrides.SOURCE for s in (nominal, tolerance) if s)
+    is_whole = bool(nominal and tolerance and nominal.passage == tolerance.passage)
+    is_default = size.bare == design.lengths and not stated.included
+    value = size.tolerance.value if size.tolerance else None
+    deviations = (value.upper, value.lower) if isinstance(value, Deviations) else ()
+    return Typed(
+        unit=size.bare,
+        suffix="" if is_default or size.bare == size.declared else f" {size.bare}",
+        nominal=printable(nominal.text).strip() if nominal and not is_edited else "",
+        tolerance=printable(tolerance.text).strip() if tolerance and not is_edited else "",
+        limits=tuple(map(limit, size.limits.value)) if size.limits else (),
+        is_whole=is_whole and not is_edited,
+        is_share=isinstance(value, Accuracy) or any(d.unit in units.SHARES for d in deviations),
+    )
 
 
 def _with_limits(drawn: Drawn, size: Size) -> Drawn:

@@ -1,7 +1,7 @@
 """What a report is made of. All text is plain: each renderer escapes it for its own format."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from tolspec.document.charts import Canvas
@@ -10,7 +10,13 @@ from tolspec.model.figures import decimals_of, decimals_to_show, fixed, with_uni
 NOTHING = "–"  # in a cell that has no figure
 MOST_TERMS = 14  # of a sum in the workings
 
-Tone = Literal["", "pass", "fail", "warn", "strong", "muted", "code"]
+Tone = Literal["", "pass", "fail", "warn", "strong", "muted", "code", "callout", "notes"]
+
+
+class Figure(NamedTuple):
+    name: str  # of its file, unique within the report
+    caption: str
+    canvas: Canvas
 
 
 class Cell(NamedTuple):
@@ -19,6 +25,8 @@ class Cell(NamedTuple):
     detail: str = ""  # quieter words beside or below it
     link: str = ""  # "#anchor", or a relative path
     shade: float = 0.0  # 0 to 1, in a matrix
+    bar: float = 0.0  # 0 to 1: a share, drawn beside its figure
+    drawn: Figure | None = None  # in the place of the text, which then describes it
 
 
 Row = list[Cell | str]
@@ -57,22 +65,60 @@ class Bullets(NamedTuple):
 
 class Table(NamedTuple):
     headings: Sequence[str]
-    aligns: str  # a letter for each column: l for text, r for figures, c for a matrix
+    aligns: str  # for each column: l text, r figures, c a matrix, b bars
     rows: Sequence[Sequence[Cell | str]]
     note: str = ""
+    widths: Sequence[int] = ()  # per cent, where tables below one another should line up
 
     @property
     def cells(self) -> list[list[Cell]]:
         return [[Cell(c) if isinstance(c, str) else c for c in row] for row in self.rows]
 
 
-class Figure(NamedTuple):
-    name: str  # of its file, unique within the report
-    caption: str
-    canvas: Canvas
+class Picture(NamedTuple):
+    file: str  # its name beside the Markdown; the suffix tells its format
+    description: str
+    content: bytes
 
 
-Block = Heading | Paragraph | Banner | Facts | Bullets | Table | Figure
+class Signatures(NamedTuple):
+    """Lines to sign on paper."""
+
+    roles: Sequence[str]
+
+
+class Panel(NamedTuple):
+    """Where the what-if script, if it runs, lets the reader change this requirement's sizes."""
+
+    requirement: str
+
+
+class Sheet(NamedTuple):
+    """Blocks that stay together on one printed page."""
+
+    blocks: "Sequence[Block]"
+
+
+class Fold(NamedTuple):
+    """Blocks that the reader opens. Paper has them only in a document that `is_unfolded`."""
+
+    summary: str
+    blocks: "Sequence[Block]"
+
+
+Prose = Heading | Paragraph | Banner | Facts | Bullets
+Block = Prose | Table | Figure | Picture | Signatures | Panel | Sheet | Fold
+
+
+def illustrations(blocks: Iterable[Block]) -> Iterator[Figure | Picture]:
+    """All that Markdown keeps in files of its own, however deep it lies."""
+    for block in blocks:
+        if isinstance(block, Figure | Picture):
+            yield block
+        elif isinstance(block, Sheet | Fold):
+            yield from illustrations(block.blocks)
+        elif isinstance(block, Table):
+            yield from (c.drawn for row in block.rows for c in row if type(c) is Cell and c.drawn)
 
 
 class Working(NamedTuple):
@@ -87,6 +133,8 @@ class Document(NamedTuple):
     title: str
     blocks: Sequence[Block]
     footer: str = ""
+    is_unfolded: bool = False
+    what_if: str = ""  # JSON for the script that fills the panels; without it there is no script
 
 
 class Ruler(NamedTuple):

@@ -18,6 +18,7 @@ CHARACTER = 6.6  # pixels, a little over the mean at the charts' font size
 MOST_CURVES = 6  # each has a colour and a dash pattern of its own
 _HAIR = 1e-6  # keeps a machine's last bit from choosing the ticks
 _ARROW_HEAD = 7
+_RANGE_ROW = 16
 _EVEN_SHARE = 0.55  # of the width goes to even spacing, so that a washer shows beside a shaft
 _OFF_SCALE = 6  # a limit this many widths from the data would squeeze them to a line
 
@@ -27,8 +28,8 @@ Point = tuple[float, float]
 class Canvas:
     """`paths` are (style, SVG path data) and `labels` are (style, x, y, text)."""
 
-    def __init__(self, height: float) -> None:
-        self.width, self.height = WIDTH, round(height)
+    def __init__(self, height: float, width: float = WIDTH) -> None:
+        self.width, self.height = round(width), round(height)
         self.paths: list[tuple[str, str]] = []
         self.labels: list[tuple[str, int, int, str]] = []
 
@@ -143,8 +144,9 @@ class Leg(NamedTuple):
 
 
 def loop_chart(legs: Sequence[Leg], closing: Leg) -> Canvas:
-    row = 22 if len(legs) <= 24 else 14.5
-    canvas = Canvas(row * (len(legs) + 1) + 40)
+    row = 18 if len(legs) <= 24 else 14.5
+    has_fixed = any(leg.style == "fixed" for leg in legs)
+    canvas = Canvas(row * (len(legs) + 1) + (24 if has_fixed else 6))
     everything = [*legs, closing]
     left = min(230, max(text_width(leg.label[:60]) for leg in everything) + 8) + 16
     right = WIDTH - min(190, max(text_width(leg.value[:60]) for leg in everything) + 8) - 16
@@ -165,9 +167,8 @@ def loop_chart(legs: Sequence[Leg], closing: Leg) -> Canvas:
         if leg is not closing:
             canvas.line("guide", (place[head], y), (place[head], y + row))
         _arrow(canvas, leg.style, place[tail], place[head], y)
-    kinds = {"part": "varies", "fixed": "fixed, taken at its worst", "result": "the requirement"}
-    shown = {leg.style for leg in everything}
-    canvas.legend(4, canvas.height - 14, ((k, words) for k, words in kinds.items() if k in shown))
+    if has_fixed:
+        canvas.legend(4, canvas.height - 8, [("part", "varies"), ("fixed", "fixed, at its worst")])
     return canvas
 
 
@@ -211,47 +212,70 @@ class Range(NamedTuple):
     label: str
     low: float
     high: float
-    low_text: str
-    high_text: str
+    text: str
     style: str
+    core: tuple[float, float] | None = None  # a second range, drawn as a line through the first
 
 
-def distribution_chart(traces: Sequence[Trace], limits: Sequence[Limit], title: str) -> Canvas:
-    top, floor = 26, 156
-    canvas = Canvas(floor + 66)
+def distribution_chart(
+    traces: Sequence[Trace], limits: Sequence[Limit], title: str, ranges: Sequence[Range] = ()
+) -> Canvas:
+    """Densities, and below them any ranges, on one axis."""
+    top, base = 22, 22 if not traces else 84 if ranges else 130
+    floor = base + _RANGE_ROW * len(ranges) + (6 if ranges else 0)
+    legend = [(t.style, t.legend) for t in traces if t.legend and len(traces) > 1]
+    canvas = Canvas(floor + (54 if legend else 39))
     ends = [end for trace in traces for end in (trace.positions[0], trace.positions[-1])]
-    x = _axis(ends, limits, 12, WIDTH - 12)
-    y = Axis(0, max(max(trace.densities) for trace in traces) or 1, floor, top + 6)
+    x = _axis_beside(ranges, ends, limits)
     _draw_limits(canvas, x, limits, top, floor)
+    y = Axis(0, max((max(trace.densities) for trace in traces), default=0) or 1, base, top + 4)
     for trace in traces:
         points = [(x(p), y(d)) for p, d in zip(trace.positions, trace.densities, strict=True)]
         if trace.style.startswith(("area", "bar")):
-            canvas.shape(trace.style, (points[0][0], floor), *points, (points[-1][0], floor))
+            canvas.shape(trace.style, (points[0][0], base), *points, (points[-1][0], base))
         else:
             canvas.line(trace.style, *points)
+    _draw_ranges(canvas, x, ranges, [base + 4 + _RANGE_ROW * (n + 0.5) for n in range(len(ranges))])
     x.draw_along(canvas, floor, title)
-    canvas.legend(12, floor + 54, ((t.style, t.legend) for t in traces if t.legend))
+    canvas.legend(4, floor + 47, legend)
     return canvas
 
 
-def range_chart(ranges: Sequence[Range], limits: Sequence[Limit], title: str) -> Canvas:
-    top, row = 26, 24
-    floor = top + row * len(ranges) + 6
-    canvas = Canvas(floor + 42)
-    left = max(text_width(each.label) for each in ranges) + 12
-    figures = max(text_width(f"{each.low_text} to {each.high_text}") for each in ranges) + 12
-    ends = [end for each in ranges for end in (each.low, each.high)]
-    x = _axis(ends, limits, left, WIDTH - min(figures, 260))
+def temperature_chart(
+    ranges: Sequence[Range], limits: Sequence[Limit], title: str, legend: tuple[str, str]
+) -> Canvas:
+    """A range for each temperature, the hottest on top, with a band to guide the eye."""
+    top, pitch = 22, 28
+    floor = top + pitch * len(ranges) + 4
+    canvas = Canvas(floor + 56)
+    x = _axis_beside(ranges, [end for each in ranges for end in each.core or ()], limits)
     _draw_limits(canvas, x, limits, top, floor)
-    for index, each in enumerate(ranges):
-        y = top + row * (index + 0.5) + 3
-        canvas.text("text", 4, y, each.label)
-        canvas.box(each.style, x(each.low) - 0.5, y - 6, x(each.high) + 0.5, y + 6)
-        canvas.text(
-            "text end", WIDTH - 4, y, shortened(f"{each.low_text} to {each.high_text}", 250)
-        )
+    levels = [floor - 2 - pitch * (n + 0.5) for n in range(len(ranges))]
+    lows = [(x(each.low), y) for each, y in zip(ranges, levels, strict=True)]
+    highs = [(x(each.high), y) for each, y in zip(ranges, levels, strict=True)]
+    canvas.shape("band", *lows, *reversed(highs))
+    _draw_ranges(canvas, x, ranges, levels)
     x.draw_along(canvas, floor, title)
+    entries = zip(("bar", "core"), legend, strict=True)
+    canvas.legend(4, floor + 47, ((style, words) for style, words in entries if words))
     return canvas
+
+
+def _axis_beside(ranges: Sequence[Range], ends: Sequence[float], limits: Sequence[Limit]) -> Axis:
+    """Between the ranges' labels and their figures."""
+    left = max((text_width(each.label) for each in ranges), default=0) + 12
+    figures = min(max((text_width(each.text) for each in ranges), default=0) + 14, 260)
+    ends = [*ends, *(end for each in ranges for end in (each.low, each.high))]
+    return _axis(ends, limits, left, WIDTH - figures)
+
+
+def _draw_ranges(canvas: Canvas, x: Axis, ranges: Sequence[Range], levels: Sequence[float]) -> None:
+    for each, y in zip(ranges, levels, strict=True):
+        canvas.text("text", 4, y, each.label)
+        canvas.box(each.style, x(each.low) - 0.5, y - 5, x(each.high) + 0.5, y + 5)
+        if each.core:
+            canvas.line("core", (x(each.core[0]), y), (x(each.core[1]), y))
+        canvas.text("text end", WIDTH - 4, y, shortened(each.text, 250))
 
 
 def _axis(ends: Sequence[float], limits: Sequence[Limit], start: float, end: float) -> Axis:
@@ -277,7 +301,7 @@ def _draw_limits(
         begin = max(min(at - width / 2, WIDTH - width - 2), taken + 12, 2)
         if limit.side < 0 and len(limits) == 2:
             begin = min(begin, WIDTH - 2 * width - 14)
-        canvas.text("alarm middle", begin + width / 2, top - 14, text)
+        canvas.text("alarm middle", begin + width / 2, top - 13, text)
         taken = begin + width
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
@@ -64,6 +64,21 @@ class DrawingOptions:
     note: str = ""
 
 
+class Image(NamedTuple):
+    """The engineer's own picture, safe to show."""
+
+    name: str  # as the spec gives it
+    suffix: str  # png, jpg or svg, by its content
+    content: bytes
+
+
+class ReportOptions(NamedTuple):
+    is_full: bool = False  # what is otherwise folded away is open, and printed
+    image: Image | None = None
+    images: Mapping[str, Image] = {}  # by requirement, as the spec names it
+    notices: tuple[Notice, ...] = ()
+
+
 @dataclass(frozen=True)
 class Assembly:
     name: str
@@ -74,6 +89,7 @@ class Assembly:
     allocation: AllocationOptions = field(default_factory=AllocationOptions)
     simulation: Simulation = field(default_factory=Simulation)
     drawing: DrawingOptions = field(default_factory=DrawingOptions)
+    report: ReportOptions = field(default_factory=ReportOptions)
     description: str = ""
     meta: Mapping[str, str] = field(default_factory=dict)
     definitions: tuple[str, ...] = ()  # derived names and equations as written, for the report

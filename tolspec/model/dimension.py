@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from tolspec.model.costs import CostModel, Grade
 from tolspec.model.distributions import Constant, Distribution, Repaired, Truncated
@@ -84,6 +84,18 @@ class Marking:
     frame: Frame | None = None  # of a callout on a part, whose limits are ± half its zone
 
 
+class Typed(NamedTuple):
+    """A size in the user's own words. A text is empty where none was typed, or half of one."""
+
+    unit: str  # of its bare numbers
+    suffix: str = ""  # what must follow a number in `--set` for it to be read in that unit
+    nominal: str = ""  # with its tolerance, where the two were typed as one callout
+    tolerance: str = ""  # or the width of its zone
+    limits: tuple[str, ...] = ()
+    is_whole: bool = False  # the nominal's text holds the tolerance
+    is_share: bool = False  # the tolerance is a share of the nominal
+
+
 @dataclass(frozen=True)
 class Origin:
     """What the spec says of a dimension beyond its figures, for reports and messages."""
@@ -95,6 +107,7 @@ class Origin:
     note: str = ""
     included: bool = False
     keys: frozenset[str] = field(default=frozenset(), compare=False)  # those that the user wrote
+    typed: Typed | None = field(default=None, compare=False)  # None for what tolspec derives
     place: Place = field(default=Place(""), compare=False)
 
 

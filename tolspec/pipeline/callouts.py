@@ -1,7 +1,10 @@
-"""A dimension as the drawing states it, in the manner of ASME Y14.5."""
+"""A dimension as the drawing states it: in the manner of ASME Y14.5, or as the user typed it."""
 
-from tolspec.model.dimension import Dimension
-from tolspec.model.figures import decimals_of, fixed, with_unit
+import re
+
+from tolspec.model.dimension import Dimension, Typed
+from tolspec.model.figures import MINUS, decimals_of, fixed, with_unit
+from tolspec.spec import units
 
 ST = "⟨ST⟩"
 
@@ -22,11 +25,85 @@ def callout_text(dimension: Dimension, *, statistical: bool, arithmetic: float |
     return text if arithmetic is None else f"{text} / {_stated(dimension, arithmetic)}"
 
 
+def typed_callout(dimension: Dimension) -> str:
+    """In the user's own digits and units, with any tolerance that the allocation has set."""
+    marking, typed = dimension.origin.marking, dimension.origin.typed or Typed(dimension.unit)
+    if marking.is_float:
+        return f"float ±{_digits(dimension, dimension.half_width)[0]}"
+    if marking.geometric:
+        basic = f"[{typed_basic(dimension)}] " if dimension.nominal else ""
+        return f"{basic}{marking.geometric} {typed_zone(dimension)}{_MODIFIERS[marking.modifier]}"
+    places = f"{marking.places}X " if marking.places > 1 else ""
+    if typed.limits:
+        low, high = (_in_its_unit(limit, dimension) for limit in typed.limits)
+        return f"{places}{marking.prefix}{low} to {marking.prefix}{high}"
+    if not typed.nominal:
+        return places + _stated(dimension, None)
+    if typed.is_whole:
+        return _in_its_unit(_typeset(typed.nominal), dimension)
+    nominal, tolerance = (
+        _in_its_unit(_typeset(typed.nominal), dimension),
+        _tolerance(dimension, typed),
+    )
+    return f"{nominal} {tolerance}".rstrip()
+
+
+def typed_basic(dimension: Dimension) -> str:
+    typed = dimension.origin.typed
+    return (typed and _typeset(typed.nominal)) or _digits(dimension, dimension.nominal)[0]
+
+
+def typed_zone(dimension: Dimension) -> str:
+    typed = dimension.origin.typed
+    if typed and typed.tolerance:
+        return _in_its_unit(_typeset(typed.tolerance), dimension)
+    return zone_text(dimension, None)
+
+
+def zone_text(dimension: Dimension, tightened_to: float | None) -> str:
+    marking = dimension.origin.marking
+    zone = marking.zone - 2 * (dimension.half_width - (tightened_to or dimension.half_width))
+    return marking.prefix + _digits(dimension, zone)[0]
+
+
+def arithmetic_text(dimension: Dimension, tolerance: float) -> str:
+    return _stated(dimension, tolerance)
+
+
+def _tolerance(dimension: Dimension, typed: Typed) -> str:
+    """What follows a nominal that was typed by itself."""
+    marking, limits = dimension.origin.marking, dimension.limits
+    if marking.fit or not (limits.plus or limits.minus):
+        return marking.fit
+    if typed.tolerance and not marking.general:
+        text = _typeset(typed.tolerance)
+        if limits.plus == -limits.minus and text[0] not in f"±+{MINUS}":
+            text = f"±({text})" if "+" in text else f"±{text}"
+        return _in_its_unit(text, dimension)
+    is_equal = abs(limits.plus + limits.minus) <= 1e-6 * abs(limits.plus)
+    text = f"±{_digits(dimension, 0.0, limits.plus)[1]}" if is_equal else _deviations(dimension)
+    is_plain = typed.unit == dimension.unit and units.is_length(typed.unit)
+    return text if is_plain else with_unit(text, dimension.unit)
+
+
+def _typeset(text: str) -> str:
+    """With the signs that a keyboard lacks."""
+    signs = re.sub(r"\+ ?/? ?-(?=[ .\d(])", "±", " ".join(text.split()))
+    return re.sub(r"(?<![^ /])-(?=[\d.])", MINUS, re.sub("[⌀ø∅Φφ]", "Ø", signs))
+
+
+def _in_its_unit(text: str, dimension: Dimension) -> str:
+    """A bare number gets its unit, unless that is the length in which the whole report is."""
+    is_bare = re.fullmatch(r"(?:\d+[xX] )?[ØR]?[-−+±\d.,/ ]+(?:e-?\d+)?", text)
+    unit = dimension.origin.typed.unit if dimension.origin.typed else dimension.unit
+    is_understood = unit == dimension.unit and units.is_length(unit)
+    return with_unit(text, unit) if is_bare and not is_understood else text
+
+
 def _stated(dimension: Dimension, tightened_to: float | None) -> str:
     marking = dimension.origin.marking
     if marking.geometric:
-        zone = marking.zone - 2 * (dimension.half_width - (tightened_to or dimension.half_width))
-        frame = f"{marking.geometric.upper()} {marking.prefix}{_digits(dimension, zone)[0]}"
+        frame = f"{marking.geometric.upper()} {zone_text(dimension, tightened_to)}"
         basic = f"[{_digits(dimension, dimension.nominal)[0]}] " * bool(dimension.nominal)
         return basic + frame + _MODIFIERS[marking.modifier]
     if tightened_to is not None:

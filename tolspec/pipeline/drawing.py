@@ -50,12 +50,11 @@ def draw(
         elif dimension.process.screened:
             text += "; inspect 100%"
         reason = _reason(dimension, relied_on_by.get(name, []))
-        return Callout(text, name in relied_on_by, reason, limit)
+        return Callout(text, name in relied_on_by, reason, limit, processes.get(name, ""))
 
-    notes = [
-        *_statistical_notes(design, marked, bool(arithmetic)),
-        *_screen_notes(given, allocation),
-    ]
+    processes = {d.name: _assumption(d) for d in marked if not d.origin.marking.is_float}
+    on_mark = tuple(_statistical_notes(design, processes, bool(arithmetic)))
+    on_inspection = tuple(_screen_notes(given, allocation))
     notices = []
     if wants_arithmetic and not arithmetic:
         message = (
@@ -63,7 +62,7 @@ def draw(
         )
         notices.append(Notice("no-arithmetic-limits", message, marked[0].origin.place))
     callouts = {name: callout(dimension) for name, dimension in design.dimensions.items()}
-    return Drawing(callouts, tuple(notes)), notices
+    return Drawing(callouts, on_mark + on_inspection, "".join(on_mark[:1]), on_inspection), notices
 
 
 def _reason(dimension: Dimension, relied_on_by: list[str]) -> str:
@@ -101,19 +100,16 @@ def _for_arithmetic(dimension: Dimension, is_free: bool) -> Dimension:
 
 
 def _statistical_notes(
-    design: Assembly, marked: list[Dimension], has_arithmetic: bool
+    design: Assembly, processes: Mapping[str, str], has_arithmetic: bool
 ) -> Iterator[str]:
-    drawn = [dimension for dimension in marked if not dimension.origin.marking.is_float]
-    if not drawn:
+    if not processes:
         return
-    yield design.drawing.note or f"{_NOTE}{_OR_ARITHMETIC * has_arithmetic}."
+    yield design.drawing.note or f"{_NOTE}{_OR_ARITHMETIC if has_arithmetic else ''}."
     groups: dict[str, list[str]] = defaultdict(list)
-    for dimension in drawn:
-        groups[_assumption(dimension)].append(dimension.name)
+    for name, process in processes.items():
+        groups[process].append(name)
     stated = [f"{listing(names, len(names))}: {what}" for what, names in groups.items()]
-    linked = correlations_among(
-        {dimension.name for dimension in drawn}, design.correlations
-    ).items()
+    linked = correlations_among(processes, design.correlations).items()
     stated += [f"{listing(pair)}: correlated, with ρ = {number(rho)}" for pair, rho in linked]
     yield f"The {ST} tolerances assume these processes. {'; '.join(stated)}."
 
@@ -123,7 +119,7 @@ def _assumption(dimension: Dimension) -> str:
     centre = "centred"
     if abs(made.mean - dimension.middle) > 1e-3 * made.sigma:
         centre = f"mean {amount(made.mean, dimension.unit, 7)}"
-    shape = f", {dimension.process.shape.name}" * (dimension.process.shape.name != "normal")
+    shape = "" if dimension.process.shape.name == "normal" else f", {dimension.process.shape.name}"
     index = f"Cpk ≥ {math.ceil(cpk * 100 - 0.1) / 100:.2f}"  # rounded to the safe side
     if dimension.process.sigma is None and dimension.is_normal:
         return f"{index}, {centre}"

@@ -143,12 +143,15 @@ class Callout:
     statistical: bool
     reason: str
     arithmetic: float | None = None  # the tighter ± tolerance for a shop without process control
+    process: str = ""  # what the shop must hold, for a statistical tolerance
 
 
 @dataclass(frozen=True)
 class Drawing:
     callouts: Mapping[str, Callout]  # with no text where no allocation is feasible
     notes: tuple[str, ...]
+    mark_note: str = ""  # of the notes, the one that explains ⟨ST⟩
+    inspection_notes: tuple[str, ...] = ()  # and those on what is tested or repaired
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection
 
-from tolspec.document.blocks import Figure
+from tolspec.document.blocks import Figure, illustrations
 from tolspec.pipeline.result import Result
 from tolspec.report.equivalence import sealed
 from tolspec.report.files import figure_folder
@@ -17,19 +17,25 @@ def render(
 ) -> dict[str, bytes]:
     """By path below the output folder. A figure comes before the page that shows it."""
     texts: dict[str, str] = {}
+    files: dict[str, bytes] = {}
     if "md" in formats or "html" in formats:
         document, inputs = view(result), result.assembly.digest
         if "md" in formats:
             folder = figure_folder(name)
-            for figure in (block for block in document.blocks if isinstance(block, Figure)):
-                texts[f"{folder}/{figure.name}.svg"] = render_svg(figure, standalone=True)
+            for shown in illustrations(document.blocks):
+                if isinstance(shown, Figure):
+                    texts[f"{folder}/{shown.name}.svg"] = render_svg(shown, standalone=True)
+                elif shown.file.endswith(".svg"):
+                    texts[f"{folder}/{shown.file}"] = shown.content.decode()
+                else:
+                    files[f"{folder}/{shown.file}"] = shown.content
             page = render_markdown(document, folder.rpartition("/")[2])
             texts[f"{name}.md"] = sealed(page, inputs, texts.values())
         if "html" in formats:
             texts[f"{name}.html"] = sealed(render_html(document), inputs)
     if "json" in formats:
         texts[f"{name}.json"] = json.dumps(result.to_dict(), indent=2, ensure_ascii=False) + "\n"
-    files = {path: text.encode(errors="replace") for path, text in texts.items()}
+    files |= {path: text.encode(errors="replace") for path, text in texts.items()}
     if "xlsx" in formats:
         from tolspec.report.workbook.layout import render_workbook  # few runs need XlsxWriter
 

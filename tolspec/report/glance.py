@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tolspec.analysis.estimate import Verdict
 from tolspec.document.blocks import NOTHING, Banner, Cell, Ruler
-from tolspec.model.dimension import Dimension
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import (
     decimals_of,
     decimals_to_show,
@@ -24,6 +24,9 @@ VERDICTS = {
     Verdict.UNDECIDED: Cell("? UNDECIDED", "warn"),
     Verdict.REPORTED: Cell("reported", "muted"),
 }
+
+_LEAST_RATE = 1e-15  # that is printed as a figure
+_TELLING_SHIFT = 0.25  # sigmas, which at 3σ more than double a rate
 
 
 class Glance(NamedTuple):
@@ -72,6 +75,36 @@ def drivers(finding: Finding) -> list[tuple[str, float]]:
 def ranks_by_reach(finding: Finding) -> bool:
     requirement = finding.requirement
     return requirement.has_limits and requirement.risk.kind == "zero" and not finding.nonlinearity
+
+
+def by_stem(result: Result) -> dict[str, list[Finding]]:
+    """Each requirement as the spec names it, with a finding for each of its temperatures."""
+    findings: dict[str, list[Finding]] = {}
+    for finding in result.requirements.values():
+        findings.setdefault(finding.requirement.stem, []).append(finding)
+    return findings
+
+
+def urgency(finding: Finding) -> tuple[bool, float]:
+    """Rounded, so that equally tight requirements keep their order on every machine."""
+    headroom = finding.headroom
+    return finding.verdict.passed, math.inf if headroom is None else round(headroom, 6)
+
+
+def fixed_at_worst(finding: Finding) -> list[str]:
+    """The fixed dimensions, largest first, if the defect rate owes much to their being so."""
+    estimate = finding.estimate
+    shift = max(abs(mean - estimate.mean) for mean in estimate.worst_means)
+    if (finding.defect_rate or 0) < _LEAST_RATE or not shift > _TELLING_SHIFT * estimate.sigma:
+        return []
+    terms = [term for term in finding.stack.terms_of(Kind.FIXED) if term.dimension.half_width]
+    return [term.name for term in sorted(terms, key=lambda term: -round(term.reach, 12))]
+
+
+def defects_cell(finding: Finding) -> Cell:
+    names, rate = fixed_at_worst(finding), finding.defect_rate
+    which = listing(names) if len("".join(names)) <= 12 and len(names) < 3 else "fixed parts"
+    return Cell(NOTHING if rate is None else ppm(rate), detail=f"{which} at worst" if names else "")
 
 
 def worst_range(finding: Finding, ruler: Ruler) -> str:

@@ -1,9 +1,13 @@
-"""A document as one HTML file, with no script and no network use, and a chart as SVG.
+"""A document as one HTML file that uses no network, and a chart as SVG.
 
-Every text passes through `escape`. Only our own tones, styles and coordinates do not.
+Every text passes through `escape`. Only our own tones, styles and coordinates do not. The page
+allows one script, by its hash, and is complete without it.
 """
 
+import hashlib
 import re
+from binascii import b2a_base64
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote
@@ -16,13 +20,24 @@ from tolspec.document.blocks import (
     Document,
     Facts,
     Figure,
+    Fold,
     Heading,
+    Panel,
     Paragraph,
+    Picture,
+    Prose,
+    Sheet,
+    Signatures,
     Table,
 )
+from tolspec.document.symbols import statistical_mark
+from tolspec.model.figures import clipped
+from tolspec.pipeline.callouts import ST
 
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_MEDIA = {"png": "image/png", "jpg": "image/jpeg", "svg": "image/svg+xml"}
+_LONGEST_RUNNING_TITLE = 70
 _LONG_WORD = re.compile(r"\S{22}")
-_SHORT_TABLE = 12  # rows, which a printer keeps on one page
 _DEEPEST_SHADE = 45  # per cent
 _FRAME = "width:100%;height:640px;border:1px solid #d9dfe6;resize:vertical"
 
@@ -38,18 +53,24 @@ def href(link: str) -> str:
 
 
 def render_html(document: Document) -> str:
+    script = _template("what-if.js") if document.what_if else ""
     return _template("report.html").format(
+        policy=f"{_POLICY}; script-src 'sha256-{_hash(script)}'" if script else _POLICY,
         title=escape(document.title),
-        style=_template("report.css") + _template("chart.css"),
-        blocks="\n".join(map(_block, document.blocks)),
+        style=_template("report.css") + _template("chart.css") + _running_text(document),
+        blocks=_blocks(document.blocks, document),
         footer=escape(document.footer),
+        script=f'<script data-model="{_attribute(document.what_if)}">{script}</script>\n'
+        if script
+        else "",
     )
 
 
 def render_frame(document: Document) -> str:
-    """For a notebook: in a frame, so that neither's style reaches the other."""
+    """For a notebook: in a frame, so that neither's style reaches the other, and without script."""
     # Without a base of its own, a link within the page would load the notebook into the frame.
-    page = render_html(document).replace("<head>", '<head><base href="about:srcdoc">', 1)
+    page = render_html(document._replace(what_if=""))
+    page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
     title = escape(document.title)
     return f'<iframe title="{title}" sandbox style="{_FRAME}" srcdoc="{escape(page)}"></iframe>'
 
@@ -78,14 +99,80 @@ def _template(name: str) -> str:
     return (Path(__file__).parent / "templates" / name).read_text(encoding="utf-8")
 
 
-def _block(block: Block) -> str:
+def _base64(content: bytes) -> str:
+    return b2a_base64(content, newline=False).decode()
+
+
+@cache
+def _hash(script: str) -> str:
+    return _base64(hashlib.sha256(script.encode()).digest())
+
+
+def _attribute(json: str) -> str:
+    """With &quot;, since to `--check` the digits in &#34; would be part of the next figure."""
+    return escape(json).replace("&#34;", "&quot;")
+
+
+def _running_text(document: Document) -> str:
+    """At the head and foot of each printed page. A style sheet has escapes of its own."""
+
+    def string(text: str) -> str:
+        return "".join(c if c.isalnum() or c in " .," else f"\\{ord(c):06x} " for c in text)
+
+    title, footer = string(clipped(document.title, _LONGEST_RUNNING_TITLE)), string(document.footer)
+    return f'@page{{@top-left{{content:"{title}"}}@bottom-left{{content:"{footer}"}}}}\n'
+
+
+def _text(text: str) -> str:
+    """With the statistical mark drawn."""
+    return escape(text).replace(ST, _mark()) if ST in text else escape(text)
+
+
+@cache
+def _mark() -> str:
+    svg = render_svg(Figure("", ST, statistical_mark())).replace("\n", "")
+    return f'<span class="mark">{svg}</span>'
+
+
+def _blocks(blocks: Iterable[Block], document: Document) -> str:
+    return "\n".join(filter(None, (_block(block, document) for block in blocks)))
+
+
+def _block(block: Block, document: Document) -> str:
+    match block:
+        case Sheet(inner):
+            return f"<section>\n{_blocks(inner, document)}\n</section>"
+        case Fold(summary, inner):
+            tag = '<details open class="printed">' if document.is_unfolded else "<details>"
+            return (
+                f"{tag}<summary>{escape(summary)}</summary>\n{_blocks(inner, document)}\n</details>"
+            )
+        case Panel(requirement):
+            return f'<div data-what-if="{escape(requirement)}"></div>' if document.what_if else ""
+        case Table():
+            return _table(block)
+        case Figure(_, caption, _):
+            words = f"<figcaption>{escape(caption)}</figcaption>"
+            return f"<figure>\n{render_svg(block)}{words}\n</figure>"
+        case Picture(file, description, content):
+            suffix = file.rpartition(".")[2]
+            source = f"data:{_MEDIA[suffix]};base64,{_base64(content)}"
+            image = f'<img class="{suffix}" alt="{escape(description)}" src="{source}">'
+            return f"<figure>{image}</figure>"
+        case Signatures(roles):
+            lines = (f"<div><b>{escape(role)}</b>Name, signature and date</div>" for role in roles)
+            return f'<div class="signatures">{"".join(lines)}</div>'
+    return _prose(block)
+
+
+def _prose(block: Prose) -> str:
     match block:
         case Heading(level, text, anchor, badge):
             target = f' id="{escape(anchor)}"' if anchor else ""
             mark = f'<span class="{badge.tone}">{escape(badge.text)}</span> ' if badge else ""
             return f"<h{level}{target}>{mark}{escape(text)}</h{level}>"
         case Paragraph(text, tone):
-            return f'<p class="{tone}">{escape(text)}</p>'
+            return f'<p class="{tone}">{_text(text)}</p>'
         case Banner(badge, text, tone):
             words = f"<b>{escape(badge)}</b> <span>{escape(text)}</span>"
             return f'<div class="banner {tone}">{words}</div>'
@@ -94,13 +181,8 @@ def _block(block: Block) -> str:
             return f"<dl>\n{''.join(facts)}</dl>"
         case Bullets(items, title, tone, numbered):
             tag, lead = "ol" if numbered else "ul", f"<b>{escape(title)}</b>" if title else ""
-            listed = "".join(f"<li>{escape(item)}</li>\n" for item in items)
+            listed = "".join(f"<li>{_text(item)}</li>\n" for item in items)
             return f'<div class="list {tone}">{lead}<{tag}>\n{listed}</{tag}></div>'
-        case Table():
-            return _table(block)
-        case Figure(_, caption, _):
-            words = f"<figcaption>{escape(caption)}</figcaption>"
-            return f"<figure>\n{render_svg(block)}{words}\n</figure>"
 
 
 def _table(table: Table) -> str:
@@ -109,26 +191,28 @@ def _table(table: Table) -> str:
         for text, align in zip(table.headings, table.aligns, strict=False)
     )
     lines = [
-        f'<div class="{"table short" if len(table.rows) <= _SHORT_TABLE else "table"}"><table>',
+        '<div class="table"><table>',
+        *(f'<col style="width:{width}%">' for width in table.widths),
         f"<thead><tr>{headings}</tr></thead>",
         "<tbody>",
         *(f"<tr>{''.join(map(_cell, row, table.aligns))}</tr>" for row in table.rows),
         "</tbody>",
-        "</table></div>",
+        f"</table><small>{_text(table.note)}</small></div>" if table.note else "</table></div>",
     ]
-    if table.note:
-        lines.append(f"<small>{escape(table.note)}</small>")
     return "\n".join(lines)
 
 
 def _cell(cell: Cell | str, align: str) -> str:
     if isinstance(cell, str):
         return f'<td class="{_classes(cell, align)}">{escape(cell)}</td>'
-    text, look = escape(cell.text), _classes(f"{cell.text} {cell.detail}", align, cell.tone)
+    text = render_svg(cell.drawn) if cell.drawn else _text(cell.text)
+    look = _classes(f"{cell.text} {cell.detail}", align, cell.tone)
     if cell.link:
         text = f'<a href="{escape(href(cell.link))}">{text}</a>'
     if cell.detail:
         text += f" <small>{escape(cell.detail)}</small>"
+    if cell.bar:
+        return f'<td class="{look}" style="--share:{round(100 * cell.bar, 6):.0f}%">{text}</td>'
     if cell.shade:
         shade = f"background:rgb(31 95 158/{round(cell.shade * _DEEPEST_SHADE)}%)"
         return f'<td class="{look}" style="{shade}">{text}</td>'

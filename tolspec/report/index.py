@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from tolspec.document.blocks import NOTHING, Banner, Cell, Document, Row, Table
 from tolspec.model.figures import clipped, counted
-from tolspec.pipeline.result import Finding, Result
-from tolspec.report.glance import Glance, banner, glance, goal
+from tolspec.pipeline.result import Result
+from tolspec.report.glance import Glance, banner, glance, goal, urgency
 from tolspec.version import __version__
 
 _HEADINGS = ("Spec", "Tightest requirement", "Achieved", "Margin", "Warnings", "Verdict")
@@ -34,7 +34,7 @@ class Standing(NamedTuple):
 
 def standing(name: str, result: Result) -> Standing:
     badge, _, tone = banner(result)
-    tightest = min(result.requirements.values(), key=_urgency)
+    tightest = min(result.requirements.values(), key=urgency)
     seen = glance(tightest)
     return Standing(
         name,
@@ -44,7 +44,7 @@ def standing(name: str, result: Result) -> Standing:
         ),
         title=result.assembly.name,
         tightest=seen,
-        headroom=_urgency(tightest)[1],
+        headroom=urgency(tightest)[1],
         warnings=len(result.warnings),
     )
 
@@ -82,12 +82,6 @@ def index(standings: Sequence[Standing], suffix: str = "", most: int | None = No
     )
     footer = f"Written by tolspec {__version__}."
     return Document("Tolerance reports", [overall(standings), table], footer)
-
-
-def _urgency(finding: Finding) -> tuple[bool, float]:
-    """Rounded, so that equally tight requirements keep their order on every machine."""
-    headroom = finding.headroom
-    return finding.verdict.passed, math.inf if headroom is None else round(headroom, 6)
 
 
 def _row(spec: Standing, suffix: str) -> Row:

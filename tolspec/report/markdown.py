@@ -1,6 +1,7 @@
 """A document as GitHub-flavoured Markdown, with its figures as SVG files in a folder."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from tolspec.document.blocks import (
     Banner,
@@ -10,13 +11,20 @@ from tolspec.document.blocks import (
     Document,
     Facts,
     Figure,
+    Fold,
     Heading,
+    Panel,
     Paragraph,
+    Picture,
+    Prose,
+    Sheet,
+    Signatures,
     Table,
 )
+from tolspec.report.html import escape as escape_html
 from tolspec.report.html import href
 
-_RULES = {"l": ":--", "r": "--:", "c": ":-:"}
+_RULES = {"l": ":--", "r": "--:", "c": ":-:", "b": "--:"}
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 # Markup anywhere; then what makes emphasis, a link, an emoji or a list only in some places.
 _SPECIAL = re.compile(
@@ -48,7 +56,7 @@ def escape(text: str) -> str:
 
 
 def render_markdown(document: Document, figure_folder: str = "") -> str:
-    parts = [f"# {escape(document.title)}", *(_block(b, figure_folder) for b in document.blocks)]
+    parts = [f"# {escape(document.title)}", *_blocks(document.blocks, document, figure_folder)]
     if document.footer:
         parts += ["---", escape(document.footer)]
     return "\n\n".join(parts) + "\n"
@@ -64,7 +72,33 @@ def _broken(reference: re.Match[str]) -> str:
     return "".join(piece + _NO_WIDTH for piece in re.findall(".{1,6}", reference[0]))
 
 
-def _block(block: Block, figure_folder: str) -> str:
+def _blocks(blocks: Iterable[Block], document: Document, folder: str) -> Iterator[str]:
+    for block in blocks:
+        match block:
+            case Sheet(inner):
+                yield from _blocks(inner, document, folder)
+            case Fold(summary, inner):
+                tag = "<details open>" if document.is_unfolded else "<details>"
+                yield f"{tag}<summary>{escape_html(' '.join(summary.split()))}</summary>"
+                yield from _blocks(inner, document, folder)
+                yield "</details>"
+            case Table():
+                yield _table(block, folder)
+            case Figure(name, caption, _):
+                yield f"{_image(f'{folder}/{name}.svg', caption)}\n\n*{escape(caption)}*"
+            case Picture(file, description, _):
+                yield _image(f"{folder}/{file}", description)
+            case Signatures() | Panel():
+                pass  # only paper, and a browser, have a use for them
+            case _:
+                yield _prose(block)
+
+
+def _image(path: str, description: str) -> str:
+    return f"![{escape(description)}]({href(path)})"
+
+
+def _prose(block: Prose) -> str:
     match block:
         case Heading(level, text, anchor, badge):
             target = f'<a id="{anchor}"></a>' if anchor else ""
@@ -78,27 +112,22 @@ def _block(block: Block, figure_folder: str) -> str:
         case Bullets(items, title, _, numbered):
             lines = [f"{f'{n}.' if numbered else '-'} {escape(i)}" for n, i in enumerate(items, 1)]
             return "\n".join([f"**{escape(title)}**\n", *lines] if title else lines)
-        case Table():
-            return _table(block)
-        case Figure(name, caption, _):
-            source, words = href(f"{figure_folder}/{name}.svg"), escape(caption)
-            return f"![{words}]({source})\n\n*{words}*"
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, folder: str) -> str:
     rows = [
         map(escape, table.headings),
         (_RULES[align] for align in table.aligns),
-        *(map(_cell, row) for row in table.rows),
+        *([_cell(cell, folder) for cell in row] for row in table.rows),
     ]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"{lines}\n\n*{escape(table.note)}*" if table.note else lines
 
 
-def _cell(cell: Cell | str) -> str:
+def _cell(cell: Cell | str, folder: str = "") -> str:
     if isinstance(cell, str):
         return escape(cell)
-    text = escape(cell.text)
+    text = _image(f"{folder}/{cell.drawn.name}.svg", cell.text) if cell.drawn else escape(cell.text)
     if cell.link:
         text = f"[{text}]({href(cell.link)})"
     if text and cell.tone in ("strong", "pass", "fail", "warn"):

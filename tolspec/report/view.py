@@ -2,19 +2,21 @@
 
 from tolspec.document.blocks import Document
 from tolspec.pipeline.result import Result
+from tolspec.report.glance import by_stem
+from tolspec.report.sections.allocation import allocation_section
 from tolspec.report.sections.measurements import measurements_section
 from tolspec.report.sections.overview import overview
+from tolspec.report.sections.parts import parts_section
 from tolspec.report.sections.requirement import requirement_section
-from tolspec.report.sections.tolerances import allocation_section, drawing_section
-from tolspec.report.sections.workings import workings_section
+from tolspec.report.sections.workings import assumptions_section
 from tolspec.version import __version__
 
 
 def view(result: Result) -> Document:
-    blocks = list(overview(result))
-    for index, finding in enumerate(result.requirements.values(), 1):
-        blocks += requirement_section(index, finding)
-    for section in (allocation_section, drawing_section, measurements_section, workings_section):
+    assembly, blocks = result.assembly, list(overview(result))
+    for index, findings in enumerate(by_stem(result).values(), 1):
+        blocks += requirement_section(index, findings, result)
+    for section in (allocation_section, parts_section, measurements_section, assumptions_section):
         blocks += section(result)
-    footer = f"Written by tolspec {__version__} from inputs with the hash {result.assembly.digest}."
-    return Document(result.assembly.name, blocks, footer)
+    footer = f"Written by tolspec {__version__} from inputs with the hash {assembly.digest}."
+    return Document(assembly.name, blocks, footer, is_unfolded=assembly.report.is_full)

@@ -11,7 +11,6 @@ from tolspec.report.glance import ruler_of, worst_range
 class Wording:
     """As it stands, of a plain sum."""
 
-    heading: str = "The loop"  # over the table of dimensions
     constant: str = "Constant of the formula"
     story: tuple[str, ...] = ()
     footnote: str = ""  # on the methods that use only the slopes
@@ -27,7 +26,6 @@ def wording(finding: Finding) -> Wording:
             f"The true worst case is {worst_range(finding, ruler_of(finding))}."
         )
         words = Wording(
-            heading="The dimensions",
             constant="Constant of the tangent",
             footnote="† First order: from the slopes alone.",
             shortcomings=(shortcoming,),

@@ -1,9 +1,8 @@
-"""A requirement's four figures. Each is left out where it would show nothing."""
+"""A requirement's figures. Each is left out where it would show nothing."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-from tolspec.analysis.mrss import ModifiedRss
 from tolspec.analysis.rss import Rss
 from tolspec.document.blocks import Figure, Ruler
 from tolspec.document.charts import (
@@ -16,14 +15,14 @@ from tolspec.document.charts import (
     contributor_chart,
     distribution_chart,
     loop_chart,
-    range_chart,
+    temperature_chart,
 )
 from tolspec.model.dimension import Kind
-from tolspec.model.figures import number
+from tolspec.model.figures import number, signed
 from tolspec.model.stack import Term
 from tolspec.numerics.normal import density
 from tolspec.pipeline.result import Finding
-from tolspec.report.glance import drivers, ranks_by_reach, titled, tolerance_text
+from tolspec.report.glance import drivers, ranks_by_reach, titled
 
 _MOST_LEGS = 60  # what one printed page holds
 _MOST_BARS = 12
@@ -37,52 +36,62 @@ def loop(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
     legs = [_leg(term, finding.requirement.temperature) for term in shown]
     if rest := unit.terms[len(shown) :]:
         length = math.fsum(t.count * t.sensitivity * t.dimension.nominal for t in rest)
-        legs.append(Leg(f"{len(rest):,} more dimensions", length, number(length, 6), "part"))
+        legs.append(Leg(f"{len(rest):,} more dimensions", length, signed(length, 6), "part"))
     if constant := unit.requirement.constant:
-        legs.append(Leg("constant", constant, number(constant, 6), "part"))
-    nominal = unit.requirement.nominal
-    closing = Leg(unit.name, nominal, f"nominal {ruler.amount(nominal)}", "result")
-    caption = "Arrows to the right add, and arrows to the left subtract. Not to scale."
+        legs.append(Leg("constant", constant, signed(constant, 6), "part"))
+    nominal, degrees = unit.requirement.nominal, finding.requirement.temperature
+    when = "" if degrees is None else f" at {number(degrees)} °C"
+    closing = Leg(f"{finding.requirement.stem}{when}", nominal, ruler.amount(nominal), "result")
+    caption = (
+        "The loop of nominals. Arrows to the right add, and to the left subtract. Not to scale."
+    )
     yield Figure(name, caption, loop_chart(legs, closing))
 
 
 def _leg(term: Term, temperature: float | None) -> Leg:
     """Labelled as on the drawing, and so without its thermal growth."""
     dimension = term.dimension
-    times = term.count * abs(term.sensitivity) / dimension.growth(temperature)
-    factor = f"{number(times, 3)} × " if number(times, 3) != "1" else ""
-    tolerance = (
-        f" {tolerance_text(dimension)}" if dimension.half_width or dimension.limits.plus else ""
-    )
+    times = term.count * term.sensitivity / dimension.growth(temperature)
+    value = signed(math.copysign(1, times) * dimension.nominal, 7)
+    if number(abs(times), 3) != "1":
+        value = f"{signed(times, 3)} × {number(dimension.nominal, 7)}"
     return Leg(
         titled(dimension),
         term.count * term.sensitivity * dimension.nominal,
-        f"{factor}{number(dimension.nominal, 7)}{tolerance}",
+        value,
         "fixed" if dimension.kind is Kind.FIXED else "part",
     )
 
 
 def distribution(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
+    """With the ranges beneath it: dark for the worst case or the scatter, as the risk has it."""
+    traces, ranges = list(_traces(finding)), list(_ranges(finding, ruler))
+    if traces or any(each.high > each.low for each in ranges):
+        chart = distribution_chart(traces, _limits(finding, ruler), _axis_title(finding), ranges)
+        against = ", against the limits" if finding.requirement.has_limits else ""
+        fixed = " The 99.73% have the fixed dimensions at their worst."
+        caption = f"How the assemblies are distributed{against}."
+        yield Figure(name, caption + (fixed if finding.stack.fixed_reach else ""), chart)
+
+
+def _traces(finding: Finding) -> Iterator[Trace]:
     estimate, stack = finding.estimate, finding.stack
     if estimate.curve is None:
         return
     positions, densities = estimate.curve.positions, estimate.curve.densities
     is_exact = estimate.defects.method == "exact"
-    traces = [Trace("area", positions, densities, "exact" if is_exact else "simulated")]
+    yield Trace("area", positions, densities, "exact" if is_exact else "simulated")
     legend = "fixed dimensions at their worst"
     limits = finding.requirement.min, finding.requirement.max
     for limit, mean in zip(limits, estimate.worst_means, strict=True):
         is_wanted = limit is not None or not finding.requirement.has_limits
         if is_wanted and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
-            traces.append(Trace("worst", [each + shift for each in positions], densities, legend))
+            yield Trace("worst", [each + shift for each in positions], densities, legend)
             legend = ""
     if not is_exact and stack.sigma > 0.2 * estimate.sigma:
-        traces.append(normal_trace(stack.mean, stack.sigma, "linear prediction, as a normal"))
+        yield normal_trace(stack.mean, stack.sigma, "linear prediction, as a normal")
     elif is_exact and finding.simulation and (run := finding.simulation.curve):
-        traces.append(Trace("model", run.positions, run.densities, "simulated"))
-    chart = distribution_chart(traces, _limits(finding, ruler), _axis_title(finding))
-    against = ", against the limits" if finding.requirement.has_limits else ""
-    yield Figure(name, f"How the assemblies are distributed{against}.", chart)
+        yield Trace("model", run.positions, run.densities, "simulated")
 
 
 def normal_trace(mean: float, sigma: float, legend: str) -> Trace:
@@ -92,34 +101,36 @@ def normal_trace(mean: float, sigma: float, legend: str) -> Trace:
     )
 
 
-def ranges(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
-    stack, worst = finding.stack, finding.worst_case
-    rss, mrss = finding.analysis(Rss), finding.analysis(ModifiedRss)
-    spans: list[tuple[str, float, float]] = []
-    if not worst.undefined_at:
-        spans.append(("Worst case", worst.low, worst.high))
-    if not stack.is_screened:  # the classical sums know nothing of one
-        if not stack.is_linear:
-            spans.append(
-                ("Linear worst case", stack.middle - stack.reach, stack.middle + stack.reach)
-            )
-        spans += [("Modified RSS", mrss.low, mrss.high), ("RSS", rss.low, rss.high)]
-    spans.append(("99.73% of assemblies", *finding.estimate.intervals["99.73"]))
-    rows = [
-        Range(label, low, high, ruler.figure(low), ruler.figure(high), _style(label, finding))
-        for label, low, high in spans
-        if math.isfinite(high - low)
-    ]
-    if any(row.high > row.low for row in rows):
-        chart = range_chart(rows, _limits(finding, ruler), _axis_title(finding))
-        note = " The last row takes the fixed dimensions at their worst; RSS does not."
-        caption = "The range that each method gives." + (note if stack.fixed_reach else "")
-        yield Figure(name, caption, chart)
+def _ranges(finding: Finding, ruler: Ruler) -> Iterator[Range]:
+    worst, rss = finding.worst_case, finding.analysis(Rss)
+    is_statistical = finding.requirement.risk.is_statistical
+    spans = (
+        [] if worst.undefined_at else [("Worst case", worst.low, worst.high, not is_statistical)]
+    )
+    if finding.stack.is_sum:
+        spans.append(("RSS", rss.low, rss.high, False))
+    spans.append(("99.73%", *finding.estimate.intervals["99.73"], is_statistical))
+    for label, low, high, is_judged in spans:
+        if math.isfinite(high - low):
+            text = f"{ruler.figure(low)} to {ruler.figure(high)}"
+            yield Range(label, low, high, text, "bar" if is_judged else "bar-second")
 
 
-def _style(label: str, finding: Finding) -> str:
-    is_judged = label.startswith("Worst" if finding.requirement.risk.kind == "zero" else "99")
-    return "bar" if is_judged else "bar-second"
+def temperatures(name: str, findings: Sequence[Finding], ruler: Ruler) -> Iterator[Figure]:
+    """The findings are in the order of their temperatures. The table below has the figures."""
+    ranges = []
+    for finding in findings:
+        worst, core = finding.worst_case, finding.estimate.intervals["99.73"]
+        if not worst.undefined_at and math.isfinite(worst.high - worst.low):
+            label = f"{number(finding.requirement.temperature or 0)} °C"
+            known = core if math.isfinite(core[1] - core[0]) else None
+            ranges.append(Range(label, worst.low, worst.high, "", "bar", known))
+    if ranges:
+        legend = "worst case", "99.73% of assemblies"
+        first = findings[0]
+        chart = temperature_chart(ranges, _limits(first, ruler), _axis_title(first), legend)
+        against = ", against the limits" if first.requirement.has_limits else ""
+        yield Figure(name, f"The result at each temperature{against}.", chart)
 
 
 def contributors(name: str, finding: Finding) -> Iterator[Figure]:
@@ -156,4 +167,4 @@ def _limits(finding: Finding, ruler: Ruler) -> list[Limit]:
 
 
 def _axis_title(finding: Finding) -> str:
-    return axis_title(finding.requirement.name, finding.requirement.unit)
+    return axis_title(finding.requirement.stem, finding.requirement.unit)

@@ -3,13 +3,25 @@
 import math
 from collections.abc import Iterator
 
-from tolspec.document.blocks import Block, Bullets, Cell, Facts, Heading, Paragraph, Row, Table
-from tolspec.model.figures import listing, unit_name
+from tolspec.document.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Facts,
+    Fold,
+    Paragraph,
+    Picture,
+    Row,
+    Signatures,
+    Table,
+)
+from tolspec.model.figures import counted, listing, unit_name
 from tolspec.pipeline.result import Result
-from tolspec.report.glance import banner, drivers, glance, remedies
+from tolspec.report.glance import banner, by_stem, defects_cell, drivers, glance, remedies, urgency
 from tolspec.version import __version__
 
 _HEADINGS = ("Requirement", "Must be", "Achieved", "Margin", "Defects", "Driven by", "Verdict")
+_SIGNERS = ("Prepared by", "Checked by", "Approved by")
 _MOST_COLUMNS = 8
 _MOST_WARNINGS = 40
 
@@ -30,36 +42,60 @@ def overview(result: Result) -> Iterator[Block]:
     yield banner(result)
     yield _at_a_glance(result)
     yield from _changes(result)
-    if len(result.requirements) > 1:
-        yield Heading(2, "Where each dimension is used")
-        yield from _where_used(result)
+    if image := assembly.report.image:
+        yield Picture(f"image.{image.suffix}", assembly.name, image.content)
+    yield Signatures(_SIGNERS)
+    if len(by_stem(result)) > 1:
+        yield Fold("Where each dimension is used", list(_where_used(result)))
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def _at_a_glance(result: Result) -> Table:
     rows: list[Row] = []
-    for index, finding in enumerate(result.requirements.values(), 1):
-        seen = glance(finding)
-        name = Cell(seen.name, "strong", finding.requirement.label, f"#{anchor(index)}")
-        verdict = seen.verdict._replace(detail=seen.headroom)
-        limits = Cell(
-            seen.limits, detail=f"at {seen.risk}" if finding.requirement.is_binding else ""
+    for index, findings in enumerate(by_stem(result).values(), 1):
+        for finding in findings:
+            seen, requirement = glance(finding), finding.requirement
+            label = requirement.label if finding is findings[0] else ""
+            rows.append(
+                [
+                    Cell(seen.name, "strong", label, f"#{anchor(index)}"),
+                    Cell(seen.limits, detail=f"at {seen.risk}" if requirement.is_binding else ""),
+                    seen.achieved,
+                    seen.margin,
+                    defects_cell(finding),
+                    seen.driver,
+                    seen.verdict._replace(detail=seen.headroom),
+                ]
+            )
+    limited = [f.requirement for f in result.requirements.values() if f.requirement.has_limits]
+    notes = []
+    if any(each.risk.kind == "zero" for each in limited):
+        notes.append(
+            "At worst case, the margin is from the worst case to the nearer limit, and the share "
+            "to spare is of the room from the middle."
         )
-        rows.append([name, limits, seen.achieved, seen.margin, seen.defects, seen.driver, verdict])
-    note = (
-        "With no risk allowed, the margin is from the worst case to the nearer limit, and the "
-        "share to spare is of the room from the middle. With a statistical risk, the margin is "
-        "from the mean, with the fixed dimensions at their worst; it must cover the scatter, and "
-        "the share compares the Z achieved with the Z needed. Defects include the effect of "
-        "uninspected parts outside their limits."
-    )
-    return Table(_HEADINGS, "lrrrrll", rows, note)
+    if any(each.risk.kind != "zero" for each in limited):
+        notes.append(
+            "With a statistical risk, the margin is from the mean, with the fixed dimensions at "
+            "their worst; it must cover the scatter, and the share compares the Z achieved with "
+            "the Z needed."
+        )
+    if limited:
+        notes.append("Defects include the effect of uninspected parts outside their limits.")
+    return Table(_HEADINGS, "lrrrrll", rows, " ".join(notes))
 
 
 def _changes(result: Result) -> Iterator[Block]:
-    for names, advice in remedies(result):
-        choice = ", do one of these" if len(advice) > 1 else ""
-        sentences = [f"{each[0].upper()}{each[1:]}." for each in advice]
-        yield Bullets(sentences, f"To meet {names}{choice}", "fail")
+    """Only the first remedy: the requirement's own page has them all."""
+    changes = []
+    for names, (first, *others) in remedies(result):
+        choice = f" Its page has {counted(len(others), 'other way')}." if others else ""
+        changes.append(f"{names}: {sentence(first)}{choice}")
+    if changes:
+        yield Bullets(changes, "What to change", "fail")
     warnings = [f"{each.message.rstrip('.')}." for each in result.warnings]
     if len(warnings) > _MOST_WARNINGS:
         more = len(warnings) - _MOST_WARNINGS
@@ -74,7 +110,7 @@ def _changes(result: Result) -> Iterator[Block]:
 
 def _where_used(result: Result) -> Iterator[Block]:
     """Wide matrices are cut into several, each with only the dimensions that it uses."""
-    findings = list(result.requirements.values())
+    findings = [min(each, key=urgency) for each in by_stem(result).values()]
     position = {name: index for index, name in enumerate(result.assembly.dimensions)}
     tables = math.ceil(len(findings) / _MOST_COLUMNS)
     columns = math.ceil(len(findings) / tables)

@@ -1,64 +1,112 @@
-"""One requirement: its loop, its distribution, each method's answer, and what drives it."""
+"""One page for a requirement and all its temperatures, with the rest folded away below it.
 
-from collections.abc import Iterator
+The page has the picture or the loop, the dimensions, one chart against the limits, what drives the
+result and what to do. Where that is too much for one sheet of paper, the loop moves into the fold,
+and then the dimensions that matter least.
+"""
 
-from tolspec.analysis.registry import SHARES, Answer, sigma_text
-from tolspec.document.blocks import NOTHING, Block, Cell, Heading, Paragraph, Row, Ruler, Table
-from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.figures import (
-    amount,
-    decimals_of,
-    decimals_to_show,
-    fixed,
-    number,
-    ppm,
-    signed,
-    with_unit,
+from collections.abc import Iterator, Sequence
+
+from tolspec.document import paper
+from tolspec.document.blocks import (
+    NOTHING,
+    Block,
+    Bullets,
+    Cell,
+    Fold,
+    Heading,
+    Panel,
+    Paragraph,
+    Picture,
+    Row,
+    Ruler,
+    Sheet,
+    Table,
 )
-from tolspec.pipeline.result import Finding
-from tolspec.report.glance import glance, ruler_of, tolerance_text, worst_range
+from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.figures import amount, clipped, counted, fixed, listing, number, ppm, signed
+from tolspec.model.stack import Term
+from tolspec.pipeline.callouts import typed_callout
+from tolspec.pipeline.result import Finding, Result
+from tolspec.report.glance import (
+    defects_cell,
+    drivers,
+    fixed_at_worst,
+    glance,
+    ranks_by_reach,
+    ruler_of,
+    urgency,
+    worst_range,
+)
 from tolspec.report.sections import figures
-from tolspec.report.sections.overview import anchor
+from tolspec.report.sections.methods import method_tables
+from tolspec.report.sections.overview import anchor, sentence
+from tolspec.report.sections.workings import workings_table
 from tolspec.report.wording import wording
 
-_ESTIMATES = {
-    "exact": "Exact distribution",
-    "monte-carlo": "Simulation",
-    "rare-event": "Rare-event simulation",
-}
+_MOST_TEMPERATURES = 5
+_MOST_ROWS, _FEWEST_ROWS = 30, 3
+_LONGEST_FORMULA = 300
 
 
-def requirement_section(index: int, finding: Finding) -> Iterator[Block]:
-    requirement, ruler = finding.requirement, ruler_of(finding)
-    title = f"{requirement.name}: {requirement.label}" if requirement.label else requirement.name
+def requirement_section(index: int, findings: Sequence[Finding], result: Result) -> Iterator[Block]:
+    """The tightest of its temperatures speaks for all, wherever only one can."""
+    tightest = min(findings, key=urgency)
+    requirement, ruler = tightest.requirement, ruler_of(tightest)
+    by_temperature = sorted(findings, key=lambda finding: finding.requirement.temperature or 0)
+    above = [*_opening(index, tightest, len(findings), ruler)]
+    below = [*_outcome(index, by_temperature, tightest, ruler), *_advice(findings, tightest)]
+    loop, folded = [*figures.loop(f"{index}-loop", tightest, ruler)], list[Block]()
+    if image := result.assembly.report.images.get(requirement.stem):
+        above.append(Picture(f"{index}-image.{image.suffix}", requirement.stem, image.content))
+
+    room = paper.PAGE - paper.height([*above, *below])
+    whole = _stack_table(tightest, tightest.stack.terms)
+    if image or paper.height([*loop, whole]) > room:
+        folded, loop = [*loop], []
+    table = whole if paper.height([whole]) <= room else _largest(tightest, room) or whole
+    yield Sheet([*above, *loop, table, *below])
+    yield Panel(requirement.stem)
+
+    folded += [] if table is whole else [whole]
+    if len(requirement.formula) > _LONGEST_FORMULA:
+        folded.append(Paragraph(f"{requirement.stem} = {requirement.formula}", "code"))
+    if len(findings) > _MOST_TEMPERATURES:
+        folded.append(_temperature_table(by_temperature, ruler))
+    folded += figures.contributors(f"{index}-contributors", tightest)
+    for finding in by_temperature:
+        if len(findings) > 1:
+            folded.append(Heading(3, f"At {_degrees(finding)}"))
+            if finding is tightest:
+                folded += figures.distribution(f"{index}-distribution", tightest, ruler)
+        folded += method_tables(finding, ruler)
+        folded.append(workings_table(result, finding, has_key=finding is by_temperature[0]))
+    yield Fold("Other methods, and the workings", folded)
+
+
+def _degrees(finding: Finding) -> str:
+    return f"{number(finding.requirement.temperature or 0)} °C"
+
+
+def _opening(index: int, finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[Block]:
+    requirement = finding.requirement
+    title = f"{requirement.stem}: {requirement.label}" if requirement.label else requirement.stem
     yield Heading(2, title, anchor(index), glance(finding).verdict)
-    yield Paragraph(" ".join(_story(finding, ruler)))
+    yield Paragraph(" ".join(_story(finding, temperatures, ruler)))
     if requirement.formula:
-        yield Paragraph(f"{requirement.name} = {requirement.formula}", "code")
-    yield Heading(3, wording(finding).heading)
-    yield from figures.loop(f"{index}-loop", finding, ruler)
-    yield _stack_table(finding)
-    yield Heading(3, "The result, by each method")
-    yield from figures.distribution(f"{index}-distribution", finding, ruler)
-    yield from figures.ranges(f"{index}-ranges", finding, ruler)
-    yield _methods_table(finding, ruler)
-    yield from _intervals_table(finding, ruler)
-    yield from _extremes_table(finding, ruler)
-    for chart in figures.contributors(f"{index}-contributors", finding):
-        yield Heading(3, "What drives it")
-        yield chart
+        formula = clipped(requirement.formula, _LONGEST_FORMULA)
+        yield Paragraph(f"{requirement.stem} = {formula}", "code")
 
 
-def _story(finding: Finding, ruler: Ruler) -> Iterator[str]:
+def _story(finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[str]:
     requirement, estimate, seen = finding.requirement, finding.estimate, glance(finding)
-    if requirement.temperature is not None:
-        yield f"At {number(requirement.temperature)} °C."
     yield from wording(finding).story
+    when = "" if requirement.temperature is None else f" at {_degrees(finding)}"
     if requirement.is_binding:
-        at = "at worst case" if requirement.risk.kind == "zero" else f"at {seen.risk}"
-        yield f"It must be {seen.limits} {at}, and achieves {seen.achieved}."
+        when += f", the worst of {temperatures} temperatures" if temperatures > 1 else ""
+        yield f"It must be {seen.limits} at {seen.risk}, and achieves {seen.achieved}{when}."
     else:
-        yield "It is reported, not judged."
+        yield f"It is reported, not judged{f'. These figures are{when}' if when else ''}."
     yield (
         f"The nominal is {ruler.amount(requirement.nominal)}, the mean "
         f"{ruler.amount(estimate.mean)} and σ {amount(estimate.sigma, ruler.unit, 3)}."
@@ -69,34 +117,108 @@ def _story(finding: Finding, ruler: Ruler) -> Iterator[str]:
         yield f"First-order figures mislead here: {finding.nonlinearity}."
 
 
-def _stack_table(finding: Finding) -> Table:
-    def share(value: float | None) -> str:
-        return f"{fixed(100 * value, 1)}%" if value else NOTHING
+def _outcome(
+    index: int, findings: Sequence[Finding], tightest: Finding, ruler: Ruler
+) -> Iterator[Block]:
+    if len(findings) == 1:
+        yield from figures.distribution(f"{index}-distribution", tightest, ruler)
+        return
+    wanted = [findings[0], findings[-1], *sorted(findings[1:-1], key=urgency)][:_MOST_TEMPERATURES]
+    shown = sorted(wanted, key=lambda finding: finding.requirement.temperature or 0)
+    yield from figures.temperatures(f"{index}-temperatures", shown, ruler)
+    note = f"The extremes and the tightest of {len(findings)} temperatures."
+    yield _temperature_table(shown, ruler, note if len(shown) < len(findings) else "")
+
+
+def _temperature_table(findings: Sequence[Finding], ruler: Ruler, note: str = "") -> Table:
+    """The hottest first, as in the chart."""
+    is_statistical = findings[0].requirement.risk.is_statistical
+    rows: list[Row] = []
+    for finding in reversed(findings):
+        seen = glance(finding)
+        rows.append(
+            [
+                Cell(_degrees(finding), "strong"),
+                ruler.amount(finding.requirement.nominal),
+                worst_range(finding, ruler),
+                seen.achieved if is_statistical else ruler.amount(finding.margin),
+                defects_cell(finding),
+                seen.verdict,
+            ]
+        )
+    judged = "Achieved" if is_statistical else "Margin"
+    headings = "Temperature", "Nominal", "Worst case", judged, "Defects", "Verdict"
+    return Table(headings, "lrrrrl", rows, note)
+
+
+def _advice(findings: Sequence[Finding], tightest: Finding) -> Iterator[Block]:
+    words = []
+    if shares := drivers(tightest):
+        parts = tightest.contributions.values()
+        has_reach, has_variance = any(p.worst_case for p in parts), any(p.variance for p in parts)
+        is_by_reach = has_reach and (ranks_by_reach(tightest) or not has_variance)
+        share, of = shares[0][1], "worst case" if is_by_reach else "variance"
+        equals = [name for name, other in shares if round(other - share, 3) == 0]
+        each = " each" if len(equals) > 1 else ""
+        words.append(f"It is driven by {listing(equals, 4)}, with {share:.0%} of the {of}{each}.")
+    if names := fixed_at_worst(tightest):
+        rate = ppm(tightest.defect_rate or 0)
+        words.append(f"Defects are {rate} with {listing(names, 5)} at the limit that hurts.")
+    advice = dict.fromkeys(each for f in findings if not f.verdict.passed for each in f.advice)
+    if tightest.verdict.passed and tightest.requirement.is_binding:
+        words.append("It needs no change.")
+    if words:
+        yield Paragraph(" ".join(words))
+    if advice:
+        title = "To meet it, do one of these" if len(advice) > 1 else "To meet it"
+        yield Bullets(list(map(sentence, advice)), title, "fail")
+
+
+def _largest(finding: Finding, room: float) -> Table | None:
+    """As many of the largest contributors as there is room for, in the order of the loop."""
+    terms = finding.stack.terms
+    ranked = [*dict.fromkeys([*(name for name, _ in drivers(finding)), *(t.name for t in terms)])]
+    table = None
+    for count in range(min(len(terms) - 1, _MOST_ROWS), _FEWEST_ROWS - 1, -1):
+        kept = set(ranked[:count])
+        table = _stack_table(finding, [term for term in terms if term.name in kept])
+        if paper.height([table]) <= room:
+            break
+    return table
+
+
+def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
+    def share(value: float | None) -> Cell | str:
+        return Cell(f"{fixed(100 * value, 1)}%", bar=min(max(value, 0), 1)) if value else NOTHING
 
     rows: list[Row] = []
-    for term in finding.stack.terms:
+    for term in terms:
         dimension, shares = term.dimension, finding.contributions[term.name]
         sensitivity = signed(term.sensitivity, 6)
         rows.append(
             [
                 Cell(term.name, "strong", dimension.origin.label),
+                Cell(typed_callout(dimension), "callout"),
                 sensitivity + (f" × {dimension.count}" if dimension.count > 1 else ""),
-                amount(dimension.nominal, _odd_unit(dimension, finding), 9),
-                tolerance_text(dimension),
-                number(dimension.sigma, 3) if dimension.sigma else NOTHING,
+                _sigma(dimension, finding),
                 Cell(_source(dimension), "muted"),
                 share(shares.worst_case),
                 share(shares.variance),
             ]
         )
     variance = "Sobol share" if finding.nonlinearity else "Of variance"
-    headings = ["Dimension", "Sensitivity", "Nominal", "Tolerance", "σ", "Basis", "Of worst case"]
-    return Table([*headings, variance], "lrrrrlrr", rows)
+    headings = ["Dimension", "Size", "Sensitivity", "σ", "Basis", "Of worst case", variance]
+    rest = len(finding.stack.terms) - len(terms)
+    note = f"And {counted(rest, 'smaller contributor')}, listed with the workings." if rest else ""
+    return Table(headings, "llrrlbb", rows, note)
 
 
-def _odd_unit(dimension: Dimension, finding: Finding) -> str:
-    is_uniform = all(t.dimension.unit == finding.requirement.unit for t in finding.stack.terms[:50])
-    return "" if is_uniform and dimension.unit == finding.requirement.unit else dimension.unit
+def _sigma(dimension: Dimension, finding: Finding) -> str:
+    """With its unit, unless that is the requirement's and the one that the size is typed in."""
+    typed = dimension.origin.typed
+    is_understood = dimension.unit == finding.requirement.unit and not (typed and typed.suffix)
+    unit = "" if is_understood else dimension.unit
+    return amount(dimension.sigma, unit, 3) if dimension.sigma else NOTHING
 
 
 def _source(dimension: Dimension) -> str:
@@ -120,103 +242,3 @@ def _source(dimension: Dimension) -> str:
     if process.repaired or process.screened:
         words.append("repaired" if process.repaired else "screened")
     return ", ".join(words)
-
-
-def _methods_table(finding: Finding, ruler: Ruler) -> Table:
-    requirement, stack = finding.requirement, finding.stack
-    answers = [
-        a for method, found in finding.by_method for a in method.answers(found, stack, ruler)
-    ]
-    rows: list[Row] = [
-        [
-            f"{each.method} †" if each.is_first_order and not stack.is_sum else each.method,
-            each.spread,
-            NOTHING if each.z is None else fixed(each.z, 2),
-            NOTHING if each.rate is None else ppm(each.rate),
-            each.remark,
-        ]
-        for each in (*answers, *_estimates(finding, ruler))
-    ]
-    notes = []
-    if requirement.is_binding:
-        judged = rows[-1] if requirement.risk.is_statistical else rows[0]
-        judged[:] = [Cell(str(text), "strong") for text in judged]
-        notes.append("The verdict rests on the row in bold.")
-    if footnote := wording(finding).footnote:
-        notes.append(footnote)
-    return Table(["Method", "Spread", "Z", "Defects", "Remarks"], "lrrrl", rows, " ".join(notes))
-
-
-def _estimates(finding: Finding, ruler: Ruler) -> Iterator[Answer]:
-    """A simulation that was only asked for, then the estimate that a statistical verdict uses."""
-    estimate, run = finding.estimate, finding.simulation
-    defects = estimate.defects
-    if run and defects.method == "exact":
-        rate = run.defect_rate.value if run.defect_rate else None
-        remark = f"{run.samples:,} samples, seed {run.seed}"
-        yield Answer("Simulation", sigma_text(run.sigma, ruler), None, rate, remark, False)
-    sides = {"below": defects.below, "above": defects.above}
-    remarks = [f"{ppm(r.value)} {side}" for side, r in sides.items() if r and all(sides.values())]
-    if defects.undefined.value:
-        remarks.append(f"{ppm(defects.undefined.value)} undefined")
-    if run and defects.method != "exact":
-        if finding.requirement.has_limits:
-            remarks.append(f"95% confidence {ppm(defects.total.low)} to {ppm(defects.total.high)}")
-        remarks.append(f"{run.samples:,} samples, seed {run.seed}")
-    if finding.cpk is not None:
-        remarks.append(f"Z / 3 = Cpk {fixed(finding.cpk, 2)}")
-    z, felt = finding.z, finding.equivalent_z
-    if z is not None and felt is not None and abs(z - felt) > 0.1:
-        remarks.append(f"the heavier tail is like a normal one at Z = {fixed(felt, 2)}")
-    name, sigma = _ESTIMATES[defects.method], sigma_text(estimate.sigma, ruler)
-    yield Answer(name, sigma, z, finding.defect_rate, "; ".join(remarks), is_first_order=False)
-
-
-def _intervals_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
-    stack, estimate = finding.stack, finding.estimate
-    if not estimate.sigma:
-        return
-    rows = [
-        row for method, found in finding.by_method for row in method.intervals(found, stack, ruler)
-    ]
-    remark = "with the fixed dimensions at their worst" if stack.fixed_reach else ""
-    name = _ESTIMATES["exact" if estimate.defects.method == "exact" else "monte-carlo"]
-    rows.append([name, *(ruler.span(*estimate.intervals[share]) for share in SHARES), remark])
-    yield Table(["Share of assemblies", *(f"{s}%" for s in SHARES), "Remarks"], "lrrrl", rows)
-
-
-def _extremes_table(finding: Finding, ruler: Ruler) -> Iterator[Block]:
-    worst = finding.worst_case
-    if not wording(finding).names_sizes:
-        return
-    columns = (
-        {"Undefined at": worst.undefined_at}
-        if worst.undefined_at
-        else {
-            f"Lowest: {ruler.amount(worst.low)}": worst.low_at,
-            f"Highest: {ruler.amount(worst.high)}": worst.high_at,
-        }
-    )
-    rows: list[Row] = [
-        [Cell(t.name, "strong"), *(_position(t.dimension, at[t.name]) for at in columns.values())]
-        for t in finding.stack.terms
-    ]
-    note = (
-        "These sizes give the worst case. Interval arithmetic proves that no others go further."
-        if worst.proven
-        else "These sizes give the worst case that a search found. It is not proven."
-    )
-    yield Table(
-        ["Dimension", *columns], "l" * (len(columns) + 1), rows, note if len(columns) > 1 else ""
-    )
-
-
-def _position(dimension: Dimension, size: float) -> str:
-    decimals = decimals_of(size, decimals_to_show(dimension.half_width) + 1)
-    text = with_unit(fixed(size, decimals), dimension.unit)
-    if not dimension.half_width:
-        return text
-    share = (size - dimension.middle) / dimension.half_width
-    if abs(share) < 1 - 1e-6:
-        return f"{text} (inside)"
-    return f"{text} ({'upper' if share > 0 else 'lower'} limit)"

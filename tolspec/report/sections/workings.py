@@ -3,37 +3,38 @@
 from collections.abc import Iterator
 
 from tolspec.allocation.registry import ALLOCATIONS
-from tolspec.document.blocks import Block, Bullets, Cell, Heading, Paragraph, Row, Table, Working
+from tolspec.document.blocks import Block, Bullets, Cell, Heading, Row, Sheet, Table, Working
 from tolspec.model.dimension import Kind
 from tolspec.model.figures import amount, listing, number
 from tolspec.pipeline.result import Finding, Result
 
+_KEY = (
+    "Here a is a sensitivity, m the middle of a dimension's limits, t half their width, μ and σ a "
+    "process's mean and standard deviation, and Q the upper tail of the normal distribution. "
+    "A dimension with a count enters each sum that many times."
+)
 
-def workings_section(result: Result) -> Iterator[Block]:
-    yield Heading(2, "Assumptions and workings", "workings")
-    yield Bullets(list(_assumptions(result)))
+
+def assumptions_section(result: Result) -> Iterator[Block]:
+    blocks: list[Block] = [Heading(2, "Assumptions", "workings"), Bullets([*_assumptions(result)])]
     if result.assembly.definitions:
-        yield Bullets(result.assembly.definitions, "Derived names and equations", "code")
-    yield Paragraph(
-        "Below, a is a sensitivity, m the middle of a dimension's limits, t half their width, "
-        "μ and σ a process's mean and standard deviation, and Q the upper tail of the normal "
-        "distribution. A dimension with a count enters each sum that many times.",
-        "muted",
+        blocks.append(Bullets(result.assembly.definitions, "Derived names and equations", "code"))
+    yield Sheet(blocks)
+
+
+def workings_table(result: Result, finding: Finding, *, has_key: bool) -> Table:
+    lines = list(_lowered(result, finding))
+    for method, found in finding.by_method:
+        lines += method.workings(found, finding.stack)
+    if result.allocation and result.feasible:
+        lines += ALLOCATIONS[result.allocation.method].workings(result.allocation, finding.stack)
+    rows: list[Row] = [
+        [what, formula, Cell(numbers.replace("= <", "<"), "code")]
+        for what, formula, numbers in lines
+    ]
+    return Table(
+        ["Quantity", "Formula", "With these numbers"], "lll", rows, _KEY if has_key else ""
     )
-    for name, finding in result.requirements.items():
-        lines = list(_lowered(result, finding))
-        for method, found in finding.by_method:
-            lines += method.workings(found, finding.stack)
-        if result.allocation and result.feasible:
-            lines += ALLOCATIONS[result.allocation.method].workings(
-                result.allocation, finding.stack
-            )
-        yield Heading(3, name)
-        rows: list[Row] = [
-            [what, formula, Cell(numbers.replace("= <", "<"), "code")]
-            for what, formula, numbers in lines
-        ]
-        yield Table(["Quantity", "Formula", "With these numbers"], "lll", rows)
 
 
 def _assumptions(result: Result) -> Iterator[str]:
@@ -56,10 +57,10 @@ def _assumptions(result: Result) -> Iterator[str]:
         yield "A fastener floats by ± half the difference of the largest hole and the smallest pin."
     if any(stack.requirement.temperature is not None for stack in stacks):
         yield "Sizes hold at 20 °C. All parts share one temperature and expand linearly."
-    if curved := [stack.name for stack in stacks if not stack.is_linear]:
+    if curved := [*{stack.requirement.stem: None for stack in stacks if not stack.is_linear}]:
         yield (
-            f"The formulas below are first order for {listing(curved)}, with the slopes at the "
-            "middle of the limits. The verdict uses the true response."
+            f"Sensitivities and workings are first order for {listing(curved)}, with the slopes "
+            "at the middle of the limits. The verdict uses the true response."
         )
     if result.adopted and result.feasible:
         yield "Every analysis uses the allocated tolerances as rounded for the drawing."

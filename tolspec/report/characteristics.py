@@ -1,0 +1,110 @@
+"""What the shop makes and inspects: the same list, by part, for the sheets and the workbook."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.figures import number
+from tolspec.pipeline.callouts import arithmetic_text, typed_callout
+from tolspec.pipeline.result import Result
+from tolspec.spec import units
+
+_HALF_TURN = {"deg": 180.0, "rad": math.pi}
+
+
+class Characteristic(NamedTuple):
+    number: int  # through all parts, as on a ballooned drawing
+    dimension: Dimension
+    callout: str  # as typed; empty where no allocation is feasible
+    is_statistical: bool
+    arithmetic: str  # the tighter callout for a shop without process control
+    source: str  # of its tolerance
+    process: str  # what the shop must hold
+    inspection: str
+    feeds: tuple[str, ...]  # requirements, as the spec names them
+
+
+def made_parts(result: Result) -> dict[str, list[Characteristic]]:
+    """In the spec's order, and last those that name no part."""
+    parts: dict[str, list[Dimension]] = defaultdict(list)
+    for dimension in result.assembly.relevant:
+        if not why_left_out(dimension):
+            parts[dimension.origin.part].append(dimension)
+    feeds, listed, count = _feeds(result), {}, 0
+    for part in sorted(parts, key=lambda part: not part):
+        listed[part] = [
+            _characteristic(count + n, d, tuple(feeds[d.name]), result)
+            for n, d in enumerate(parts[part], 1)
+        ]
+        count += len(parts[part])
+    return listed
+
+
+def why_left_out(dimension: Dimension) -> str:
+    """Empty for a size that someone makes to its tolerance."""
+    if dimension.kind is Kind.FIXED:
+        return "bought in"
+    if dimension.kind is Kind.VARIABLE:
+        return ""
+    if dimension.origin.marking.is_float:
+        return "play in the assembly"
+    if not dimension.half_width and not dimension.origin.marking.geometric:
+        return "a constant"
+    if dimension.half_width >= _HALF_TURN.get(dimension.unit, math.inf) * (1 - 1e-3):
+        return "free to turn"
+    is_size = units.is_length(dimension.unit) or units.is_angle(dimension.unit)
+    return "" if is_size or dimension.process.label or dimension.process.study else "not a size"
+
+
+def part_notes(characteristics: list[Characteristic], result: Result) -> Iterator[str]:
+    """Those that belong on this part's drawing."""
+    marked = {each.dimension.name for each in characteristics if each.is_statistical}
+    if marked:
+        yield result.drawing.mark_note
+    for (first, second), rho in result.assembly.correlations.items():
+        if first in marked or second in marked:
+            yield f"{first} and {second} are taken to be correlated, with ρ = {number(rho)}."
+    for dimension in (each.dimension for each in characteristics):
+        if dimension.origin.note:
+            yield f"{dimension.name}: {dimension.origin.note}"
+
+
+def _feeds(result: Result) -> dict[str, dict[str, None]]:
+    """A hole also feeds whatever its bonus or its float enters."""
+    dimensions = result.assembly.dimensions
+    feeds: dict[str, dict[str, None]] = defaultdict(dict)
+    for requirement in result.assembly.requirements.values():
+        for name in requirement.sensitivities:
+            for each in (name, *dimensions[name].origin.marking.features):
+                feeds[each][requirement.stem] = None
+    return feeds
+
+
+def _characteristic(
+    count: int, dimension: Dimension, feeds: tuple[str, ...], result: Result
+) -> Characteristic:
+    callout, limit = result.drawing.callouts[dimension.name], None
+    if callout.arithmetic and callout.arithmetic < dimension.half_width:
+        limit = callout.arithmetic
+    instructions = result.allocation.instructions if result.allocation else {}
+    screening = "inspect 100%" if dimension.process.screened else ""
+    return Characteristic(
+        number=count,
+        dimension=dimension,
+        callout=typed_callout(dimension) if callout.text else "",
+        is_statistical=callout.statistical,
+        arithmetic=arithmetic_text(dimension, limit) if limit else "",
+        source=_source(dimension) if callout.text else callout.reason,
+        process=callout.process,
+        inspection=instructions.get(dimension.name, screening) if callout.text else "",
+        feeds=feeds,
+    )
+
+
+def _source(dimension: Dimension) -> str:
+    if dimension.kind is Kind.VARIABLE:
+        return f"allocated: {dimension.cost.chosen}" if dimension.cost.chosen else "allocated"
+    general = dimension.origin.marking.general
+    return "title block" if general == "general" else general or "as given"

@@ -1,0 +1,121 @@
+"""A sheet for each made part: what goes on its drawing, and what the shop must hold."""
+
+from collections.abc import Iterator
+
+from tolspec.document.blocks import (
+    NOTHING,
+    Block,
+    Bullets,
+    Cell,
+    Figure,
+    Fold,
+    Heading,
+    Paragraph,
+    Row,
+    Sheet,
+    Table,
+)
+from tolspec.document.symbols import control_frame
+from tolspec.model.dimension import Dimension
+from tolspec.model.figures import decimals_of, fixed, listing, unit_name
+from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_zone
+from tolspec.pipeline.result import Result
+from tolspec.report.characteristics import Characteristic, made_parts, part_notes, why_left_out
+
+_HEADINGS = ("No.", "Characteristic", "Callout", "Tolerance", "The shop must hold", "Feeds")
+_WIDTHS = (4, 23, 23, 13, 21, 16)
+_CIRCLED = {"mmc": "Ⓜ", "lmc": "Ⓛ", "": ""}
+
+
+def parts_section(result: Result) -> Iterator[Block]:
+    parts, opening = made_parts(result), list(_opening(result))
+    for part, characteristics in parts.items():
+        title = part or ("Other made dimensions" if len(parts) > 1 else "Made dimensions")
+        table = Table(_HEADINGS, "rlllll", _rows(characteristics), widths=_WIDTHS)
+        blocks = [*opening, Heading(3, title), table]
+        if notes := list(part_notes(characteristics, result)):
+            blocks.append(Bullets(notes, tone="notes", numbered=True))
+        yield Sheet(blocks)
+        opening = []
+    if not parts:
+        yield Sheet([opening[0], Paragraph("The spec has no size that is made to a tolerance.")])
+    if notes := list(result.drawing.inspection_notes):
+        yield Bullets(notes, "Notes on inspection", numbered=True)
+    yield from _left_out(result)
+
+
+def _opening(result: Result) -> Iterator[Block]:
+    yield Heading(2, "Drawing callouts, by part", "drawing")
+    if not result.passed:
+        yield Paragraph(
+            "These callouts do not meet every requirement. Do not release them.", "fail"
+        )
+    words = [f"Lengths are in {unit_name(result.assembly.units)}."] if result.assembly.units else []
+    if any(callout.statistical for callout in result.drawing.callouts.values()):
+        findings = result.requirements.values()
+        names = list(dict.fromkeys(f.requirement.stem for f in findings if f.rests_on_statistics))
+        words.append(
+            f"{ST} marks what feeds {listing(names, 4)}, which would not hold at worst case. "
+            "That accepts a small risk: where a failure would endanger anyone, design to the "
+            "worst case instead."
+        )
+    if words:
+        yield Paragraph(" ".join(words), "muted")
+
+
+def _rows(characteristics: list[Characteristic]) -> list[Row]:
+    rows: list[Row] = []
+    for each in characteristics:
+        duties = "; ".join(filter(None, (each.process, each.inspection)))
+        rows.append(
+            [
+                Cell(str(each.number), "muted"),
+                Cell(each.dimension.name, "strong", each.dimension.origin.label),
+                _callout(each),
+                each.source,
+                duties or Cell("its limits" if each.callout else NOTHING, "muted"),
+                listing(each.feeds, 6) or NOTHING,
+            ]
+        )
+    return rows
+
+
+def _callout(each: Characteristic) -> Cell:
+    if not each.callout:
+        return Cell(NOTHING)
+    dimension, marking = each.dimension, each.dimension.origin.marking
+    text = f"{each.callout} {ST}" if each.is_statistical else each.callout
+    details = [_limits(dimension)] if marking.fit else []
+    details += [f"or {each.arithmetic} without process control"] if each.arithmetic else []
+    frame = None
+    if marking.geometric:
+        canvas = control_frame(
+            marking.geometric,
+            [[typed_zone(dimension) + _CIRCLED[marking.modifier]]],
+            places=f"{marking.places}X" if marking.places > 1 else "",
+            basic=typed_basic(dimension) if dimension.nominal else "",
+            is_statistical=each.is_statistical,
+        )
+        frame = Figure(f"frame-{each.number}", text, canvas)
+    return Cell(text, "callout", "; ".join(details), drawn=frame)
+
+
+def _limits(dimension: Dimension) -> str:
+    ends = dimension.lower, dimension.upper
+    decimals = max(decimals_of(end, 5) for end in ends)
+    return " to ".join(fixed(end, decimals) for end in ends)
+
+
+def _left_out(result: Result) -> Iterator[Block]:
+    reasons = [(d, why) for d in result.assembly.relevant if (why := why_left_out(d))]
+    if relied_on := [d.name for d, _ in reasons if result.drawing.callouts[d.name].statistical]:
+        yield Paragraph(
+            f"The result also rests on the spread of {listing(relied_on)}, which no sheet controls."
+        )
+    rows: list[Row] = []
+    for dimension, why in reasons:
+        what = " · ".join(filter(None, (dimension.origin.part, dimension.origin.label)))
+        name, given = Cell(dimension.name, "strong", what), typed_callout(dimension)
+        rows.append([name, Cell(given, "callout"), Cell(why, "muted", dimension.origin.note)])
+    if rows:
+        yield Fold("What is on no sheet", [Table(["Dimension", "As given", "Why"], "lll", rows)])
