@@ -1,5 +1,7 @@
+import itertools
 import math
 
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -55,6 +57,21 @@ def doubt(requirement, format=1, **more):
 )
 def test_factors(source, target, factor):
     assert units.factor(source, target) == pytest.approx(factor, rel=1e-6)
+
+
+def test_the_built_in_si_units_agree_with_pint():
+    registry = pint.UnitRegistry()
+    for prefix, name in itertools.product(
+        ["", *"pnµmkMG"], ["s", "Hz", "N", "Pa", "J", "W", "A", "V", "Ω", "F", "H"]
+    ):
+        theirs, ours = (
+            registry.Quantity(1, prefix + name).to_base_units(),
+            units.Unit.read(prefix + name),
+        )
+        assert (ours.size, ours.kinds) == (
+            pytest.approx(theirs.magnitude, rel=1e-12, abs=0),
+            dict(theirs.dimensionality),
+        )
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from tolspec.cli.init import init
 from tolspec.cli.plan import plan
 from tolspec.cli.reference import fit, processes, schema
 from tolspec.cli.run import run
+from tolspec.cli.trying import centre, sweep
 from tolspec.cli.upgrade import upgrade
 from tolspec.cli.validate import validate
 from tolspec.version import __version__
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, validate, plan, diff, init, upgrade, fit, processes, schema):
+for command in (run, validate, plan, diff, sweep, centre, init, upgrade, fit, processes, schema):
     app.command()(command)
 app.command("import")(import_table)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, complain, console, print_utf8, say
+from tolspec.cli.options import Overrides
 from tolspec.progress import step
 from tolspec.report.github import json_line
 from tolspec.spec.diagnostics import InputError
@@ -17,6 +18,7 @@ class Format(StrEnum):
     MD = "md"
     MARKDOWN = "markdown"
     JSON = "json"
+    HTML = "html"
 
 
 def diff(
@@ -24,20 +26,21 @@ def diff(
         list[Path],
         typer.Argument(
             metavar="OLD NEW | SPEC_OR_DIR...",
-            help="Two specs or two folders; with --base, any specs or folders.",
+            help="Two specs or two folders; with --base, any; with --set, one.",
         ),
     ],
     base: Annotated[
         str | None,
         typer.Option(metavar="GIT_REF", help="Compare with this branch, tag or commit."),
     ] = None,
+    overrides: Overrides = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object per spec.")] = False,
     as_markdown: Annotated[
         bool, typer.Option("--markdown", help="Markdown for a pull-request comment.")
     ] = False,
     named: Annotated[
         Format | None,
-        typer.Option("--format", "-f", case_sensitive=False, help="The same choice, by name."),
+        typer.Option("--format", "-f", case_sensitive=False, help="The same by name, or html."),
     ] = None,
 ) -> None:
     """Show what changed, and what it did to margins, risk and cost.
@@ -51,7 +54,9 @@ def diff(
 
     output = _format(named, as_json=as_json, as_markdown=as_markdown)
     screen, executor, comparisons = console(), Threads(available_cores()), []
-    for old, new in pairs_of_paths(paths) if base is None else pairs_since(base, paths):
+    changes = overrides or ()
+    pairs = pairs_of_paths(paths, changes) if base is None else pairs_since(base, paths, changes)
+    for old, new in pairs:
         with step(f"Comparing {new.name}" if new else "Comparing"):
             comparisons.append(comparison := compare(old, new, executor))
         if comparison.status == "invalid":
@@ -64,6 +69,8 @@ def diff(
         raise InputError("there is no spec to compare", "name .yaml specs, or folders with some")
     if output is Format.MD:
         print_utf8(views.as_markdown(comparisons))
+    elif output is Format.HTML:
+        print_utf8(views.as_html(comparisons))
     elif output is Format.TERMINAL:
         screen.print(views.tally_for_terminal(comparisons))
     if any(each.status == "invalid" for each in comparisons):

@@ -15,11 +15,13 @@ from tolspec.spec.text import decode, read_bytes
 Pair = tuple[Version | None, Version | None]
 
 
-def pairs_of_paths(paths: Sequence[Path]) -> Iterator[Pair]:
-    """Two specs, or the specs of the same name in two folders."""
+def pairs_of_paths(paths: Sequence[Path], overrides: Sequence[str] = ()) -> Iterator[Pair]:
+    """Two specs, or the specs of the same name in two folders. Overrides go to the new side."""
+    if overrides and len(paths) == 1:
+        paths = [*paths, *paths]
     if len(paths) != 2:
         fix = (
-            "write tolspec diff OLD NEW, or compare with git: tolspec diff --base HEAD SPEC_OR_DIR"
+            "write tolspec diff OLD NEW, diff --base HEAD SPEC_OR_DIR, or diff SPEC --set KEY=VALUE"
         )
         raise InputError(f"a diff needs two versions, and here are {len(paths)}", fix)
     old, new = paths
@@ -29,24 +31,25 @@ def pairs_of_paths(paths: Sequence[Path]) -> Iterator[Pair]:
     if old.is_dir() != new.is_dir():
         raise InputError("a file cannot be compared with a folder", "name two of a kind")
     if not new.is_dir():
-        return iter([(_version(old), _version(new))])
+        return iter([(_version(old), _version(new, overrides))])
     before, after = ({s.path.relative_to(p): s.path for s in find_specs([p])} for p in paths)
     return _with_renames(
         (
             _version(before[name]) if name in before else None,
-            _version(after[name]) if name in after else None,
+            _version(after[name], overrides) if name in after else None,
         )
         for name in after | before
     )
 
 
-def pairs_since(ref: str, paths: Sequence[Path]) -> Iterator[Pair]:
+def pairs_since(ref: str, paths: Sequence[Path], overrides: Sequence[str] = ()) -> Iterator[Pair]:
     """Each spec in the working tree beside its version at a git revision."""
     with History(ref) as history:
-        yield from _with_renames(_pairs_at({path: history.revision_for(path) for path in paths}))
+        revisions = {path: history.revision_for(path) for path in paths}
+        yield from _with_renames(_pairs_at(revisions, overrides))
 
 
-def _pairs_at(revisions: dict[Path, Revision]) -> Iterator[Pair]:
+def _pairs_at(revisions: dict[Path, Revision], overrides: Sequence[str]) -> Iterator[Pair]:
     earlier: dict[Path, tuple[Path, Revision]] = {}
     for path, revision in revisions.items():
         files = [path] if revision.has(path) else _yaml_files(path, revision)
@@ -58,7 +61,7 @@ def _pairs_at(revisions: dict[Path, Revision]) -> Iterator[Pair]:
     for spec in (each.path for each in find_specs(present)):
         if len(revisions) == 1 or _is_spec(spec):  # a parts file named alone is a mistake
             named = next(each for each in (spec, *spec.parents) if each in revisions)
-            yield _old_version(spec, revisions[named]), _version(spec)
+            yield _old_version(spec, revisions[named]), _version(spec, overrides)
     for file, revision in earlier.values():
         if not _is_spec(file) and (old := _old_version(file, revision)):
             yield old, None
@@ -76,9 +79,9 @@ def _is_spec(path: Path) -> bool:
     return (path.exists() or path.is_symlink()) and kind_of_file(path) is Kind.SPEC
 
 
-def _version(path: Path, reader: Reader = read_bytes) -> Version:
+def _version(path: Path, overrides: Sequence[str] = (), reader: Reader = read_bytes) -> Version:
     try:
-        return Version(path.as_posix(), compile_spec(load(path, reader=reader)))
+        return Version(path.as_posix(), compile_spec(load(path, overrides, reader)))
     except SpecError as error:
         return Version(path.as_posix(), error)
 
@@ -91,7 +94,7 @@ def _old_version(path: Path, revision: Revision) -> Version | None:
     except InputError:
         pass  # loading it gives the reason, with its place
     revision.outside.clear()
-    version = _version(path, revision.read)
+    version = _version(path, (), revision.read)
     notes = (
         f"{file.as_posix()} lies outside the repository, so a change in it does not show."
         for file in dict.fromkeys(revision.outside)

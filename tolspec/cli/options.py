@@ -17,3 +17,6 @@ Overrides = Annotated[
     ),
 ]
 Strict = Annotated[bool, typer.Option("--strict", help="Warnings fail too.")]
+Write = Annotated[
+    bool, typer.Option("--write", help="Put the change into the spec, and leave the rest as it is.")
+]

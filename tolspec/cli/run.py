@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
-from tolspec.cli.options import Overrides, Specs, Strict
+from tolspec.cli.console import complain, say
+from tolspec.cli.options import Overrides, Specs, Strict, Write
+from tolspec.cli.trying import write_into
 from tolspec.report.files import DEFAULT_FORMATS, SUFFIXES, named_formats
-from tolspec.spec.diagnostics import InputError
+from tolspec.spec.diagnostics import InputError, printable
 
 _DEFAULT_FOLDER = Path("reports")
 
@@ -46,6 +48,7 @@ def run(
     formats: Formats = None,
     as_json: AsJson = False,
     overrides: Overrides = None,
+    write: Write = False,
     strict: Strict = False,
     check: Check = False,
     jobs: Jobs = None,
@@ -64,6 +67,13 @@ def run(
         chosen = named_formats(formats or DEFAULT_FORMATS)
     except InputError as error:
         raise typer.BadParameter(error.message, param_hint="-f") from None
+    if write:
+        if check or not overrides or len(specs) > 1 or specs[0].is_dir():
+            message = "it takes one spec and at least one --set, and cannot go with --check"
+            raise typer.BadParameter(message, param_hint="--write")
+        write_into(specs[0], overrides)
+        (complain if as_json else say)(printable(f"Wrote the change into {specs[0]}"))
+        overrides = None
     simulation = {"samples": samples, "seed": seed}
     changes = [
         f"simulation.{key}={value}" for key, value in simulation.items() if value is not None

@@ -16,7 +16,7 @@ from tolspec.analysis.worst_case import WorstCase
 from tolspec.design import Edit
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.requirement import Requirement
+from tolspec.model.requirement import Requirement, Risk
 from tolspec.model.stack import Stack
 from tolspec.numerics.normal import tail_inverse
 from tolspec.numerics.rates import Rate
@@ -94,7 +94,10 @@ class Finding:
     @property
     def margin(self) -> float | None:
         """To the nearer limit: from the worst case for zero risk, else from the worst mean (P)."""
-        if self.requirement.risk.kind == "zero":
+        return self.margin_for(self.requirement.risk)
+
+    def margin_for(self, risk: Risk) -> float | None:
+        if risk.kind == "zero":
             margin = self.worst_case.margin(self.stack)
         else:
             margin = self.stack.least_room(*self.estimate.worst_means)

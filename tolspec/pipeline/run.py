@@ -42,7 +42,7 @@ def compile_design(design: Design) -> Program:
     return Program(design, assembly, make_plan(assembly))
 
 
-def execute(program: Program, executor: Executor) -> Result:
+def execute(program: Program, executor: Executor, *, advise: bool = True) -> Result:
     assembly, plan = program.assembly, program.plan
     allocations = {}
     for name in plan.allocations:
@@ -64,7 +64,7 @@ def execute(program: Program, executor: Executor) -> Result:
             finding = judge(allocated.stacks[name], methods, executor)
         findings[name] = replace(finding, verdict=Verdict.FAIL) if name in blocked else finding
 
-    on_advice = _advise(program, allocations, findings, executor)
+    on_advice = _advise(program, allocations, findings, executor) if advise else []
     drawing, on_drawing = draw(assembly, findings, adopted)
     warnings = list(assembly.notices)
     if adopted:

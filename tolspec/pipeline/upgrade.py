@@ -13,7 +13,7 @@ from tolspec.model.figures import amount
 from tolspec.model.stack import Stack
 from tolspec.reading import read_design
 from tolspec.spec.diagnostics import Diagnostic, SpecError
-from tolspec.spec.loader import SPEC_LIMIT, load
+from tolspec.spec.loader import SPEC_LIMIT, load, reading_as
 from tolspec.spec.rewriting import Splice, spliced
 from tolspec.spec.text import read_bytes
 
@@ -36,10 +36,8 @@ def upgraded(path: Path) -> bytes | None:
     new_version = Splice(start, (start[0], start[1] + len(version.text)), "2")
 
     def checked(new: bytes) -> bytes:
-        def reader(file: Path, limit: int) -> bytes:
-            return new if file == path else read_bytes(file, limit)
-
-        if differences := list(_differences(before, lower(read_design(load(path, (), reader))))):
+        after = lower(read_design(load(path, (), reading_as(path, new))))
+        if differences := list(_differences(before, after)):
             raise SpecError(*differences)
         return new
 

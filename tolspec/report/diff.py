@@ -1,6 +1,6 @@
-"""What `tolspec diff` shows: in a terminal, in a pull-request comment, and as JSON.
+"""What `tolspec diff` shows: in a terminal, in a pull-request comment, as a page, and as JSON.
 
-The first two are drawn from one view of a comparison, as blocks.
+All but the last are drawn from one view of a comparison, as blocks.
 """
 
 import math
@@ -9,9 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 
-from rich.console import Group, RenderableType
-from rich.padding import Padding
-from rich.table import Table as Grid
+from rich.console import RenderableType
 from rich.text import Text
 
 from tolspec.document.blocks import (
@@ -32,13 +30,16 @@ from tolspec.pipeline.comparison.changes import ADDED, REMOVED, Change
 from tolspec.pipeline.comparison.compare import Comparison, Move, Outcome
 from tolspec.pipeline.result import FORMAT_VERSION, Finding, Result
 from tolspec.report.glance import VERDICTS, glance, ruler_of
+from tolspec.report.html import render_html
 from tolspec.report.markdown import render_comment
-from tolspec.report.terminal import styled
-from tolspec.spec.diagnostics import printable
+from tolspec.report.terminal import for_screen, styled
+from tolspec.spec import units
+from tolspec.spec.diagnostics import InputError, printable
 
 LONGEST_COMMENT = 60_000  # bytes; GitHub takes 65,536 characters
 _SCREEN_ROWS = 10
 _COMMENT_ROWS = 20
+_PAGE_ROWS = 500
 _TITLE = "Tolerance changes"
 _LONGEST = 90  # characters in a cell
 _LONGEST_LINE = 400
@@ -103,6 +104,8 @@ def tally(comparisons: Sequence[Comparison]) -> tuple[Cell, str]:
 def _remarks(comparison: Comparison) -> Iterator[str]:
     if comparison.status in ("added", "removed"):
         yield f"This spec {'is new' if comparison.status == 'added' else 'was removed'}."
+    if comparison.new and (overrides := comparison.new.assembly.overrides):
+        yield f"What if: {'; '.join(overrides)}"
     if comparison.error:
         first, *others = comparison.error.diagnostics
         cause = f"{first.place}: {first.message}"
@@ -156,16 +159,28 @@ def _figures(finding: Finding | None) -> tuple[object, ...]:
 
 
 def _margins(outcome: Outcome) -> str:
-    """Both to the same decimals."""
-    decimals = max(ruler_of(each).decimals for each in (outcome.old, outcome.new) if each)
-    return _both(outcome, lambda f: Ruler(decimals, f.requirement.unit).amount(f.margin))
+    """Both in the newer one's terms: from the same point, in its unit, to the same decimals."""
+    old, new = outcome.old, outcome.new
+    if not (old and new):
+        return _both(outcome, lambda finding: glance(finding).margin)
+    unit, was = new.requirement.unit, old.margin_for(new.requirement.risk)
+    try:
+        factor = units.factor(old.requirement.unit, unit, of_difference=True)
+    except InputError:
+        return _arrow(ruler_of(old).amount(was), glance(new).margin)
+    sides = (old, new) if factor == 1 else (new,)
+    ruler = Ruler(max(ruler_of(each).decimals for each in sides), unit)
+    texts = ruler.amount(was and was * factor), ruler.amount(new.margin)
+    return texts[0] if len(set(texts)) == 1 else _arrow(*texts)
 
 
 def _achieved(outcome: Outcome) -> str:
-    """Where it says more than margin and defects do: a Z, a Cpk, or a range's far end."""
+    """For a new failure, and where margin and defects do not tell: a Z, or a range's far end."""
     sides = [each for each in (outcome.old, outcome.new) if each]
     risk, margins = sides[-1].requirement.risk, {glance(each).margin for each in sides}
-    is_telling = risk.z or (not risk.is_statistical and len(margins) == 1)
+    is_telling = risk.z or (
+        not risk.is_statistical and (len(margins) == 1 or outcome.is_new_failure)
+    )
     return _both(outcome, lambda finding: glance(finding).achieved) if is_telling else ""
 
 
@@ -271,7 +286,7 @@ def _clipped(text: str, most: int = _LONGEST) -> str:
 
 
 def for_terminal(comparison: Comparison) -> RenderableType:
-    return Group(*(line for block in blocks(comparison, _SCREEN_ROWS) for line in _lines(block)))
+    return for_screen(blocks(comparison, _SCREEN_ROWS))
 
 
 def tally_for_terminal(comparisons: Sequence[Comparison]) -> Text:
@@ -283,10 +298,7 @@ def as_markdown(comparisons: Sequence[Comparison]) -> str:
     """The gravest first, and as many as a comment can hold."""
     badge, text = tally(comparisons)
     shown: list[Block] = [Banner(badge.text, text, badge.tone)]
-    waiting = sorted(
-        filter(is_worth_showing, comparisons),
-        key=lambda each: (not each.has_new_failure, each.status != "invalid", not each.is_loosened),
-    )
+    waiting = _gravest_first(comparisons)
     room = LONGEST_COMMENT - 1000  # for the banner and the last line
     for done, comparison in enumerate(waiting):
         section = list(blocks(comparison, _COMMENT_ROWS))
@@ -297,6 +309,20 @@ def as_markdown(comparisons: Sequence[Comparison]) -> str:
             break
         shown += section
     return render_comment(Document(_TITLE, shown))
+
+
+def as_html(comparisons: Sequence[Comparison]) -> str:
+    badge, text = tally(comparisons)
+    shown: list[Block] = [Banner(badge.text, text, badge.tone)]
+    shown += (block for each in _gravest_first(comparisons) for block in blocks(each, _PAGE_ROWS))
+    return render_html(Document(_TITLE, shown))
+
+
+def _gravest_first(comparisons: Sequence[Comparison]) -> list[Comparison]:
+    return sorted(
+        filter(is_worth_showing, comparisons),
+        key=lambda each: (not each.has_new_failure, each.status != "invalid", not each.is_loosened),
+    )
 
 
 def as_dict(comparison: Comparison) -> dict[str, object]:
@@ -324,30 +350,6 @@ def as_dict(comparison: Comparison) -> dict[str, object]:
         "errors": [f"{d.place}: {d.message}" for d in error.diagnostics] if error else [],
         "notes": comparison.notes,
     }
-
-
-def _lines(block: Block) -> Iterator[RenderableType]:
-    match block:
-        case Heading(_, text, _, badge):
-            yield Text.assemble((text, "bold"), "  ", styled(badge or Cell("")))
-        case Paragraph(text, _):
-            yield Text(text)
-        case Facts(pairs):
-            yield from (Text.assemble("\n", (f"{name}: ", "bold"), text) for name, text in pairs)
-        case Bullets(items, title, tone, _):
-            yield Text.assemble("\n", styled(Cell(f"{title}:", tone)))
-            yield from (Padding(Text(item), (0, 0, 0, 2), expand=False) for item in items)
-        case Table(headings, aligns, _, note):
-            grid = Grid(box=None, pad_edge=False, header_style="dim")
-            for heading, align in zip(headings, aligns, strict=True):
-                grid.add_column(
-                    heading, overflow="fold", justify="right" if align == "r" else "left"
-                )
-            for row in block.cells:
-                grid.add_row(*map(styled, row))
-            yield from ("", grid)
-            if note:
-                yield Text(note, "dim")
 
 
 def _with_nulls(values: dict[str, object]) -> dict[str, object]:

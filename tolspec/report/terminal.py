@@ -1,12 +1,13 @@
-"""The summary of one result, or of a batch, that fits a terminal's screen."""
+"""The summary of a result or a batch that fits a terminal's screen, and any blocks on one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.console import Group, RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from tolspec.document import blocks
 from tolspec.document.blocks import NOTHING, Cell
 from tolspec.model.figures import counted, listing, number, with_unit
 from tolspec.pipeline.result import Result
@@ -119,3 +120,34 @@ def batch_summary(standings: Sequence[Standing]) -> RenderableType:
 def _tail(name: str) -> str:
     """The end of a path says more than its start."""
     return printable(name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}")
+
+
+def for_screen(shown: Iterable[blocks.Block]) -> RenderableType:
+    """Any blocks but figures."""
+    return Group(*(line for block in shown for line in _lines(block)))
+
+
+def _lines(block: blocks.Block) -> Iterator[RenderableType]:
+    match block:
+        case blocks.Heading(_, text, _, badge):
+            yield Text.assemble((text, "bold"), "  ", styled(badge or Cell("")))
+        case blocks.Banner(badge_text, text, tone):
+            yield Text.assemble(styled(Cell(badge_text, tone)), "  ", text)
+        case blocks.Paragraph(text, _):
+            yield Text(text)
+        case blocks.Facts(pairs):
+            yield from (Text.assemble("\n", (f"{name}: ", "bold"), text) for name, text in pairs)
+        case blocks.Bullets(items, title, tone, _):
+            yield Text.assemble("\n", styled(Cell(f"{title}:", tone)))
+            yield from (Padding(Text(item), (0, 0, 0, 2), expand=False) for item in items)
+        case blocks.Table(headings, aligns, _, note):
+            grid = Table(box=None, pad_edge=False, header_style="dim")
+            for heading, align in zip(headings, aligns, strict=True):
+                grid.add_column(
+                    heading, overflow="fold", justify="right" if align == "r" else "left"
+                )
+            for row in block.cells:
+                grid.add_row(*map(styled, row))
+            yield from ("", grid)
+            if note:
+                yield Text(note, "dim")

@@ -112,6 +112,11 @@ def load(path: Path, overrides: Sequence[str] = (), reader: Reader = read_bytes)
     return _load(text, path, overrides, inputs)
 
 
+def reading_as(path: Path, content: bytes) -> Reader:
+    """Finds this content in one file, so that a change can be tried before it is saved."""
+    return lambda file, limit: content if file == path else read_bytes(file, limit)
+
+
 def load_text(
     text: str, name: str, overrides: Sequence[str] = (), reader: Reader = read_bytes
 ) -> Spec:

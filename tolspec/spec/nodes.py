@@ -16,6 +16,7 @@ class Node:
     document: Document
     line: int = 0
     column: int = 0
+    end: tuple[int, int] = (0, 0)  # the line and column after it
     text: str = ""  # a scalar as written
     style: str = ""  # its quote or block character
     keys: "dict[str, Node]" = field(default_factory=dict)

@@ -5,6 +5,7 @@ Text is read once from left to right. Whatever has two readings is refused, neve
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from tolspec.spec import units
@@ -164,6 +165,31 @@ def parse_callout(text: str, unit: str | None = None) -> Callout:
             "looks like two limits of size", "write them as limits: [low, high]"
         )
     return Callout(nominal, _tolerance(reader), prefix, places)
+
+
+def split_callout(text: str) -> tuple[str, str, str, str]:
+    """As typed: what stands before the size, its number, its unit, and its tolerance."""
+    lead = re.match(
+        rf"\s*(?:[0-9]+(?:[xX×] | ?[xX×] ?(?=[{DIAMETER_SIGNS}R])))?\s*[{DIAMETER_SIGNS}R]?", text
+    )
+    start = lead.end() if lead else 0
+    end = len(text)
+    # The tolerance starts at the first sign or space from which it reads as one.
+    for at in (
+        found.start() for found in re.finditer(r"\s*[-+−±]|\s+|(?<=\d)(?=[a-zA-Z]{1,2}\d+$)", text)
+    ):
+        with suppress(InputError):
+            if (
+                at > start
+                and parse_callout(text).tolerance
+                and not parse_callout(text[:at]).tolerance
+            ):
+                parse_tolerance(text[at:])
+                end = at
+                break
+    unit = re.search(rf"\s*(?:{_UNIT})$", text[start:end])
+    middle = start + unit.start() if unit else end
+    return text[:start], text[start:middle], text[middle:end], text[end:]
 
 
 def parse_temperature(text: str) -> float:

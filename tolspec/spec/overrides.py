@@ -41,7 +41,7 @@ class Override:
         entries, keys = dict(node.entries), dict(node.keys)
         if node.text and (longhand := _longhand(self.path[: -len(path)])):
             entries[longhand] = keys[longhand] = node
-        key, rest = _first_key(path, entries)
+        key, rest = first_key(path, entries)
         marker = Node(None, self.value.document, text=key)
         is_in_section = len(self.path) - len(path) == 1 and self.path[0] in _NAMED_SECTIONS
         if rest and is_in_section and key not in entries and (near := did_you_mean(key, entries)):
@@ -77,7 +77,7 @@ def _longhand(path: tuple[str, ...]) -> str:
     return ""
 
 
-def _first_key(path: tuple[str, ...], entries: dict[str, Node]) -> tuple[str, tuple[str, ...]]:
+def first_key(path: tuple[str, ...], entries: dict[str, Node]) -> tuple[str, tuple[str, ...]]:
     """A name may itself hold dots, so the longest one that exists wins."""
     for length in range(len(path), 1, -1):
         if (key := ".".join(path[:length])) in entries:

@@ -1,11 +1,17 @@
 """Changes a spec's file in places, and leaves every other byte as it is."""
 
+import json
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from tolspec.spec.diagnostics import InputError
-from tolspec.spec.text import encoding_of
+from tolspec.spec.mistakes import Mistakes
+from tolspec.spec.nodes import Node
+from tolspec.spec.notation import split_callout
+from tolspec.spec.overrides import Override, first_key
+from tolspec.spec.text import decode, encoding_of
+from tolspec.spec.yaml_reader import read_yaml
 
 Position = tuple[int, int]  # line and column, from 0
 
@@ -34,3 +40,96 @@ def spliced(content: bytes, splices: Iterable[Splice]) -> bytes:
     except UnicodeEncodeError as error:
         message = f'this file\'s encoding cannot hold "{error.object[error.start]}"'
         raise InputError(message, "save it as UTF-8, and try again") from None
+
+
+def with_override(content: bytes, argument: str) -> bytes:
+    """The file with one `--set` argument written into it. Whoever calls this checks the outcome."""
+    root = read_yaml(decode(content), "", Mistakes())
+    override = Override.read(argument, Mistakes())
+    value, path = argument.partition("=")[2].strip(), override.path
+    node, is_in_flow = root, False
+    while True:
+        is_in_flow |= _is_flow(node)
+        child: Node | None
+        if isinstance(node.value, list):
+            key, path, child = path[0], path[1:], node.items[int(path[0])]
+        else:
+            key, path = first_key(path, node.entries)
+            child = node.entries.get(key)
+        if not (path and child and isinstance(child.value, list | dict)):
+            break
+        node = child
+    if override.value.value is None:
+        return spliced(content, [_removal(node, key)] if child and node.entries else [])
+    if (
+        override.path[0] == "dimensions"
+        and not path
+        and (callout := _callout(node, key, override.value))
+    ):
+        key, child, value = "nominal", node["nominal"], callout
+        value = json.dumps(value, ensure_ascii=False) if child.style else _plain(value, is_in_flow)
+    elif not (override.value.style or isinstance(override.value.value, list | dict)):
+        value = _plain(value, is_in_flow or bool(path))
+    for inner in reversed(path):
+        method = (
+            f"method: {child.text}, " if child and override.path[:-1] == ("allocation",) else ""
+        )
+        value = f"{{{method}{inner}: {value}}}"
+    if child is None:
+        return spliced(content, [_addition(node, f"{_plain(key, is_in_flow)}: {value}")])
+    return spliced(content, [Splice((child.line, child.column), _end(child), value)])
+
+
+def _callout(dimension: Node, key: str, new: Node) -> str:
+    """The nominal's new text, where a callout keeps what the new value leaves out."""
+    if key not in ("nominal", "tolerance") or "nominal" not in dimension or not new.text:
+        return ""
+    lead, size, unit, tolerance = split_callout(dimension["nominal"].text)
+    if key == "nominal":
+        pairs = zip(split_callout(new.text), (lead, size, unit, tolerance), strict=True)
+        return "".join(given or kept for given, kept in pairs)
+    if not tolerance:
+        return ""
+    if not unit and (trailing := re.search(r'\s*(?:[^\W\d]+|["°])$', tolerance)):
+        unit = trailing[0] if trailing[0].strip() not in ("ppm", *"fmcv") else ""
+    return f"{lead}{size}{unit} {'±' if new.is_number and new.text[0] != '+' else ''}{new.text}"
+
+
+def _plain(text: str, is_in_flow: bool) -> str:
+    return (
+        json.dumps(text, ensure_ascii=False) if is_in_flow and re.search(r"[][{},]", text) else text
+    )
+
+
+def _is_flow(node: Node) -> bool:
+    return node.place.source[node.column :].startswith(("{", "["))
+
+
+def _end(node: Node) -> Position:
+    """A mapping or list without brackets ends with its last value."""
+    children = [*node.entries.values(), *node.items]
+    return max(map(_end, children)) if children and not _is_flow(node) else node.end
+
+
+def _addition(mapping: Node, entry: str) -> Splice:
+    if not mapping.entries:
+        return Splice((mapping.line, mapping.column), mapping.end, f"{{{entry}}}")
+    line, column = max(map(_end, mapping.entries.values()))
+    if _is_flow(mapping):
+        return Splice((line, column), (line, column), f", {entry}")
+    end_of_line = line, len(mapping.document.lines[line])
+    indent = " " * min(key.column for key in mapping.keys.values())
+    return Splice(end_of_line, end_of_line, f"\n{indent}{entry}")
+
+
+def _removal(mapping: Node, name: str) -> Splice:
+    key, end = mapping.keys[name], _end(mapping[name])
+    if not _is_flow(mapping):
+        return Splice((key.line, 0), (end[0] + 1, 0), "")
+    names = list(mapping.entries)
+    if index := names.index(name):
+        return Splice(_end(mapping[names[index - 1]]), end, "")
+    following = mapping.keys[names[1]] if names[1:] else None
+    return Splice(
+        (key.line, key.column), (following.line, following.column) if following else end, ""
+    )

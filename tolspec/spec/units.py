@@ -1,8 +1,8 @@
 """Units: how they are spelt, what kind of quantity each measures, and how one converts to another.
 
-A `Unit` is a product of symbols with powers. Lengths, angles and a few others are listed here, so
-that most specs never wait for Pint, which looks up every other symbol. A symbol that neither knows
-is a label: a kind of its own, which converts to nothing.
+A `Unit` is a product of symbols with powers. Lengths, angles and the commonest SI units are listed
+here, because Pint takes longer to load than a whole run does; it looks up every other symbol. One
+that neither knows is a label: a kind of its own, which converts to nothing.
 """
 
 import math
@@ -188,6 +188,18 @@ _LISTED = {
     **{name: _Symbol(size, {TEMPERATURE: 1}) for name, size in KELVINS.items()},
     "rev": _Symbol(math.tau, {ANGLE: 1}),
 }
+_SI_BASE = ("[mass]", LENGTH, TIME, "[current]")
+_SI = {
+    "s": (0, 0, 1, 0), "Hz": (0, 0, -1, 0), "N": (1, 1, -2, 0), "Pa": (1, -1, -2, 0),
+    "J": (1, 2, -2, 0), "W": (1, 2, -3, 0), "A": (0, 0, 0, 1), "V": (1, 2, -3, -1),
+    "ohm": (1, 2, -3, -2), "F": (-1, -2, 4, 2), "H": (1, 2, -2, -2),
+}  # fmt: skip
+_SI_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_LISTED |= {
+    prefix + name: _Symbol(size, {k: p for k, p in zip(_SI_BASE, powers, strict=True) if p})
+    for name, powers in _SI.items()
+    for prefix, size in _SI_PREFIXES.items()
+}
 _OTHER_SPELLINGS = {
     "degC": "°C", "℃": "°C", "ºC": "°C", "celsius": "°C", "degF": "°F", "℉": "°F", "ºF": "°F",
     "fahrenheit": "°F", "kelvin": "K", "\u212a": "K", "percent": "%", "RPM": "rpm",
@@ -221,12 +233,13 @@ def _raised(symbol: str, power: float) -> str:
 
 @lru_cache(maxsize=1024)
 def _look_up(symbol: str) -> _Symbol:
-    if symbol in _LISTED:
-        return _LISTED[symbol]
+    name = re.sub(r"^[µμ]", "u", re.sub(r"(?:(?i:ohms?)|[\u03a9\u2126])$", "ohm", symbol))
+    if name in _LISTED:
+        return _LISTED[name]
     label = _Symbol(1.0, {symbol: 1})
     if _NOT_UNITS.fullmatch(symbol) or not symbol.replace("_", "").isalpha():
         return label
-    registry, name = _registry(), re.sub(r"(?i:ohms?)$|\u2126", "ohm", symbol)
+    registry = _registry()
     if not registry.parse_unit_name(name) or name.startswith("dB"):
         return label
     zero, one = (registry.Quantity(each, name).to_base_units() for each in (0.0, 1.0))

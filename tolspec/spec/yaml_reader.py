@@ -79,6 +79,7 @@ class _Reader:
         self._grow(event, 1, depth + isinstance(event, yaml.CollectionStartEvent))
         node = self._node_at(event)
         if isinstance(event, yaml.ScalarEvent):
+            node.end = _end_of(event)
             node.text, node.style = event.value, event.style or ""
             node.value = node.text if node.style or tag else resolve(node.text)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -103,6 +104,7 @@ class _Reader:
         node.value = items
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             items.append(self._read(event, depth, ""))
+        node.end = _end_of(event)
         if is_flow and len(items) > 2 and all(item.is_number for item in items):
             tight = [_touch(*pair) for pair in pairwise(items)]
             if any(tight) and not all(tight):
@@ -131,6 +133,7 @@ class _Reader:
                 self._mistakes.add(_repeated(key, node.keys[key.text], under))
             else:
                 entries[key.text], node.keys[key.text] = value, key
+        node.end = _end_of(event)
         self._merge(node, merged)
 
     def _merge(self, node: Node, sources: list[Node]) -> None:
@@ -160,6 +163,11 @@ class _Reader:
 
     def _stop(self, event: yaml.Event, message: str, fix: str) -> NoReturn:
         raise SpecError(Diagnostic(self._node_at(event).place, message, fix))
+
+
+def _end_of(event: yaml.Event) -> tuple[int, int]:
+    assert event.end_mark is not None
+    return event.end_mark.line, event.end_mark.column
 
 
 def _touch(first: Node, second: Node) -> bool:

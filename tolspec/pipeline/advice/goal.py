@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.analysis.worst_case import true_range
-from tolspec.design import Design, DimensionDesign, RequirementDesign
+from tolspec.design import Design, RequirementDesign
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
@@ -74,10 +74,6 @@ class Goal:
             return stack.reach, 3 * stack.sigma, *short
 
         return max(*(size for s in self.stacks for size in sizes(s)), self.stack.slack, 1e-30)
-
-    def dimension(self, name: str) -> DimensionDesign | None:
-        """None for one that the compiler has added, and which no edit can reach."""
-        return self.design.dimensions.get(name)
 
     def after(self, remedy: Remedy) -> "Goal":
         first = self.first + remedy if self.first else remedy

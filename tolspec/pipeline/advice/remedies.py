@@ -1,7 +1,4 @@
-"""The kinds of remedy: move a nominal, narrow the parts or a screen, or widen the limits.
-
-Each is written as the user would write it, in the unit of the value that it replaces.
-"""
+"""The kinds of remedy: move a nominal, narrow the parts or a screen, or widen the limits."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -11,11 +8,12 @@ from operator import add
 from typing import NamedTuple
 
 from tolspec.compiler.scale import tidy
-from tolspec.design import Edit, Size
+from tolspec.design import Edit
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import MINUS, amount, decimals_to_show, fixed, listing, number, with_unit
 from tolspec.model.stack import Stack, Term
 from tolspec.pipeline.advice.goal import Change, Goal, fewest
+from tolspec.pipeline.editing import Editable, typed
 from tolspec.pipeline.result import Remedy
 from tolspec.spec import units
 from tolspec.standards import processes
@@ -27,51 +25,17 @@ _WORTH_CENTRING = 0.05  # of the spread
 
 
 class _Part(NamedTuple):
-    """A dimension that can be edited. Sizes go in in its working unit, and out as it is written."""
-
     term: Term
-    size: Size
-    keys: frozenset[str]
-    suffix: str  # the unit, where a bare number might be read in another
+    written: Editable
 
     @property
     def dimension(self) -> Dimension:
         return self.term.dimension
 
-    @property
-    def per_written(self) -> float:
-        return units.factor(self.size.bare, self.dimension.unit, of_difference=True)
-
-    def typed(self, value: float, *, sign: bool = False) -> str:
-        text = _typed(value / self.per_written)
-        return f"+{text}" if sign and value > 0 else text
-
-    def shown(self, value: float, digits: int = 9) -> str:
-        return amount(tidy(value / self.per_written), self.size.bare, digits)
-
-    def edit(self, key: str, text: str) -> Edit:
-        return Edit(("dimensions", self.dimension.name, key), text)
-
-    def size_edit(self, key: str, value: float) -> Edit:
-        return self.edit(key, self.typed(value) + self.suffix)
-
-    def limits_edit(self, lower: float, upper: float) -> Edit:
-        ends = (self.typed(end) + self.suffix for end in (lower, upper))
-        return self.edit("limits", f"[{', '.join(ends)}]")
-
 
 def _parts(goal: Goal) -> list[_Part]:
-    parts = []
-    for term in goal.stack.terms:
-        if (stated := goal.dimension(term.name)) and (size := stated.size):
-            is_default = size.bare == goal.design.lengths and not stated.included
-            suffix = "" if is_default or size.bare == size.declared else f" {size.bare}"
-            parts.append(_Part(term, size, stated.entry.value, suffix))
-    return parts
-
-
-def _typed(value: float) -> str:
-    return number(value, 12).replace(MINUS, "-")
+    found = ((term, Editable.of(term.dimension, goal.design)) for term in goal.stack.terms)
+    return [_Part(term, written) for term, written in found if written]
 
 
 def moved_nominals(goal: Goal, sharers: Mapping[str, Collection[str]]) -> list[Remedy]:
@@ -123,44 +87,38 @@ def _is_movable(part: _Part) -> bool:
 
 
 def _move(goal: Goal, part: _Part) -> Change:
-    term, dimension, size = part.term, part.dimension, part.size
+    term, dimension, size = part.term, part.dimension, part.written.size
     farthest = _travel(goal) / (term.count * term.sensitivity)
     reach = abs(farthest)
     if farthest * dimension.nominal < 0:  # no part may vanish
         reach = min(reach, abs(dimension.nominal) / 2)
-    decimals = decimals_to_show(goal.spread / term.weight / part.per_written, 2)
-    if part.per_written == 1:
+    decimals = decimals_to_show(goal.spread / term.weight / part.written.per_written, 2)
+    if part.written.per_written == 1:
         decimals = max(decimals, dimension.limits.decimals or 0)
-    as_typed = (size.nominal.value.decimals if size.nominal else 0) or 0
-    marking, kept = dimension.origin.marking, 0
-    if marking.general == "general":  # a title block goes by the decimals
-        stated = goal.dimension(term.name)
-        if stated and stated.general_tolerance and "all" not in stated.general_tolerance.tolerances:
-            decimals = kept = as_typed
-    elif marking.fit:  # a size with a class is a round one, if any such is near enough
+    if part.written.title_block_decimals is not None:
+        decimals = part.written.title_block_decimals
+    elif (
+        dimension.origin.marking.fit
+    ):  # a size with a class is a round one, if any such is near enough
         first = 3 if size.bare == "in" else 1
-        fitting = (n for n in range(first, decimals) if 10.0**-n * part.per_written <= reach * 1.3)
+        fitting = (
+            n for n in range(first, decimals) if 10.0**-n * part.written.per_written <= reach * 1.3
+        )
         decimals = next(fitting, decimals)
-    step = math.copysign(10.0**-decimals * part.per_written, farthest)
+    step = math.copysign(10.0**-decimals * part.written.per_written, farthest)
 
     def moved(steps: int) -> Remedy:
-        change, edits = steps * step, []
-        nominal = dimension.nominal + change
-        if size.nominal:
-            text = f"{nominal / part.per_written:.{kept}f}" if kept else part.typed(nominal)
-            edits.append(part.edit("nominal", text + part.suffix))
-        if size.limits:
-            edits.append(part.limits_edit(dimension.lower + change, dimension.upper + change))
-        if "mean" in part.keys and dimension.process.mean is not None:
-            edits.append(part.size_edit("mean", dimension.process.mean + change))
-        if "mode" in part.keys:
-            mode = dimension.lower + dimension.process.shape.peak * 2 * dimension.half_width
-            edits.append(part.size_edit("mode", mode + change))
+        change = steps * step
         verbs = ("shorten", "lengthen") if units.is_length(dimension.unit) else ("lower", "raise")
         if size.prefix:
             verbs = "reduce", "enlarge"
-        by, to = part.shown(abs(change), 6), size.prefix + part.shown(nominal)
-        return Remedy(f"{verbs[change > 0]} {term.name} by {by} (to {to})", tuple(edits))
+        by, to = (
+            part.written.shown(abs(change), 6),
+            size.prefix + part.written.shown(dimension.nominal + change),
+        )
+        return Remedy(
+            f"{verbs[change > 0]} {term.name} by {by} (to {to})", part.written.moved(change)
+        )
 
     return Change(round(reach / abs(step)), moved)
 
@@ -224,11 +182,14 @@ def _steps_down(
 
 def _finer(part: _Part) -> Change:
     def by_sigma(sigma: float, text: str) -> Remedy:
-        limit, example = with_unit(text, part.size.bare), _example_process(part.dimension, sigma)
+        limit, example = (
+            with_unit(text, part.written.size.bare),
+            _example_process(part.dimension, sigma),
+        )
         words = f"make {part.term.name} by a process with σ ≤ {limit}{example}"
-        return Remedy(words, (part.size_edit("sigma", sigma),))
+        return Remedy(words, (part.written.size_edit("sigma", sigma),))
 
-    return _steps_down(part.dimension.as_made.sigma, part.per_written, by_sigma)
+    return _steps_down(part.dimension.as_made.sigma, part.written.per_written, by_sigma)
 
 
 def _tighter(part: _Part) -> Change:
@@ -238,24 +199,24 @@ def _tighter(part: _Part) -> Change:
         narrowed = _narrowed(part, width, text)
         return replace(narrowed, text=f"{verb} {narrowed.text}")
 
-    return _steps_down(_width(part), part.per_written, to)
+    return _steps_down(_width(part), part.written.per_written, to)
 
 
 def _all_tighter(parts: list[_Part]) -> Change:
     def by(percent: int) -> Remedy:
         each = []
         for part in parts:
-            left = (1 - percent / 100) * _width(part) / part.per_written
+            left = (1 - percent / 100) * _width(part) / part.written.per_written
             decimals = decimals_to_show(left, 3)
             written = math.floor(left * 10**decimals + 1e-6) / 10**decimals
-            narrowed = _narrowed(part, written * part.per_written, number(written, 9))
+            narrowed = _narrowed(part, written * part.written.per_written, number(written, 9))
             if sigma := part.dimension.process.sigma:
                 sigma = (
-                    float(f"{(1 - percent / 100) * sigma / part.per_written:.3g}")
-                    * part.per_written
+                    float(f"{(1 - percent / 100) * sigma / part.written.per_written:.3g}")
+                    * part.written.per_written
                 )
-                edits = (*narrowed.edits, part.size_edit("sigma", sigma))
-                narrowed = Remedy(f"{narrowed.text} with σ ≤ {part.shown(sigma)}", edits)
+                edits = (*narrowed.edits, part.written.size_edit("sigma", sigma))
+                narrowed = Remedy(f"{narrowed.text} with σ ≤ {part.written.shown(sigma)}", edits)
             each.append(narrowed)
         words = listing([remedy.text for remedy in each], len(each))
         return replace(reduce(add, each), text=f"tighten by {percent}% each: {words}")
@@ -265,22 +226,28 @@ def _all_tighter(parts: list[_Part]) -> Change:
 
 def _narrowed(part: _Part, width: float, text: str) -> Remedy:
     """Its limits drawn towards their middle, or its zone made smaller."""
-    dimension, size, shown = part.dimension, part.size, with_unit(text, part.size.bare)
+    dimension, size, shown = (
+        part.dimension,
+        part.written.size,
+        with_unit(text, part.written.size.bare),
+    )
     if size.zone:
         key, sign = size.zone.characteristic, "Ø" if size.zone.is_diameter else ""
-        edit = part.edit(key, sign + part.typed(width) + part.suffix)
+        edit = part.written.edit(key, sign + part.written.typed(width) + part.written.suffix)
         return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (edit,))
     offset = tidy(dimension.limits.plus + dimension.limits.minus) / 2
     is_centred = abs(offset) <= 1e-9 * width
     if size.limits:
-        edit = part.limits_edit(dimension.middle - width, dimension.middle + width)
+        edit = part.written.limits_edit(dimension.middle - width, dimension.middle + width)
     elif is_centred:
-        edit = part.size_edit("tolerance", width)
+        edit = part.written.size_edit("tolerance", width)
     else:
         upper, lower = (round(offset + way * width, 12) for way in (1, -1))
-        deviations = f"{part.typed(upper, sign=True)}/{part.typed(lower, sign=True)}"
-        edit = part.edit("tolerance", deviations + part.suffix)
-    about = "" if is_centred else f" about {part.shown(dimension.middle)}"
+        deviations = (
+            f"{part.written.typed(upper, sign=True)}/{part.written.typed(lower, sign=True)}"
+        )
+        edit = part.written.edit("tolerance", deviations + part.written.suffix)
+    about = "" if is_centred else f" about {part.written.shown(dimension.middle)}"
     return Remedy(f"{dimension.name} to ±{shown}{about}", (edit,))
 
 
@@ -315,7 +282,7 @@ def narrower_screen(goal: Goal) -> Remedy | None:
     now, unit = goal.stack.requirement.screen or 0.0, goal.stack.requirement.unit
 
     def to(screen: float, _: str) -> Remedy:
-        edit = _limit_edit(goal, "screen", _typed(screen))
+        edit = _limit_edit(goal, "screen", typed(screen))
         return Remedy(f"narrow the screen to {amount(screen, unit)}", (edit,))
 
     return goal.least(_steps_down(now, 1.0, to, floor=now / 5))
@@ -362,10 +329,8 @@ def _with_limits(goal: Goal, down: float, up: float) -> Remedy:
             quantity = stated.limits["target"].value
             target = quantity.value * units.factor(quantity.unit or unit, unit)
         plus, minus = (float(f"{each - target:.9g}") for each in (most + up, least - down))
-        signed = "/".join(
-            f"+{_typed(each)}" if each > 0 else _typed(each) for each in (plus, minus)
-        )
-        text = _typed(plus) if plus == -minus else signed
+        signed = "/".join(f"+{typed(each)}" if each > 0 else typed(each) for each in (plus, minus))
+        text = typed(plus) if plus == -minus else signed
         shown = with_unit(f"±{text}" if plus == -minus else text.replace("-", MINUS), unit)
         words = f"widen the tolerance of {stated.name.value} to {shown}"
         return Remedy(f"{words}, if the function allows", (_limit_edit(goal, "tolerance", text),))
@@ -379,5 +344,5 @@ def _with_limits(goal: Goal, down: float, up: float) -> Remedy:
     words = " and ".join(
         f"{what} by {amount(by, unit, 6)} (to {amount(to, unit, 9)})" for _, what, by, to in wider
     )
-    edits = tuple(_limit_edit(goal, key, _typed(to)) for key, _, _, to in wider)
+    edits = tuple(_limit_edit(goal, key, typed(to)) for key, _, _, to in wider)
     return Remedy(f"{words}, if the function allows", edits)
