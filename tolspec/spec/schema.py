@@ -1,18 +1,20 @@
-"""Checks a spec's structure against the JSON Schema, and words each finding for an engineer."""
+"""Checks a spec's structure against the JSON Schema, and words each finding for an engineer.
+
+The walk is our own, because importing jsonschema takes a tenth of an ordinary run. It knows only
+the `KEYWORDS` that our schemas use, and the tests hold it to that library's verdicts.
+"""
 
 import json
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from tolspec.spec.diagnostics import Diagnostic, did_you_mean
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import resolve
-
-if TYPE_CHECKING:
-    from jsonschema import Draft202012Validator, ValidationError
 
 Schema = Mapping[str, Any]
 
@@ -24,14 +26,32 @@ _TYPES = {
     "string": "text",
     "boolean": "true or false",
 }
-_BOUNDS = {
-    "minimum": "must be at least {:,}",
-    "maximum": "must be at most {:,}",
-    "exclusiveMinimum": "must be more than {:,}",
-    "exclusiveMaximum": "must be less than {:,}",
-    "minItems": "needs at least {} in its list",
-    "maxItems": "takes at most {} in its list",
-    "minProperties": "is empty",
+# For each: the type that it applies to, how that must compare, and the words for it.
+_BOUNDS: dict[str, tuple[str, Callable[[float, float], bool], str]] = {
+    "minimum": ("number", operator.ge, "must be at least {:,}"),
+    "maximum": ("number", operator.le, "must be at most {:,}"),
+    "exclusiveMinimum": ("number", operator.gt, "must be more than {:,}"),
+    "exclusiveMaximum": ("number", operator.lt, "must be less than {:,}"),
+    "minItems": ("array", operator.ge, "needs at least {} in its list"),
+    "maxItems": ("array", operator.le, "takes at most {} in its list"),
+    "minProperties": ("object", operator.ge, "is empty"),
+    "maxProperties": ("object", operator.le, "has too many keys: it takes {}"),
+}
+KEYWORDS = {
+    *_BOUNDS,
+    *("type", "enum", "const", "required", "properties", "additionalProperties", "items"),
+    *(
+        "if",
+        "then",
+        "else",
+        "allOf",
+        "$ref",
+        "$defs",
+        "$schema",
+        "$comment",
+        "title",
+        "description",
+    ),
 }
 # Far beyond any real size, yet far enough from the ends of floating point to be squared safely.
 SMALLEST, LARGEST = 1e-30, 1e30
@@ -47,77 +67,95 @@ def schema_text(name: Literal["spec", "result"]) -> str:
 def check_structure(root: Node, mistakes: Mistakes, *, included: bool = False) -> None:
     """Reject every node that breaks the schema, so that later passes can trust the rest."""
     _check_magnitudes(root, mistakes)
-    _check(root, "an included file" if included else "the spec", _validator(included), mistakes)
+    whole = _spec_schema()
+    schema = whole["$defs"]["included_file"] if included else whole
+    _check(root, "an included file" if included else "the spec", schema, mistakes)
 
 
 def check_key(root: Node, key: str, schema: Schema, mistakes: Mistakes) -> None:
     """The same for one key, whose schema only a later layer knows."""
-    from jsonschema import Draft202012Validator
-
     if node := root.get(key):
-        _check(node, f'"{key}"', Draft202012Validator(schema), mistakes)
-
-
-def _check(root: Node, title: str, validator: "Draft202012Validator", mistakes: Mistakes) -> None:
-    errors = list(validator.iter_errors(root.plain()))
-    if sum(_unquote(_find(root, title, error)[0], error) for error in errors):
-        errors = list(validator.iter_errors(root.plain()))
-    for error in errors:
-        node, name = _find(root, title, error)
-        if error.validator == "additionalProperties":
-            _reject_unknown_keys(node, _schema_of(error), mistakes)
-        elif error.validator == "required":
-            _report_missing_keys(node, name, _schema_of(error), mistakes)
-        elif not node.rejected:
-            mistakes.reject(node, *_explain(error, node, name))
-
-
-def _find(root: Node, title: str, error: "ValidationError") -> tuple[Node, str]:
-    node, name = root, title
-    for step in error.absolute_path:
-        node = node.items[step] if isinstance(step, int) else node[step]
-        name = name if isinstance(step, int) else f'"{step}"'
-    return node, name
-
-
-def _unquote(node: Node, error: "ValidationError") -> bool:
-    """Where text will not do, a number in quotes is that number."""
-    if error.validator in ("type", "enum") and node.style and isinstance(node.value, str):
-        number = resolve(node.value.strip())
-        if type(number) in (int, float) and (
-            not number or SMALLEST <= abs(float(number)) <= LARGEST
-        ):
-            node.value = number
-            return True
-    return False
+        _check(node, f'"{key}"', schema, mistakes)
 
 
 @cache
-def _validator(included: bool) -> "Draft202012Validator":
-    from jsonschema import Draft202012Validator
-
-    schema = json.loads(schema_text("spec"))
-    definitions = schema.pop("$defs")
-    return Draft202012Validator(
-        _inlined(definitions["included_file"] if included else schema, definitions)
-    )
+def _spec_schema() -> Schema:
+    schema: Schema = json.loads(schema_text("spec"))
+    return schema
 
 
-def _inlined(schema: Any, definitions: Schema) -> Any:
-    """Without references, checking is twice as quick and each finding has its description."""
-    if isinstance(schema, list):
-        return [_inlined(part, definitions) for part in schema]
-    if not isinstance(schema, dict):
-        return schema
-    own = {key: _inlined(part, definitions) for key, part in schema.items() if key != "$ref"}
-    if "$ref" not in schema:
-        return own
-    return _inlined(definitions[schema["$ref"].rpartition("/")[2]], definitions) | own
+def _check(root: Node, title: str, schema: Schema, mistakes: Mistakes) -> None:
+    found = list(_breaches(root, title, schema))
+    if sum(_unquote(node) for node, _, _, rule in found if rule in ("type", "enum")):
+        found = list(_breaches(root, title, schema))
+    for node, name, broken, rule in found:
+        if rule == "additionalProperties":
+            _reject_unknown_keys(node, broken, mistakes)
+        elif rule == "required":
+            _report_missing_keys(node, name, broken, mistakes)
+        elif not node.rejected:
+            mistakes.reject(node, *_explain(node, name, broken, rule))
 
 
-def _schema_of(error: "ValidationError") -> Schema:
-    assert isinstance(error.schema, Mapping)
-    return error.schema
+def _breaches(node: Node, name: str, schema: Schema) -> Iterator[tuple[Node, str, Schema, str]]:
+    """Each node that breaks a rule, with the name of its key, its schema and the keyword."""
+    if "$ref" in schema:
+        own = {key: part for key, part in schema.items() if key != "$ref"}
+        shared = _spec_schema()["$defs"][schema["$ref"].rpartition("/")[2]]
+        yield from _breaches(node, name, shared | own)
+        return
+    yield from ((node, name, schema, rule) for rule in schema if not _obeys(node, rule, schema))
+    for key, child in node.entries.items():
+        inner = schema.get("properties", {}).get(key, schema.get("additionalProperties"))
+        if isinstance(inner, dict):
+            yield from _breaches(child, f'"{key}"', inner)
+    for item in node.items if "items" in schema else ():
+        yield from _breaches(item, name, schema["items"])
+    for part in schema.get("allOf", ()):
+        yield from _breaches(node, name, part)
+    if "if" in schema:
+        branch = "else" if any(_breaches(node, name, schema["if"])) else "then"
+        yield from _breaches(node, name, schema.get(branch, {}))
+
+
+def _obeys(node: Node, rule: str, schema: Schema) -> bool:
+    wanted, value = schema[rule], node.value
+    match rule:
+        case "type":
+            return any(_is_of(node, kind) for kind in _listed(wanted))
+        case "enum" | "const":
+            choices = wanted if rule == "enum" else [wanted]
+            return any(
+                value == c and isinstance(value, bool) == isinstance(c, bool) for c in choices
+            )
+        case "required":
+            return not isinstance(value, dict) or all(key in value for key in wanted)
+        case "additionalProperties":
+            return wanted is not False or node.entries.keys() <= schema["properties"].keys()
+    if rule in _BOUNDS and _is_of(node, _BOUNDS[rule][0]):
+        size = len(value) if isinstance(value, list | dict) else node.number
+        return _BOUNDS[rule][1](value if type(value) is int else size, wanted)
+    return True
+
+
+def _listed(kinds: str | list[str]) -> list[str]:
+    return [kinds] if isinstance(kinds, str) else kinds
+
+
+def _is_of(node: Node, kind: str) -> bool:
+    if kind in ("number", "integer"):
+        return node.is_number and (kind == "number" or node.number.is_integer())
+    types = {"object": dict, "array": list, "string": str, "boolean": bool, "null": type(None)}
+    return isinstance(node.value, types[kind])
+
+
+def _unquote(node: Node) -> bool:
+    """Where text will not do, a number in quotes is that number."""
+    number = resolve(node.text.strip()) if node.style and isinstance(node.value, str) else None
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        return False
+    node.value = number if not number or SMALLEST <= abs(number) <= LARGEST else node.value
+    return node.is_number
 
 
 def _check_magnitudes(node: Node, mistakes: Mistakes) -> None:
@@ -149,14 +187,13 @@ def _report_missing_keys(node: Node, name: str, schema: Schema, mistakes: Mistak
             node.keys[key] = node[key]
 
 
-def _explain(error: "ValidationError", node: Node, name: str) -> tuple[str, str]:
-    schema, rule = _schema_of(error), str(error.validator)
+def _explain(node: Node, name: str, schema: Schema, rule: str) -> tuple[str, str]:
     hint = schema.get("description", "")
     found = f', not "{node.text[:60]}"' if node.text else ""
     if node.value is None:
         return f"{name} is empty", f"fill it in, or remove it. {hint}"
     if rule == "type":
-        kinds = [schema["type"]] if isinstance(schema["type"], str) else schema["type"]
+        kinds = _listed(schema["type"])
         if "," in node.text and "number" in kinds:
             hint = "write it with a decimal point, not a comma"
         return f"{name} must be {' or '.join(_TYPES[kind] for kind in kinds)}{found}", hint
@@ -165,5 +202,5 @@ def _explain(error: "ValidationError", node: Node, name: str) -> tuple[str, str]
         near = did_you_mean(node.text, choices) if isinstance(node.value, str) else ""
         return f'{name} cannot be "{node.text[:60]}"', near or f"use {', '.join(choices)}. {hint}"
     if rule in _BOUNDS:
-        return f"{name} {_BOUNDS[rule].format(schema[rule])}{found}", hint
+        return f"{name} {_BOUNDS[rule][2].format(schema[rule])}{found}", hint
     return f"{name} is not valid{found}", hint
