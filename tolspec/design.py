@@ -151,7 +151,7 @@ class Measurements(NamedTuple):
     values: tuple[float, ...]
     subgroups: tuple[str, ...] | None
     unit: str | None
-    left_out: str
+    left_out: str = ""  # the rows that were taken for no readings, unless their labels say so
 
 
 class CostDesign(NamedTuple):

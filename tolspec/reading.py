@@ -333,7 +333,7 @@ class Reader:
             unit=data.words("unit") or None,
         )
         path = entry.folder / data["file"].text.replace("\\", "/")
-        return Measurements(**vars(read_measurements(path, selection, self.spec.inputs.read)))
+        return read_measurements(path, selection, self.spec.inputs.read)
 
     def requirement(self, name: Node, node: Node) -> RequirementDesign:
         self.check_requirement_keys(name, node)

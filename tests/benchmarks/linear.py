@@ -1,4 +1,4 @@
-"""Start-up against importing NumPy, and growth from 200 to 2,000 dimensions.
+"""Start-up against importing NumPy, a sweep against one run, and growth from 200 to 2,000 dimensions.
 
 Run it as `python tests/benchmarks/linear.py`. It exits 1 when a target is missed.
 """
@@ -64,10 +64,23 @@ def growth(folder, shapes):
     return judged(name, whole[1] / whole[0], 12) | judged("  after start-up", work[1] / work[0], 12)
 
 
+def sweep(folder):
+    motor, values = ROOT / "specs/motor.yaml", "dimensions.C.nominal=0.04:0.08:100"
+    commands = ("sweep", motor, values), ("run", motor)
+    turns = [[seconds(TOLSPEC, *each, "-o", folder) for each in commands] for _ in range(5)]
+    swept, run = map(statistics.median, zip(*turns, strict=True))
+    return judged(f"a sweep of 100 points, {swept:.2f} s, in single runs", swept / run, 5)
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        return start_up(folder) | growth(folder, ["normal"]) | growth(folder, ["normal", "uniform"])
+        return (
+            start_up(folder)
+            | sweep(folder)
+            | growth(folder, ["normal"])
+            | growth(folder, ["normal", "uniform"])
+        )
 
 
 if __name__ == "__main__":

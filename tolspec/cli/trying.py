@@ -40,7 +40,7 @@ def sweep(
     from tolspec.pipeline import sweep as sweeping
     from tolspec.report import sweep as views
 
-    ranges = list(map(sweeping.Range.read, keys))
+    ranges = list(map(sweeping.SweptKey.read, keys))
     count = sweeping.count_points(ranges)
     points = sweeping.sweep(spec, ranges, overrides or (), Threads(available_cores()))
     trials, name, refusal = [], "", None

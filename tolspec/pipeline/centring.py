@@ -37,21 +37,21 @@ _SPARED = 0.01  # of the room: what a rounder nominal may cost
 _MOST_COMBINED = 4  # nominals whose roundings up and down are all tried
 
 
-class Move(NamedTuple):
+class NewNominal(NamedTuple):
     name: str
     old: str
     new: str
     edits: tuple[Edit, ...]  # none where it stays
 
 
-def centre(program: Program, now: Result, names: Sequence[str]) -> list[Move]:
+def centre(program: Program, now: Result, names: Sequence[str]) -> list[NewNominal]:
     parts = [_movable(name, program) for name in dict.fromkeys(names)]
     if len(parts) > MOST_MOVED:
         raise InputError(f"at most {MOST_MOVED} nominals can be moved at once", "name fewer")
     search = _Search(program, now, parts)
     changes = search.rounded(search.best())
     return [
-        Move(part.name, part.shown(old), part.shown(old + by), part.moved(by) if by else ())
+        NewNominal(part.name, part.shown(old), part.shown(old + by), part.moved(by) if by else ())
         for part, by in zip(parts, changes.tolist(), strict=True)
         for old in [part.dimension.nominal]
     ]

@@ -23,14 +23,14 @@ _AMOUNT = re.compile(
 )
 
 
-class Range(NamedTuple):
+class SweptKey(NamedTuple):
     """The values of one key, each as `--set` takes it."""
 
     key: str
     values: tuple[str, ...]
 
     @classmethod
-    def read(cls, text: str) -> "Range":
+    def read(cls, text: str) -> "SweptKey":
         key, _, values = (part.strip() for part in text.partition("="))
         if not (key and values):
             raise InputError(f'"{text}" is not a key with its values', _FORMS)
@@ -97,7 +97,7 @@ class Point(NamedTuple):
 
 
 def sweep(
-    path: Path, ranges: Sequence[Range], overrides: Sequence[str], executor: Executor
+    path: Path, ranges: Sequence[SweptKey], overrides: Sequence[str], executor: Executor
 ) -> Iterator[Point]:
     """Each point is the run with its values given to `--set`, less the search for remedies."""
     reader = cache(read_bytes)  # a file that is saved meanwhile must not split the sweep in two
@@ -110,7 +110,7 @@ def sweep(
             yield Point(values, own, error)
 
 
-def count_points(ranges: Sequence[Range]) -> int:
+def count_points(ranges: Sequence[SweptKey]) -> int:
     if len(ranges) > 2 or len({each.key for each in ranges}) < len(ranges):
         raise InputError(
             "a sweep takes one key, or two different ones", "hold the others with --set"

@@ -19,7 +19,7 @@ from tolspec.document.blocks import (
 from tolspec.document.charts import WIDTH, Axis, Canvas, axis_title, shortened, text_width
 from tolspec.model.figures import counted, listing
 from tolspec.pipeline.result import Result
-from tolspec.pipeline.sweep import Point, Range
+from tolspec.pipeline.sweep import Point, SweptKey
 from tolspec.report.glance import glance
 from tolspec.spec.diagnostics import SpecError, printable
 
@@ -69,7 +69,7 @@ def _readings(result: Result) -> Iterator[tuple[str, Reading]]:
         yield name, Reading(passed, finding.margin, requirement.unit, headroom, cell)
 
 
-def summary(ranges: Sequence[Range], trials: Sequence[Trial]) -> list[Block]:
+def summary(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> list[Block]:
     """The verdict and the table, which also suit a terminal."""
     blocks: list[Block] = [_banner(ranges, trials), _table(ranges, trials)]
     for cause, refused in groupby(filter(lambda t: t.refusal, trials), lambda t: t.refusal):
@@ -78,7 +78,7 @@ def summary(ranges: Sequence[Range], trials: Sequence[Trial]) -> list[Block]:
     return blocks[:12]
 
 
-def document(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Document:
+def document(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Document:
     banner, *details = summary(ranges, trials)
     blocks: list[Block] = [banner]
     with_margin = [n for n in _tightest_first(trials) if any(_margins(trials, n))]
@@ -97,7 +97,7 @@ def document(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Doc
     return Document(printable(title), [*blocks, Heading(2, "Every point"), *details])
 
 
-def _banner(ranges: Sequence[Range], trials: Sequence[Trial]) -> Banner:
+def _banner(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Banner:
     passing = sum(trial.passed for trial in trials)
     if not passing:
         return Banner("✗ ALL FAIL", f"None of the {counted(len(trials), 'point')} passes.", "fail")
@@ -129,7 +129,7 @@ def _tightest_first(trials: Sequence[Trial]) -> list[str]:
     return sorted(least, key=least.__getitem__)
 
 
-def _table(ranges: Sequence[Range], trials: Sequence[Trial]) -> Table:
+def _table(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Table:
     names = _tightest_first(trials)
     shown = [
         n
@@ -158,7 +158,7 @@ def _margins(trials: Sequence[Trial], name: str) -> list[tuple[int, Reading]]:
     return [(index, each) for index, each in found if each and each.margin is not None]
 
 
-def _plot(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Canvas:
+def _plot(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Canvas:
     (swept,), known = ranges, _margins(trials, name)
     top, floor, canvas = 26, 186, Canvas(254)
     y = Axis.around([0.0, *(each.margin or 0.0 for _, each in known)], floor, top)
@@ -195,7 +195,7 @@ def _plot(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Canvas
     return canvas
 
 
-def _map(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Canvas:
+def _map(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Canvas:
     """The first key runs across, and the second down."""
     across, down = ranges
     row = min(22.0, 440 / len(down.values))
@@ -223,7 +223,7 @@ def _map(name: str, ranges: Sequence[Range], trials: Sequence[Trial]) -> Canvas:
     return canvas
 
 
-def _name_columns(canvas: Canvas, swept: Range, middles: Sequence[float], floor: float) -> None:
+def _name_columns(canvas: Canvas, swept: SweptKey, middles: Sequence[float], floor: float) -> None:
     pitch = WIDTH / len(middles) if len(middles) < 2 else abs(middles[1] - middles[0])
     every = int(min(140, max(map(text_width, swept.values)) + 8) // pitch) + 1
     for x, value in list(zip(middles, swept.values, strict=True))[::every]:

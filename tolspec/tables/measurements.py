@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from itertools import islice, repeat
 from pathlib import Path
 
+from tolspec.design import Measurements
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError, did_you_mean
 from tolspec.spec.notation import Quantity, parse_quantity
@@ -65,15 +66,6 @@ class Selection:
     """For each header, the labels of the rows to read."""
     unit: str | None = None
     """The header of a column of units, or the unit itself."""
-
-
-@dataclass(frozen=True)
-class Measurements:
-    values: tuple[float, ...]
-    subgroups: tuple[str, ...] | None
-    unit: str | None
-    left_out: str = ""
-    """Names the rows that were taken for no readings, unless their labels say so plainly."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _CAUTION = 0.85  # of the allowed rate: what a model aims for, so that its answe
 _FAR = 8  # sigmas
 
 
-class Change(NamedTuple):
+class Stepwise(NamedTuple):
     """One kind of change, in steps."""
 
     steps: int
@@ -79,7 +79,7 @@ class Goal:
         first = self.first + remedy if self.first else remedy
         return replace(self, design=self.design.edited(remedy.edits), first=first)
 
-    def least(self, change: Change) -> Remedy | None:
+    def least(self, change: Stepwise) -> Remedy | None:
         """The fewest steps that mend the requirement."""
         taken = fewest(change.steps, lambda steps: self._is_enough(change.remedy(steps)))
         if taken is None:

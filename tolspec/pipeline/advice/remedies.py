@@ -12,7 +12,7 @@ from tolspec.design import Edit
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import MINUS, amount, decimals_to_show, fixed, listing, number, with_unit
 from tolspec.model.stack import Stack, Term
-from tolspec.pipeline.advice.goal import Change, Goal, fewest
+from tolspec.pipeline.advice.goal import Goal, Stepwise, fewest
 from tolspec.pipeline.editing import Editable, typed
 from tolspec.pipeline.result import Remedy
 from tolspec.spec import units
@@ -66,7 +66,7 @@ def _travel(goal: Goal) -> float:
     return (requirement.min + requirement.max - min(centres) - max(centres)) / 2
 
 
-def _moves(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Iterator[tuple[_Part, Change]]:
+def _moves(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Iterator[tuple[_Part, Stepwise]]:
     """First what nothing else depends on; no standard size; single parts; most leverage."""
 
     def reluctance(part: _Part) -> tuple[object, ...]:
@@ -86,7 +86,7 @@ def _is_movable(part: _Part) -> bool:
     return bool(part.term.sensitivity) and not (is_deviation or is_given)
 
 
-def _move(goal: Goal, part: _Part) -> Change:
+def _move(goal: Goal, part: _Part) -> Stepwise:
     term, dimension, size = part.term, part.dimension, part.written.size
     farthest = _travel(goal) / (term.count * term.sensitivity)
     reach = abs(farthest)
@@ -120,7 +120,7 @@ def _move(goal: Goal, part: _Part) -> Change:
             f"{verbs[change > 0]} {term.name} by {by} (to {to})", part.written.moved(change)
         )
 
-    return Change(round(reach / abs(step)), moved)
+    return Stepwise(round(reach / abs(step)), moved)
 
 
 def finer_processes(goal: Goal) -> Iterator[Remedy | None]:
@@ -167,7 +167,7 @@ def _width(part: _Part) -> float:
 
 def _steps_down(
     now: float, unit_size: float, remedy: Callable[[float, str], Remedy], floor: float = 0.0
-) -> Change:
+) -> Stepwise:
     """From just below `now` towards `floor`, in steps that show two digits of it as written."""
     decimals = decimals_to_show(now / unit_size, 2)
     step = 10.0**-decimals
@@ -177,10 +177,10 @@ def _steps_down(
         written = (start - steps) * step
         return remedy(written * unit_size, fixed(written, decimals))
 
-    return Change(start - max(1, math.ceil(floor / unit_size / step)), at)
+    return Stepwise(start - max(1, math.ceil(floor / unit_size / step)), at)
 
 
-def _finer(part: _Part) -> Change:
+def _finer(part: _Part) -> Stepwise:
     def by_sigma(sigma: float, text: str) -> Remedy:
         limit, example = (
             with_unit(text, part.written.size.bare),
@@ -192,7 +192,7 @@ def _finer(part: _Part) -> Change:
     return _steps_down(part.dimension.as_made.sigma, part.written.per_written, by_sigma)
 
 
-def _tighter(part: _Part) -> Change:
+def _tighter(part: _Part) -> Stepwise:
     verb = "buy" if part.dimension.kind is Kind.FIXED else "tighten"
 
     def to(width: float, text: str) -> Remedy:
@@ -202,7 +202,7 @@ def _tighter(part: _Part) -> Change:
     return _steps_down(_width(part), part.written.per_written, to)
 
 
-def _all_tighter(parts: list[_Part]) -> Change:
+def _all_tighter(parts: list[_Part]) -> Stepwise:
     def by(percent: int) -> Remedy:
         each = []
         for part in parts:
@@ -221,7 +221,7 @@ def _all_tighter(parts: list[_Part]) -> Change:
         words = listing([remedy.text for remedy in each], len(each))
         return replace(reduce(add, each), text=f"tighten by {percent}% each: {words}")
 
-    return Change(95, by)
+    return Stepwise(95, by)
 
 
 def _narrowed(part: _Part, width: float, text: str) -> Remedy:

@@ -186,7 +186,9 @@ def _tolerance(tolerance: float | Zone | FitClass | GeneralClass) -> str:
         case Zone(low, high) if low == high != 0:  # an exact size, away from its nominal
             return f"{{upper: {_number(high)}, lower: {_number(low)}}}"
         case Zone(low, high) if _number(low) != _number(-high):
-            return "/".join("+" * (value > 0) + _number(value) for value in (high, low))
+            return "/".join(
+                f"+{_number(value)}" if value > 0 else _number(value) for value in (high, low)
+            )
         case Zone(_, high):
             return _number(high)
     return _number(tolerance)
