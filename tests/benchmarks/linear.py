@@ -1,4 +1,4 @@
-"""Start-up against importing NumPy, a sweep against one run, and growth from 200 to 2,000 dimensions.
+"""Start-up against importing NumPy, a sweep against one run, and growth with the dimensions.
 
 Run it as `python tests/benchmarks/linear.py`. It exits 1 when a target is missed.
 """
