@@ -19,6 +19,7 @@ ORDER = [
         "model",
         "design",
         "tables",
+        "cad",
         "document",
     ),
     *("analysis", "allocation", "reading", "compiler", "pipeline", "report", "batch", "api", "cli"),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.model.dimension import Exported
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -34,7 +35,12 @@ U = TypeVar("U")
 ZONES = (
     *("position", "profile", "runout", "concentricity"),
     *("flatness", "parallelism", "perpendicularity", "angularity"),
+    *("symmetry", "straightness", "circularity", "cylindricity"),
 )
+LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
+VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")  # to allocate a tolerance from
+
+Caution = tuple[str, str]  # a warning's code and message
 
 _FINE_UNITS = ("um", "nm", "mil", "mrad")
 
@@ -106,6 +112,8 @@ class Size:
     shift: Stated[tuple[Name, Name]] | None = None  # the hole and its fastener
     bonus: Stated[tuple[str, Name]] | None = None  # mmc or lmc, and the feature
     feature: Name | None = None  # hole or pin
+    exported: Exported | None = None  # the callout of a CAD model that it is taken from
+    cautions: tuple[Caution, ...] = ()
 
     def with_callout(self, stated: Stated[Callout]) -> "Size":
         """Whatever the callout leaves out stays as it is: the unit, the Ø, the tolerance."""
@@ -152,6 +160,7 @@ class Measurements(NamedTuple):
     subgroups: tuple[str, ...] | None
     unit: str | None
     left_out: str = ""  # the rows that were taken for no readings, unless their labels say so
+    cautions: tuple[Caution, ...] = ()
 
 
 class CostDesign(NamedTuple):

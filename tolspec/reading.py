@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from tolspec.allocation.registry import allocation_options, allocation_schema
 from tolspec.design import (
+    LIMIT_KEYS,
+    VARIABLE_KEYS,
     ZONES,
     Amount,
     CostDesign,
@@ -59,9 +61,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
-_VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")
-_DIMENSION_RIVALS = (_LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades"))
+_RESULTS_SUFFIXES = (".qif", ".xml", ".dfq", ".stp", ".step")
+_DIMENSION_RIVALS = (LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades"))
 _MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
 _SOURCES = ("loop", "response", *_MEASURES)
 _REQUIREMENT_RIVALS = (_SOURCES, ("tolerance", "min"), ("tolerance", "max"))
@@ -177,7 +178,7 @@ class Reader:
         if size is None:
             return None
         # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
-        for key in filter(node.get, _LIMIT_KEYS if size.tolerance else ()):
+        for key in filter(node.get, LIMIT_KEYS if size.tolerance else ()):
             if key != "tolerance" or node[key].document.name != overrides.SOURCE:
                 message, fix = (
                     "the nominal already holds a tolerance",
@@ -208,7 +209,7 @@ class Reader:
         tolerance: Stated[Tolerance] | None,
     ) -> Size:
         if "nominal" in node:
-            has_more = any(key in node for key in (*_LIMIT_KEYS, *_VARIABLE_KEYS))
+            has_more = any(key in node for key in (*LIMIT_KEYS, *VARIABLE_KEYS))
             size = self.called_out(node["nominal"], blank, has_more)
         elif limits:
             size = _written_in(limits.value[0].unit or limits.value[1].unit or blank.bare, blank)

@@ -8,6 +8,7 @@ from tolspec.cli.diff import diff
 from tolspec.cli.import_table import import_table
 from tolspec.cli.init import init
 from tolspec.cli.plan import plan
+from tolspec.cli.pmi import pmi
 from tolspec.cli.reference import fit, processes, schema
 from tolspec.cli.run import run
 from tolspec.cli.trying import centre, sweep
@@ -24,6 +25,7 @@ app = typer.Typer(
 )
 for command in (run, validate, plan, diff, sweep, centre, init, upgrade, fit, processes, schema):
     app.command()(command)
+app.command()(pmi)
 app.command("import")(import_table)
 
 

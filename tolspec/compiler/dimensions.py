@@ -78,6 +78,7 @@ def _lower(stated: DimensionDesign, design: Design) -> Dimension:
         part=stated.part,
         note=stated.note,
         included=stated.included,
+        exported=stated.size.exported,
         keys=stated.entry.value,
         typed=as_typed(stated, stated.size, design),
         place=stated.name.place,

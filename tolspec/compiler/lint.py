@@ -16,6 +16,7 @@ _PROCESS_KEYS = ("process", "sigma", "mean", "cp", "cpk", "distribution", "k", "
 def lint(assembly: Assembly, design: Design) -> Iterator[Notice]:
     for dimension in assembly.relevant:
         yield from _on_dimension(dimension, is_used=dimension.name in assembly.used)
+        yield from _on_files(dimension, design)
     for stack in assembly.stacks.values():
         yield from _on_stack(stack, assembly)
         yield from _on_zones(stack)
@@ -35,6 +36,14 @@ def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
     for candidates, why in _ignored_keys(dimension):
         if keys := [f'"{key}"' for key in candidates if key in dimension.origin.keys]:
             yield Notice("ignored-key", f"{name} {why}, so tolspec ignores {listing(keys)}", place)
+
+
+def _on_files(dimension: Dimension, design: Design) -> Iterator[Notice]:
+    """What the readers of its model and of its measurements have found doubtful."""
+    if (stated := design.dimensions.get(dimension.name)) and stated.size:
+        data = stated.process.data
+        for code, message in (*stated.size.cautions, *(data.value.cautions if data else ())):
+            yield Notice(code, f"{dimension.name}: {message}", dimension.origin.place)
 
 
 def _ignored_keys(dimension: Dimension) -> Iterator[tuple[tuple[str, ...], str]]:

@@ -6,15 +6,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tolspec.compiler.scale import Scale, working_unit
-from tolspec.design import Design, DimensionDesign, GeneralTolerance, Name, Size, Stated
+from tolspec.design import (
+    VARIABLE_KEYS,
+    Design,
+    DimensionDesign,
+    GeneralTolerance,
+    Name,
+    Size,
+    Stated,
+)
 from tolspec.model.dimension import Dimension, Kind, Marking, Typed
 from tolspec.model.figures import amount, counted, fixed, number, with_unit
 from tolspec.spec import overrides, units
 from tolspec.spec.diagnostics import InputError, printable
 from tolspec.spec.notation import Accuracy, Deviations, FitClass, Quantity, Tolerance
 from tolspec.standards import iso286, iso2768
-
-_VARIABLE_KEYS = frozenset(("process", "sigma", "data", "cost", "grades"))
 
 
 class Drawn(NamedTuple):
@@ -35,7 +41,7 @@ def lower_size(stated: DimensionDesign, size: Size, design: Design) -> Drawn:
             nominal = sum(map(scale.position, size.limits.value)) / 2
     marking = Marking(prefix=size.prefix, places=size.places)
     drawn = _with_limits(Drawn(scale._replace(nominal=nominal), nominal, None, marking), size)
-    if not (drawn.deviations or stated.is_flawed or _VARIABLE_KEYS & stated.entry.value):
+    if not (drawn.deviations or stated.is_flawed or stated.entry.value.intersection(VARIABLE_KEYS)):
         drawn = _with_general_tolerance(drawn, stated, size, design)
     return _with_feature(drawn, size.feature)
 

@@ -97,6 +97,17 @@ class Typed(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Exported:
+    """A callout of a CAD model, as it reads there."""
+
+    name: str
+    kind: str
+    nominal: str
+    tolerance: str  # or the frame
+    unit: str
+
+
+@dataclass(frozen=True)
 class Origin:
     """What the spec says of a dimension beyond its figures, for reports and messages."""
 
@@ -106,6 +117,7 @@ class Origin:
     part: str = ""
     note: str = ""
     included: bool = False
+    exported: Exported | None = None
     keys: frozenset[str] = field(default=frozenset(), compare=False)  # those that the user wrote
     typed: Typed | None = field(default=None, compare=False)  # None for what tolspec derives
     place: Place = field(default=Place(""), compare=False)

@@ -55,8 +55,8 @@ def blocks(comparison: Comparison, most_rows: int) -> Iterator[Block]:
     yield from (Paragraph(_clipped(each, _LONGEST_LINE)) for each in _remarks(comparison))
     if comparison.outcomes:
         yield _outcomes(comparison, most_rows)
-    if comparison.changes:
-        yield _changes(comparison.changes, most_rows)
+    if edits := [each for each in comparison.changes if each.subject != "cad"]:
+        yield _changes(edits, most_rows)
     if comparison.moves:
         yield _moves(comparison.moves, most_rows)
     if comparison.new and comparison.costs != (None, None):
@@ -241,6 +241,8 @@ def _cost(old: float | None, new: float | None) -> str:
 
 
 def _cautions(comparison: Comparison) -> Iterator[tuple[str, Sequence[str]]]:
+    exports = (each for each in comparison.changes if each.subject == "cad")
+    yield "Changed in CAD", [*dict.fromkeys(f"{c.name}: {c.old} to {c.new}" for c in exports)]
     outcomes = {each.name: each for each in comparison.outcomes}
     loosened = []
     for change in (each for each in comparison.changes if each.loosens):

@@ -5,11 +5,12 @@ An aspect that does not apply is empty. Computed numbers are written to so many 
 
 import math
 from dataclasses import fields
+from itertools import compress
 
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import AllocationOptions, Assembly
 from tolspec.model.costs import CostModel, Grade
-from tolspec.model.dimension import Dimension, Kind, Limits, Marking
+from tolspec.model.dimension import Dimension, Exported, Kind, Limits, Marking
 from tolspec.model.figures import number, with_unit
 from tolspec.model.requirement import Requirement
 from tolspec.model.shape import Shape
@@ -63,6 +64,19 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         "part": dimension.origin.part,
         "note": dimension.origin.note,
     }
+
+
+def of_exports(old: Exported | None, new: Exported | None) -> tuple[str, str, str] | None:
+    """The name of a callout that a new export has changed, and how it reads before and after."""
+    if old is None or new is None or old.name != new.name or old == new:
+        return None
+    has_new_unit = old.unit != new.unit
+    shown = old.kind != new.kind, has_new_unit or old.nominal != new.nominal, True, has_new_unit
+    was, now = (
+        " ".join(filter(None, compress((e.kind, e.nominal, e.tolerance, e.unit), shown)))
+        for e in (old, new)
+    )
+    return new.name, was or "no tolerance", now or "no tolerance"
 
 
 def of_requirement(requirement: Requirement, digits: int) -> Aspects:

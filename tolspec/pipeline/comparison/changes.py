@@ -21,7 +21,7 @@ from tolspec.spec.diagnostics import InputError
 
 Item = TypeVar("Item")
 Subject = Literal[
-    "dimension", "requirement", "correlation", "definition", "allocation", "simulation", "spec"
+    "dimension", "requirement", "correlation", "definition", "allocation", "simulation", "spec", "cad"
 ]
 
 ADDED, REMOVED = "added", "removed"
@@ -93,6 +93,8 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
         if before and after:
             for aspect, was, now in differences(aspects.of_dimension, before, after):
                 yield Change("dimension", name, aspect, was, now, reached(name, aspect))
+            if exports := aspects.of_exports(before.origin.exported, after.origin.exported):
+                yield Change("cad", exports[0], name, *exports[1:])
         else:
             was, now = (aspects.dimension_in_brief(d) if d else "" for d in (before, after))
             yield Change("dimension", name, ADDED if after else REMOVED, was, now, (*users[name],))

@@ -1,0 +1,130 @@
+"""A dimension's size, from the callout that its `cad` key names."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from tolspec.cad.pmi import Callout, Dimension, Model, Tolerance, amount, described, shown
+from tolspec.design import ZONES, Size, Stated, Zone
+from tolspec.model.dimension import Exported
+from tolspec.spec import units
+from tolspec.spec.diagnostics import InputError
+from tolspec.spec.notation import Deviations, FitClass, Quantity
+
+_CHARACTERISTICS = {"coaxiality": "concentricity"}
+_BONUS = {"M": "mmc", "L": "lmc"}
+# These say where or how a callout is checked, and leave what it adds to a stack as it is.
+_HARMLESS = {"S", "ST", "statistical", "all around", "all over", "SEP REQT", "controlled radius"}
+_HARMLESS |= {"oriented", "basic", "reference", "MAX", "MIN", "set", "U", *_BONUS}
+_WORTH_SAYING = 0.02  # of the tolerance, between a nominal as stored and as shown
+
+
+def usable(model: Model, callout: Callout, unit: str = "") -> Callout:
+    """With the unit that the user says its numbers are really in."""
+    if callout.flaw:
+        raise InputError(f'"{callout.name}" in "{model.file}" cannot be used: {callout.flaw}')
+    if callout.words[0] == "no value":
+        fix = "give it one in the model, or write the dimension in the spec"
+        raise InputError(f'"{callout.name}" in "{model.file}" has no value or tolerance', fix)
+    if not (unit or callout.unit):
+        raise InputError(
+            f'"{model.file}" states no unit for "{callout.name}"', 'give "unit" under "cad"'
+        )
+    unit = units.canonical(unit) or callout.unit or ""
+    if callout.unit not in (None, unit) and not units.are_convertible(unit, callout.unit or ""):
+        raise InputError(f'"{callout.name}" is in {callout.unit}, and cannot be meant in {unit}')
+    return replace(callout, unit=unit)
+
+
+def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
+    """Numbers beside it in the spec stay in the spec's unit, whatever the export's is."""
+    unit = callout.unit or ""
+    if blank.declared is None and not (units.is_length(unit) and units.is_length(blank.unit)):
+        own = "deg" if units.is_angle(unit) else unit
+        blank = replace(blank, unit=own, bare=own)
+
+    def stated(value: float, decimals: int | None = None) -> Stated[Quantity]:
+        return Stated(Quantity(value, unit, decimals), amount(value, unit), at.passage)
+
+    def deviations(upper: float, lower: float) -> Stated[Deviations]:
+        return at.holding(Deviations(Quantity(upper, unit), Quantity(lower, unit)))
+
+    if isinstance(callout, Tolerance):
+        width = callout.zone or 0.0
+        if callout.outside is not None:
+            return replace(blank, tolerance=deviations(callout.outside, callout.outside - width))
+        return replace(
+            blank, zone=Zone(characteristic(callout), stated(width), bool(callout.shape))
+        )
+    size = replace(
+        blank,
+        nominal=stated(callout.nominal or 0.0, callout.decimals),
+        prefix=callout.prefix.removeprefix("S"),
+    )
+    if callout.fit:
+        return replace(size, tolerance=at.holding(FitClass(callout.fit)))
+    return replace(size, tolerance=callout.deviations and deviations(*callout.deviations))
+
+
+def characteristic(tolerance: Tolerance) -> str:
+    """The key that a spec would give its zone under."""
+    word = _CHARACTERISTICS.get(tolerance.kind, tolerance.kind.rpartition(" ")[2])
+    if word not in ZONES:
+        message = f'"{tolerance.name}" is a {tolerance.kind} tolerance, which a stack cannot use'
+        raise InputError(message, "write the dimension in the spec")
+    return word
+
+
+def check_untoleranced(callout: Dimension, *, is_allocated: bool, has_general: bool) -> None:
+    """For a size to which neither the model nor the spec gives limits."""
+    what = f'"{callout.name}", {described(callout)},'
+    if callout.lower is not None or callout.upper is not None:
+        fix = 'add "limits" with both, since a stack needs a whole tolerance'
+        raise InputError(f"{what} has only one limit", fix)
+    if "basic" in callout.modifiers and not is_allocated:
+        fix = 'add the zone that holds it, as in "position: 0.2", or "tolerance: 0" if that is another dimension'
+        raise InputError(f"{what} is basic, and has no tolerance of its own", fix)
+    if "reference" in callout.modifiers and not is_allocated:
+        fix = 'use the dimensions that it follows from, or add a "tolerance"'
+        raise InputError(f"{what} is only for reference, and has no tolerance", fix)
+    if not (is_allocated or has_general):
+        fix = 'give it one in the model, or add a "tolerance", or a "process" to allocate one from'
+        raise InputError(f"{what} has no tolerance", fix)
+
+
+def exported(callout: Callout) -> Exported:
+    name = f"{callout.name} ({callout.which})" if callout.which else callout.name
+    return Exported(name, callout.kind, *callout.words, callout.unit or "")
+
+
+def cautions(callout: Callout, keys: Collection[str]) -> Iterator[tuple[str, str]]:
+    """What the callout says, and a dimension with these keys leaves out."""
+    found = list(callout.remarks)
+    if others := [each for each in callout.modifiers if each not in _HARMLESS]:
+        found.append(f"the stack takes no account of its {' and '.join(f'({m})' for m in others)}")
+    found += _on_zone(callout, keys) if isinstance(callout, Tolerance) else _on_size(callout)
+    return (("cad-callout", f'"{callout.name}", {described(callout)}: {each}') for each in found)
+
+
+def _on_zone(callout: Tolerance, keys: Collection[str]) -> Iterator[str]:
+    for letter, key in _BONUS.items():
+        if letter in callout.modifiers and key not in keys:
+            yield f'its bonus is not counted; add "{key}" with the dimension that is its size'
+        elif key in keys and letter not in callout.modifiers:
+            yield f'the spec counts a bonus with "{key}", but the model has no ({letter})'
+    if any("(M)" in each or "(L)" in each for each in callout.datums):
+        yield 'its datum shift is not part of this dimension; the loop needs a "shift" for that'
+    if callout.segment > 1:
+        yield "this lower segment of a composite frame does not locate the features"
+    if callout.outside is not None:
+        inside = shown(callout.outside - (callout.zone or 0.0))
+        yield (
+            f"it lies from {inside} to {shown(callout.outside)}, positive out of the material; "
+            "check its sign in the loop"
+        )
+
+
+def _on_size(callout: Dimension) -> Iterator[str]:
+    if callout.decimals is not None and callout.nominal is not None and callout.deviations:
+        seen, (upper, lower) = round(callout.nominal, callout.decimals), callout.deviations
+        if abs(seen - callout.nominal) > _WORTH_SAYING * (upper - lower):
+            yield f"the stack uses the model's {shown(callout.nominal)}, which the callout shows to {callout.decimals} decimals"

@@ -1,0 +1,164 @@
+"""Reads a Q-DAS file (.dfq), in the ASCII transfer format that AQDEF builds on.
+
+A line is a key and its content, as in `K2002/3 Bore`, where /3 is the characteristic and /0 means
+all of them. Without a number, a line holds the content for each characteristic in turn. A line
+without a key holds one measurement of each. The keys and the order of a measurement's fields were
+checked against the aqdef-tools library.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from tolspec.cad.pmi import Dimension, Model, NotUnderstood, Reading, Unread, as_designed, in_order
+from tolspec.spec import units
+from tolspec.spec.diagnostics import InputError
+
+_KEY = re.compile(r"K(\d{4}|10[01])((?:/\d{1,9}){0,2})(?:[ \t]+(.*))?", re.A | re.I)
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.A)
+# The two separators are control characters; text that has been through a DOS editor shows them so.
+_SEPARATORS = str.maketrans("☼¤¶", "\x0f\x0f\x14")
+_NEXT_CHARACTERISTIC, _NEXT_FIELD = "\x0f", "\x14"
+
+_VALUE, _ATTRIBUTE, _COUNT = 1, 2, 100
+_PART_NUMBER, _NUMBERED, _DESCRIPTION, _TYPE, _DECIMALS = 1001, 2001, 2002, 2004, 2022
+_NOMINAL, _LIMITS, _ALLOWANCES, _UNIT = 2101, (2110, 2111), (2112, 2113), 2142
+_FILLERS = ("255", "256")  # attributes of a field that only keeps its place in a line
+
+
+@dataclass
+class _Value:
+    text: str
+    line: int
+    attribute: str = ""
+
+
+class _File:
+    def __init__(self, name: str) -> None:
+        self.name, self.part, self.count = name, "", ""
+        self.keys: dict[int, dict[int, str]] = defaultdict(dict)
+        self.values: dict[int, list[_Value]] = defaultdict(list)
+        self.parts: dict[int, str] = {}
+        self.first_of_part = 1
+        self.is_new_part = False
+
+    def damaged(self, line: int, what: str) -> InputError:
+        return InputError(f'"{self.name}" is damaged at line {line}: {what}', "export it again")
+
+    def read(self, text: str, line: int) -> None:
+        if not (found := _KEY.fullmatch(text.strip(" \t"))):
+            if text.lstrip()[0] in "Kk":
+                raise self.damaged(line, "this is no key such as K2002/1")
+            self.read_values(text.translate(_SEPARATORS), line)
+            return
+        key, content = int(found[1]), found[3] or ""
+        index, *nth = [int(each) for each in found[2].split("/")[1:]] or [-1]
+        if key == _COUNT:
+            self.count = content.strip()
+        elif 1000 <= key < 2000:
+            self.is_new_part = True
+            self.part = content.strip() if key == _PART_NUMBER else self.part
+        elif key in (_VALUE, _ATTRIBUTE) or 2000 <= key < 3000:
+            listed = content.replace("☼", _NEXT_CHARACTERISTIC).split(_NEXT_CHARACTERISTIC)
+            for n, each in enumerate(listed, 1) if index < 0 else [(index, content)]:
+                self.note(key, n, nth[0] if nth else 0, each.strip(), line)
+
+    def note(self, key: int, index: int, nth: int, content: str, line: int) -> None:
+        if key == _VALUE:
+            if index == 0 or nth not in (0, len(self.values[index]) + 1):
+                raise self.damaged(line, "this value is of no characteristic, or out of its turn")
+            self.add_value(index, content, line)
+        elif key == _ATTRIBUTE:
+            for values in [self.values[index]] if index else self.values.values():
+                if not 0 <= nth <= len(values) or not values:
+                    raise self.damaged(line, "this attribute is of no value")
+                values[nth - 1].attribute = content
+        elif content:
+            if index and index not in self.parts:
+                self.first_of_part = index if self.is_new_part else self.first_of_part
+                self.parts[index], self.is_new_part = self.part, False
+            if key in _READ and self.keys[index].setdefault(key, content) != content:
+                raise self.damaged(line, f"characteristic {index} has K{key} already")
+
+    def read_values(self, text: str, line: int) -> None:
+        portions = text.strip(" \t").removesuffix(_NEXT_CHARACTERISTIC).split(_NEXT_CHARACTERISTIC)
+        # After each part's description may come lines of only that part's characteristics.
+        own = (
+            sum(index >= self.first_of_part for index in self.parts)
+            if self.first_of_part > 1
+            else 0
+        )
+        has_earlier = any(self.values.get(n) for n in range(1, min(self.first_of_part, 1000)))
+        if own and has_earlier and len(portions) <= own:
+            first = self.first_of_part
+        elif own and len(portions) < len(self.parts):
+            raise self.damaged(line, "nothing says which part these values are of")
+        else:
+            first = 1
+        for index, portion in enumerate(portions, first):
+            self.add_value(index, portion, line)
+
+    def add_value(self, index: int, portion: str, line: int) -> None:
+        value, attribute, *_ = [*portion.split(_NEXT_FIELD, 2), ""]
+        self.values[index].append(_Value(value.strip(), line, attribute.strip()))
+
+
+_READ = {_NUMBERED, _DESCRIPTION, _TYPE, _DECIMALS, _NOMINAL, *_LIMITS, *_ALLOWANCES, _UNIT}
+
+
+def read_qdas(text: str, name: str) -> Model:
+    file = _File(name)
+    for line, each in enumerate(text.rstrip("\x1a").split("\n"), 1):
+        if each.strip(" \t"):
+            file.read(each, line)
+    for index, values in file.values.items():
+        if values and index not in file.parts:
+            raise file.damaged(values[0].line, f"there is no characteristic {index} for this value")
+    if file.count.isdecimal() and len(file.count) < 9 and int(file.count) > len(file.parts):
+        message = f"it has {len(file.parts)} of the {file.count} characteristics that K0100 counts"
+        raise InputError(f'"{name}" is cut short: {message}', "export it again, or copy it again")
+    dimensions, unread = [], []
+    has_parts = len(set(file.parts.values())) > 1
+    for index, part in file.parts.items():
+        keys = file.keys[0] | file.keys[index]
+        names = [keys[key] for key in (_DESCRIPTION, _NUMBERED) if key in keys] or [str(index)]
+        aliases = (*names[1:], *(f"{part}/{each}" for each in names if has_parts))
+        item = Dimension(names[0], "characteristic", aliases=aliases)
+        if keys.get(_TYPE, "0") != "0":
+            unread.append(Unread(names[0], "it is counted or graded, and not measured"))
+            continue
+        try:
+            item = _limited(_measured(item, keys, file.values[index]), keys)
+        except NotUnderstood as error:
+            item = replace(item, flaw=error.message)
+        dimensions.append(item)
+    return Model(name, "Q-DAS", in_order(dimensions), unread=tuple(unread))
+
+
+def _measured(item: Dimension, keys: dict[int, str], values: list[_Value]) -> Dimension:
+    """Any attribute but 0 is taken to say that a value is not to be used."""
+    readings = (
+        Reading(_number(v.text, f"line {v.line}") if v.attribute in ("", "0") else None, part)
+        for part, v in enumerate(values, 1)
+        if v.text and v.attribute not in _FILLERS
+    )
+    unit = units.canonical(keys.get(_UNIT, "").strip("[]"))
+    return replace(
+        item, unit={"grad": "deg"}.get(unit.lower(), unit) or None, readings=(*readings,)
+    )
+
+
+def _limited(item: Dimension, keys: dict[int, str]) -> Dimension:
+    def stated(key: int) -> float | None:
+        return as_designed(_number(keys[key], f"K{key}")) if key in keys else None
+
+    item = replace(item, nominal=stated(_NOMINAL))
+    if keys.keys().isdisjoint(_LIMITS) and not keys.keys().isdisjoint(_ALLOWANCES):
+        return item.deviating(*map(stated, _ALLOWANCES))
+    return item.between(*map(stated, _LIMITS))
+
+
+def _number(text: str, where: str) -> float:
+    if not _NUMBER.fullmatch(text) or abs(value := float(text.replace(",", "."))) > 1e12:
+        raise NotUnderstood(f'{where} has "{text[:30]}" in place of a number')
+    return value
