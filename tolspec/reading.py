@@ -57,6 +57,7 @@ from tolspec.spec.notation import (
 from tolspec.spec.schema import check_key
 
 if TYPE_CHECKING:
+    from tolspec.cad.references import Models
     from tolspec.reading_parts import PartsReader
 
 T = TypeVar("T")
@@ -120,6 +121,12 @@ class Reader:
 
         return PartsReader(self)
 
+    @cached_property
+    def models(self) -> "Models":
+        from tolspec.cad.references import Models
+
+        return Models(self.spec)
+
     def read(self, node: Node | None, parse: Callable[..., T], *more: object) -> Stated[T] | None:
         """None for a node that is missing or has a mistake."""
         if node is not None and node.is_sound:
@@ -168,13 +175,18 @@ class Reader:
         node = entry.node
         tolerance = self.read(node.get("tolerance"), _tolerance, declared)
         limits = self.read(node.get("limits"), _pair, declared)
-        source = next((node[key] for key in ("nominal", "limits") if key in node), node)
+        source = next((node[key] for key in ("cad", "nominal", "limits") if key in node), node)
         if not source.is_sound or ("unit" in node and declared is None):
             return None
         default = units.canonical(entry.units or self.lengths) if declared is None else declared
         size = None
         with self.mistakes.reading(source):
-            size = self.nominal_size(node, Size(default, default, declared), limits, tolerance)
+            blank = Size(default, default, declared)
+            size = (
+                self.models.size(entry, blank)
+                if "cad" in node
+                else self.nominal_size(node, blank, limits, tolerance)
+            )
         if size is None:
             return None
         # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
@@ -191,7 +203,7 @@ class Reader:
             size,
             tolerance=tolerance or size.tolerance,
             limits=limits,
-            zone=self.zone(characteristic, node[characteristic]) if characteristic else None,
+            zone=self.zone(characteristic, node[characteristic]) if characteristic else size.zone,
             shift=self.read(
                 node.get("shift"), lambda n: (name_of(n["hole"]), name_of(n["fastener"]))
             ),
@@ -334,6 +346,8 @@ class Reader:
             unit=data.words("unit") or None,
         )
         path = entry.folder / data["file"].text.replace("\\", "/")
+        if path.suffix.lower() in _RESULTS_SUFFIXES:
+            return self.models.measurements(entry, selection)
         return read_measurements(path, selection, self.spec.inputs.read)
 
     def requirement(self, name: Node, node: Node) -> RequirementDesign:

@@ -81,7 +81,7 @@ def check_untoleranced(callout: Dimension, *, is_allocated: bool, has_general: b
         fix = 'add "limits" with both, since a stack needs a whole tolerance'
         raise InputError(f"{what} has only one limit", fix)
     if "basic" in callout.modifiers and not is_allocated:
-        fix = 'add the zone that holds it, as in "position: 0.2", or "tolerance: 0" if that is another dimension'
+        fix = 'add its zone, as in "position: 0.2"; or "tolerance: 0" if the loop has that already'
         raise InputError(f"{what} is basic, and has no tolerance of its own", fix)
     if "reference" in callout.modifiers and not is_allocated:
         fix = 'use the dimensions that it follows from, or add a "tolerance"'
@@ -127,4 +127,4 @@ def _on_size(callout: Dimension) -> Iterator[str]:
     if callout.decimals is not None and callout.nominal is not None and callout.deviations:
         seen, (upper, lower) = round(callout.nominal, callout.decimals), callout.deviations
         if abs(seen - callout.nominal) > _WORTH_SAYING * (upper - lower):
-            yield f"the stack uses the model's {shown(callout.nominal)}, which the callout shows to {callout.decimals} decimals"
+            yield f"the callout shows {shown(seen)}, but the stack uses the model's own nominal"

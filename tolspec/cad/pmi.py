@@ -322,10 +322,10 @@ def fit_class(*fields: str) -> str:
     letters, grades = (set(re.findall(kind, text)) for kind in ("[A-Za-z]+", r"\d+"))
     if len(letters) != 1 or len(grades) != 1 or len(sides) > 1:
         raise NotUnderstood(f'its class "{text}" is not one letter and one grade')
-    letter = letters.pop()
+    letter, grade = str(letters.pop()), str(grades.pop())
     if letter.islower() and "hole" in sides:
         raise NotUnderstood(f"its class \"{text}\" is a shaft's, but is said to be a hole's")
-    return (letter.lower() if "shaft" in sides else letter) + grades.pop()
+    return (letter.lower() if "shaft" in sides else letter) + grade
 
 
 def as_designed(value: float) -> float:

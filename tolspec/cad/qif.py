@@ -225,7 +225,7 @@ def _datums(home: Document, frame: Element) -> tuple[str, ...]:
         letter = text_of(home.follow(simple.find("DatumDefinitionId"))[1], "DatumLabel")
         return letter + "".join(f"({each})" for each in _modifiers(simple))
 
-    ranked = []
+    ranked: list[tuple[int, str]] = []
     for datum in frame.iterfind("Datums/Datum"):
         rank = text_of(datum, "Precedence/PrecedenceEnum")
         text = "-".join(map(label, datum.iter("SimpleDatum")))

@@ -13,7 +13,7 @@ def pmi(
     file: Annotated[Path, typer.Argument(help="A STEP AP242, QIF or Q-DAS file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """List the sizes, tolerances and datums of a model, or the characteristics of a results file."""
+    """List a model's sizes, tolerances and datums, or a results file's characteristics."""
     from tolspec.cad import listing
     from tolspec.cad.files import read_model
 

@@ -21,7 +21,14 @@ from tolspec.spec.diagnostics import InputError
 
 Item = TypeVar("Item")
 Subject = Literal[
-    "dimension", "requirement", "correlation", "definition", "allocation", "simulation", "spec", "cad"
+    "dimension",
+    "requirement",
+    "correlation",
+    "definition",
+    "allocation",
+    "simulation",
+    "spec",
+    "cad",
 ]
 
 ADDED, REMOVED = "added", "removed"
@@ -44,6 +51,7 @@ def find_changes(old: Assembly, new: Assembly) -> list[Change]:
     """Order, notation and the file that holds a definition make no difference."""
     changes = [
         *_of_dimensions(old, new),
+        *_of_exports(old, new),
         *_of_requirements(old, new),
         *_of_correlations(old, new),
         *_of_definitions(old, new),
@@ -93,11 +101,17 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
         if before and after:
             for aspect, was, now in differences(aspects.of_dimension, before, after):
                 yield Change("dimension", name, aspect, was, now, reached(name, aspect))
-            if exports := aspects.of_exports(before.origin.exported, after.origin.exported):
-                yield Change("cad", exports[0], name, *exports[1:])
         else:
             was, now = (aspects.dimension_in_brief(d) if d else "" for d in (before, after))
             yield Change("dimension", name, ADDED if after else REMOVED, was, now, (*users[name],))
+
+
+def _of_exports(old: Assembly, new: Assembly) -> Iterator[Change]:
+    """The aspect is the dimension that takes the callout; its own changes say what that reaches."""
+    for after in new.relevant:
+        before = old.dimensions.get(after.name)
+        if found := before and aspects.of_exports(before.origin.exported, after.origin.exported):
+            yield Change("cad", found[0], after.name, *found[1:])
 
 
 def _of_requirements(old: Assembly, new: Assembly) -> Iterator[Change]:
