@@ -6,7 +6,7 @@ import pytest
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import DrawingOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
-from tolspec.model.dimension import Cost, Kind, Marking, Origin, Process
+from tolspec.model.dimension import Cost, Exported, Kind, Marking, Origin, Process
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -119,6 +119,7 @@ OTHER_VALUES = {
     "study": study([1.0, 2.0, 4.0, 3.0, 2.5], None),
     "marking": Marking(prefix="R"),
     "features": ("B",),
+    "exported": Exported("Size.1", "diameter", "Ø5", "±0.1", "mm"),
     "sensitivities": {"A": 1.0, "B": -1.0000001},
     "formula": "A - 2 * B",
     "risk": Risk("any"),

@@ -19,7 +19,7 @@ from tolspec.model.stack import Simulation
 Aspects = dict[str, str]
 
 COMPARED, SHOWN = 9, 4  # digits: beyond the first lies rounding noise
-ONLY_WORDS = ("label", "part", "note")  # they cannot move a result
+ONLY_WORDS = ("label", "part", "note", "CAD callout")  # they cannot move a result
 
 _SPEC_KEYS = {"least": "min", "most": "max"}
 
@@ -63,6 +63,7 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         "label": dimension.origin.label,
         "part": dimension.origin.part,
         "note": dimension.origin.note,
+        "CAD callout": dimension.origin.exported.name if dimension.origin.exported else "",
     }
 
 
