@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from tolspec.cad.pmi import Callout, Dimension, Model, Tolerance, amount, described, shown
+from tolspec.cad.pmi import Callout, Dimension, Model, Tolerance, as_designed, described, shown
 from tolspec.design import ZONES, Size, Stated, Zone
 from tolspec.model.dimension import Exported
 from tolspec.spec import units
@@ -43,7 +43,7 @@ def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
         blank = replace(blank, unit=own, bare=own)
 
     def stated(value: float, decimals: int | None = None) -> Stated[Quantity]:
-        return Stated(Quantity(value, unit, decimals), amount(value, unit), at.passage)
+        return at.holding(Quantity(value, unit, decimals))
 
     def deviations(upper: float, lower: float) -> Stated[Deviations]:
         return at.holding(Deviations(Quantity(upper, unit), Quantity(lower, unit)))
@@ -51,7 +51,9 @@ def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
     if isinstance(callout, Tolerance):
         width = callout.zone or 0.0
         if callout.outside is not None:
-            return replace(blank, tolerance=deviations(callout.outside, callout.outside - width))
+            return replace(
+                blank, tolerance=deviations(callout.outside, as_designed(callout.outside - width))
+            )
         return replace(
             blank, zone=Zone(characteristic(callout), stated(width), bool(callout.shape))
         )

@@ -43,7 +43,7 @@ class Models:
         model = self.at(entry.folder, cad["file"])
         found = model.find(cad["name"].text, cad.words("kind"), int(cad.number_or("which", 0)))
         callout = dimensions.usable(model, found, cad.words("unit"))
-        size = dimensions.size_of(callout, blank, Stated(None, callout.name, cad.passage))
+        size = dimensions.size_of(callout, blank, Stated(None, "", cad.passage))
         cautions = list(dimensions.cautions(callout, node.entries))
         if "unit" not in cad and (doubt := model.doubt_of_unit(callout)):
             fix = f'if it is really in {model.size_unit}, add "unit: {model.size_unit}" under "cad"'
