@@ -7,7 +7,7 @@ design can be edited, as a remedy does, and lowered again.
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
 
 from tolspec.model.assembly import AllocationOptions, DrawingOptions
 from tolspec.model.dimension import Exported
@@ -186,6 +186,7 @@ class ProcessDesign(NamedTuple):
     data: Stated[Measurements] | None = None
     cost: Stated[CostDesign] | None = None
     units: str | None = None  # of the file that states it
+    sorted_out: Stated[Tolerance] | None = None
 
 
 class GradeDesign(NamedTuple):
@@ -228,6 +229,45 @@ class RequirementDesign:
     temperatures: tuple[float, ...] = ()  # °C
     measure: "MeasureDesign | None" = None
     label: str = ""
+
+
+class ShimDesign(NamedTuple):
+    """With no sizes, ends or step, the fewest sizes are to be found."""
+
+    key: Name  # choose or adjust
+    sizes: tuple[Amount, ...] = ()
+    ends: tuple[Amount, ...] = ()  # from and to, or an adjuster's stops
+    step: Amount | None = None
+    gauge: Amount | None = None
+    requirement: Name | None = None  # its `for`
+
+
+class MatchingDesign(NamedTuple):
+    name: Name
+    between: tuple[Name, ...]
+    classes: int | None  # None for the fewest that pass
+    by: Literal["width", "share"]
+
+
+@dataclass(frozen=True)
+class FittingDesign:
+    shims: Mapping[str, ShimDesign] = field(default_factory=dict)  # by dimension
+    matchings: Mapping[str, MatchingDesign] = field(default_factory=dict)
+
+    def edited(self, name: str, key: str, new: Stated[str]) -> "FittingDesign":
+        """For a number of classes, a gauge, and sizes or stops that are given as a list."""
+        if key == "classes":
+            matching = self.matchings[name]._replace(classes=int(new.text))
+            return replace(self, matchings={**self.matchings, name: matching})
+        listed = tuple(new.holding(parse_quantity(x)) for x in new.text.strip("[]").split(", "))
+        shim = self.shims[name]
+        if key == "gauge":
+            shim = shim._replace(gauge=listed[0])
+        elif key == "adjust":
+            shim = shim._replace(ends=listed)
+        else:
+            shim = shim._replace(sizes=listed, ends=(), step=None)
+        return replace(self, shims={**self.shims, name: shim})
 
 
 class Unknown(NamedTuple):
@@ -280,6 +320,7 @@ class Design:
     digest: str = ""  # of every input
     mistakes: tuple[Diagnostic, ...] = ()  # from reading; lowering adds its own, and raises all
     is_whole: bool = True  # False when a file could not be read, so that names may be missing
+    fitting: FittingDesign | None = None
 
     @property
     def lengths(self) -> str:
@@ -299,11 +340,13 @@ class Design:
     def edited(self, edits: Iterable[Edit]) -> "Design":
         """As with the same `--set` arguments, for sizes, limits, risks and the allocation."""
         dimensions, requirements = dict(self.dimensions), dict(self.requirements)
-        allocation, structure = self.allocation, self.structure
+        allocation, structure, fitting = self.allocation, self.structure, self.fitting
         for edit in edits:
             stated = Stated(edit.value, edit.value, Passage(Document("--set", [str(edit)])))
             with stated.blamed():
                 match edit.path:
+                    case ("dimensions", _, "choose" | "adjust" | "gauge") | ("matching", _, _):
+                        fitting = fitting and fitting.edited(edit.path[1], edit.path[2], stated)
                     case ("dimensions", name, key) if dimension := dimensions[name]:
                         dimensions[name] = edited_dimension(dimension, key, stated)
                     case ("requirements", name, key):
@@ -322,6 +365,7 @@ class Design:
             requirements=requirements,
             allocation=allocation,
             structure=structure,
+            fitting=fitting,
         )
 
 

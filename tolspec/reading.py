@@ -20,6 +20,7 @@ from tolspec.design import (
     CostDesign,
     Design,
     DimensionDesign,
+    FittingDesign,
     Formulary,
     GeneralTolerance,
     GradeDesign,
@@ -27,6 +28,7 @@ from tolspec.design import (
     Name,
     ProcessDesign,
     RequirementDesign,
+    ShimDesign,
     Size,
     Stated,
     Unknown,
@@ -63,7 +65,11 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _RESULTS_SUFFIXES = (".qif", ".xml", ".dfq", ".stp", ".step")
-_DIMENSION_RIVALS = (LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades"))
+_SHIMS = ("choose", "adjust")
+_DIMENSION_RIVALS = (
+    *(LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades")),
+    (*_SHIMS, "cad"),
+)
 _MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
 _SOURCES = ("loop", "response", *_MEASURES)
 _REQUIREMENT_RIVALS = (_SOURCES, ("tolerance", "min"), ("tolerance", "max"))
@@ -81,6 +87,7 @@ class Reader:
         self.format = int(spec.root.number_or("tolspec", 1))
         self.lengths = units.canonical(spec.units or "mm")
         self.general_tolerances: dict[Node, GeneralTolerance] = {}
+        self.shims: dict[str, ShimDesign] = {}
 
     def design(self) -> Design:
         spec, root = self.spec, self.root
@@ -112,6 +119,7 @@ class Reader:
             meta=dict(_flattened(root.section("meta"))),
             overrides=tuple(map(printable, spec.overrides)),
             is_whole=spec.is_whole,
+            fitting=self.fitting(),
         )
         return replace(design, digest=spec.inputs.digest, mistakes=self.mistakes.found)
 
@@ -151,6 +159,8 @@ class Reader:
             self.mistakes.allow_one_of(node, *rivals)
         unit = self.unit(node)
         process = self.process(node, unit)
+        if shim := self.shim(node, unit):
+            self.shims[entry.key.text] = shim
         grades = [self.grade(item, unit) for item in node.section("grades").items if item.is_sound]
         return DimensionDesign(
             name=name_of(entry.key),
@@ -175,18 +185,23 @@ class Reader:
         node = entry.node
         tolerance = self.read(node.get("tolerance"), _tolerance, declared)
         limits = self.read(node.get("limits"), _pair, declared)
-        source = next((node[key] for key in ("cad", "nominal", "limits") if key in node), node)
+        source = next((node[k] for k in ("cad", "nominal", "limits", *_SHIMS) if k in node), node)
         if not source.is_sound or ("unit" in node and declared is None):
             return None
         default = units.canonical(entry.units or self.lengths) if declared is None else declared
         size = None
         with self.mistakes.reading(source):
-            blank = Size(default, default, declared)
-            size = (
-                self.models.size(entry, blank)
-                if "cad" in node
-                else self.nominal_size(node, blank, limits, tolerance)
-            )
+            blank, shim = Size(default, default, declared), self.shims.get(entry.key.text)
+            if "cad" in node:
+                size = self.models.size(entry, blank)
+            elif shim and "nominal" not in node:
+                from tolspec.reading_fitting import stand_in_size
+
+                size = stand_in_size(shim, blank)
+            else:
+                size = self.nominal_size(node, blank, limits, tolerance)
+            if shim and not (size.tolerance or node.entries.keys() & {*LIMIT_KEYS, *VARIABLE_KEYS}):
+                tolerance = shim.key.holding(Deviations(Quantity(0.0), Quantity(0.0)))
         if size is None:
             return None
         # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
@@ -213,6 +228,23 @@ class Reader:
             feature=name_of(node["feature"]) if node.get("feature") else None,
         )
 
+    def shim(self, node: Node, unit: str | None) -> ShimDesign | None:
+        if key := next(filter(node.get, _SHIMS), None):
+            from tolspec.reading_fitting import read_shim
+
+            return read_shim(self, node, key, unit)
+        for idle in filter(node.get, () if node.entries.keys() & _SHIMS else ("gauge", "for")):
+            message = f'"{idle}" needs "choose" or "adjust" beside it'
+            self.mistakes.reject_key(node, idle, message, "add one, or remove it")
+        return None
+
+    def fitting(self) -> FittingDesign | None:
+        if not (self.shims or self.root.section("matching").entries):
+            return None
+        from tolspec.reading_fitting import read_matchings
+
+        return FittingDesign(self.shims, read_matchings(self.root.section("matching")))
+
     def nominal_size(
         self,
         node: Node,
@@ -224,7 +256,7 @@ class Reader:
             has_more = any(key in node for key in (*LIMIT_KEYS, *VARIABLE_KEYS))
             size = self.called_out(node["nominal"], blank, has_more)
         elif limits:
-            size = _written_in(limits.value[0].unit or limits.value[1].unit or blank.bare, blank)
+            size = written_in(limits.value[0].unit or limits.value[1].unit or blank.bare, blank)
         elif any(key in node for key in ("shift", *ZONES)):
             size = blank
         else:
@@ -249,7 +281,7 @@ class Reader:
                 before = self.called_out(node.overridden, blank, has_more)
                 if self.is_kept(before, blank, unit_of(callout, before.bare), callout):
                     return before.with_callout(stated_at(node, callout))
-        size = _written_in(unit_of(callout, blank.bare), blank)
+        size = written_in(unit_of(callout, blank.bare), blank)
         return size.with_callout(stated_at(node, callout))
 
     def is_kept(self, before: Size, blank: Size, unit: str, callout: Callout) -> bool:
@@ -305,6 +337,7 @@ class Reader:
             shape=_shape(node.section("distribution")),
             screened=node.section("screened").value is True,
             cost=self.read(cost, self.cost, unit) if cost.entries else None,
+            sorted_out=self.read(node.get("sorted_out"), _tolerance, unit),
         )
 
     def cost(self, node: Node, unit: str | None) -> CostDesign:
@@ -379,7 +412,8 @@ class Reader:
         for rivals in _REQUIREMENT_RIVALS:
             self.mistakes.allow_one_of(node, *rivals)
         for key, needed in _REQUIREMENT_NEEDS.items():
-            if node.get(key) and needed not in node:
+            may_be_aimed_at = key == "target" and self.shims  # the compiler knows
+            if node.get(key) and needed not in node and not may_be_aimed_at:
                 self.mistakes.reject_key(node, key, f'"{key}" needs "{needed}" beside it', "add it")
 
     def risk(self, node: Node) -> Risk:
@@ -435,7 +469,7 @@ def name_of(node: Node) -> Name:
     return stated_at(node, node.text)
 
 
-def _written_in(unit: str, blank: Size) -> Size:
+def written_in(unit: str, blank: Size) -> Size:
     if blank.declared is None and not units.is_known(unit):
         fix = f'check its spelling; if it is no length, add "unit: {unit}"'
         raise InputError(f'unknown unit "{unit}"', fix)

@@ -11,7 +11,7 @@ Wyk, "Predicting Assembly Quality (Six Sigma Methodologies to Optimize Tolerance
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
 from tolspec.allocation.method import Allocation, AllocationMethod, Obstacle
@@ -279,7 +279,7 @@ def _margin_table(
             *(cell(allocation, stack, line) for allocation in allocations),
         ]
         for stack in assembly.stacks.values()
-        if stack.requirement.has_limits and stack.variable_terms
+        if stack.name in allocations[0].details.requirements and stack.variable_terms
         for line in ("available", "needed", "shortfall")
     ]
     if rows:
@@ -310,6 +310,23 @@ def _workings(formula: str, drifts: bool, allocation: BySigma, stack: Stack) -> 
         yield Working("Allocated t", formula, "; ".join(pieces))
 
 
+def _before_fitting(
+    allocate: Callable[[Assembly, Executor], BySigma], assembly: Assembly, executor: Executor
+) -> BySigma:
+    """A shimmed or matched requirement has no margin to share out.
+
+    Its parts follow their other requirements, or else get G·σ, and are then fitted as they come.
+    """
+    if assembly.fitting is None:
+        return allocate(assembly, executor)
+    from tolspec.analysis.fitted.search import settled
+
+    free = {name: stack.requirement for name, stack in assembly.stacks.items() if not stack.fitting}
+    found = allocate(replace(assembly, requirements=free, fitting=None), executor)
+    whole = replace(assembly, dimensions=found.assembly.dimensions)
+    return replace(found, assembly=settled(whole) if assembly.fits_variables else whole)
+
+
 def from_sigma(
     name: str,
     summary: str,
@@ -323,7 +340,7 @@ def from_sigma(
     return AllocationMethod(
         name,
         summary,
-        allocate,
+        partial(_before_fitting, allocate),
         lacks=lacks,
         suits=suits,
         workings=partial(_workings, formula, drifts),

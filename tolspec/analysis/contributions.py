@@ -27,6 +27,12 @@ def analyse(stack: Stack, sobol: Mapping[str, float] | None = None) -> dict[str,
     }
 
 
+def of_leftovers(left: Mapping[str, tuple[float, float]]) -> dict[str, Contribution]:
+    """From what fitting leaves of each dimension's reach and variance."""
+    reaches, variances = (_shares({name: left[name][i] for name in left}) for i in (0, 1))
+    return {name: Contribution(reaches[name], variances[name]) for name in left}
+
+
 def _shares(parts: Mapping[str, float]) -> Mapping[str, float | None]:
     whole = math.fsum(parts.values())
     cancels = whole <= 1e-12 * math.fsum(map(abs, parts.values()))

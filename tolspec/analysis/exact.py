@@ -21,6 +21,11 @@ _CURVE_SIGMAS = 4.5
 
 
 def lacks(stack: Stack) -> Iterator[str]:
+    if stack.fitting:
+        from tolspec.analysis.fitted import mixture
+
+        yield from mixture.lacks(stack, stack.fitting)
+        return
     if not stack.is_linear:
         yield "the response is not linear"
     correlated = {name for pair in stack.correlations for name in pair}
@@ -30,6 +35,10 @@ def lacks(stack: Stack) -> Iterator[str]:
 
 
 def defects(stack: Stack) -> Defects:
+    if stack.fitting:
+        from tolspec.analysis.fitted import estimate as fitted
+
+        return fitted.defects(stack)
     return _defects(stack, _Sums(stack))
 
 
@@ -39,6 +48,10 @@ def estimate(stack: Stack) -> Estimate:
     Fixed dimensions have none, and move it towards each limit in turn. With a screen, one unit's
     distribution is cut off at the screen's limits and then convolved with itself (Evans).
     """
+    if stack.fitting:
+        from tolspec.analysis.fitted import estimate as fitted
+
+        return fitted.estimate(stack)
     sums = _Sums(stack)
     intervals = {
         name: (sums.quantile(-1, (1 - share) / 2), sums.quantile(1, (1 + share) / 2))

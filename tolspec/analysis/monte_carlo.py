@@ -15,11 +15,15 @@ _ROUGH_SAMPLES = 100_000
 
 def analyse(stack: Stack, executor: Executor) -> MonteCarlo:
     """Plain sampling alone."""
-    return _run(stack, executor).summary()
+    return estimate(stack, executor)[1] if stack.fitting else _run(stack, executor).summary()
 
 
 def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
     """The best estimate, and the plain run that it began with."""
+    if stack.fitting:
+        from tolspec.analysis import assembly_line
+
+        return assembly_line.estimate(stack, executor)
     run = _run(stack, executor)
     summary = run.summary()  # first, since it refuses a response that has no sigma
     return run.estimate(concluded(run, stack.requirement, None)), summary
@@ -27,6 +31,8 @@ def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
 
 def defects(stack: Stack, executor: Executor, precision: float | None = None) -> Defects:
     """Those of `estimate`; or, within a bounded effort, to ± `precision` of the judged rate."""
+    if stack.fitting:
+        return estimate(stack, executor)[0].defects
     if precision is None:
         return concluded(_run(stack, executor), stack.requirement, None)
     rough = precision if precision > ACCURACY else None

@@ -5,7 +5,8 @@ frozen dataclass, whose fields are its keys in the JSON.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from tolspec.analysis import (
@@ -76,6 +77,8 @@ def _worst_case_answers(
 
 def _worst_case_workings(_: worst_case.WorstCase, stack: Stack) -> Iterator[Working]:
     terms, unit = stack.terms, stack.requirement.unit
+    if stack.fitting:
+        return  # the report's part on fitting has them
     middle = _centre(stack, (term.dimension.middle for term in terms))
     formula = "a constant + Σ a·m" if stack.requirement.constant else "Σ a·m"
     yield Working("Middle", formula, f"{middle} = {amount(stack.middle, unit, 7)}")
@@ -277,4 +280,18 @@ _BUILT_IN: tuple[AnalysisMethod[Any], ...] = (
         "monte-carlo", best_estimate.SIMULATION_SUMMARY, None, best_estimate.simulation_lacks
     ),
 )
-ANALYSES = {method.name: method for method in _BUILT_IN}
+
+
+def _unless_fitted(lacks: Callable[[Stack], Iterable[str]], stack: Stack) -> Iterable[str]:
+    if stack.fitting:
+        return ["it takes parts to be picked at random, and here they are shimmed or matched"]
+    return lacks(stack)
+
+
+_KNOW_OF_FITTING = ("worst-case", "exact", "monte-carlo")
+ANALYSES = {
+    each.name: each
+    if each.name in _KNOW_OF_FITTING
+    else replace(each, lacks=partial(_unless_fitted, each.lacks))
+    for each in _BUILT_IN
+}

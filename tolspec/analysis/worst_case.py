@@ -49,7 +49,7 @@ def true_range(stack: Stack, *, prove: bool = True, stretch: float = 1.0) -> Wor
 
 
 def _resize(stack: Stack) -> float | None:
-    if not stack.requirement.has_limits:
+    if not stack.requirement.has_limits or stack.fitting:
         return None
     if stack.is_sum and not any(stack.bonus_overlap()):
         room = min(stack.room(stack.middle, stack.middle)) - stack.fixed_reach

@@ -32,6 +32,11 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         fix = 'add "units: mm" or "units: in", or give every dimension a "unit" that is no length'
         mistakes.add(Diagnostic(design.name.place, 'the spec needs "units" for its lengths', fix))
     correlations = lower_correlations(design, dimensions, mistakes)
+    fitting = None
+    if design.fitting:
+        from tolspec.compiler.fitting import fitted, prepared
+
+        fitting = prepared(design, dimensions, mistakes)
     requirements = Requirements(design, dimensions, mistakes)
     mistakes.raise_any()
 
@@ -49,11 +54,13 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         definitions=_definitions(design.formulary),
         overrides=design.overrides,
         digest=design.digest,
+        fitting=fitting,
     )
     assembly = _without_idle_dimensions(assembly, design)
-    return replace(
+    assembly = replace(
         assembly, notices=tuple(dict.fromkeys([*lint(assembly, design), *requirements.notices]))
     )
+    return fitted(assembly, design) if fitting else assembly
 
 
 def rewrites_for_real_units(design: Design) -> list["Splice"]:

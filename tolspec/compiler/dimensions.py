@@ -122,7 +122,7 @@ def _settled(dimension: Dimension, stated: DimensionDesign, size: Size) -> Dimen
         _check_variable(dimension, is_fixed=stated.fixed)
     elif not dimension.half_width:
         dimension = dimension.with_process(sigma=None, mean=None)
-    return _with_distribution(dimension)
+    return with_distribution(dimension)
 
 
 def _check_variable(dimension: Dimension, *, is_fixed: bool) -> None:
@@ -140,7 +140,7 @@ def _check_variable(dimension: Dimension, *, is_fixed: bool) -> None:
         raise InputError("this repair cost does not say how the part is made", fix)
 
 
-def _with_distribution(dimension: Dimension) -> Dimension:
+def with_distribution(dimension: Dimension) -> Dimension:
     mean = dimension.middle if dimension.process.mean is None else dimension.process.mean
     if dimension.process.shape.name == "lognormal" and mean <= 0:
         fix = 'give it a "mean" above 0, or use rayleigh for a size that starts at 0'
@@ -174,7 +174,7 @@ def _linked(
         for each, role in ((hole, "hole"), (fastener, "pin")):
             linked.append(each.with_marking(feature=each.origin.marking.feature or role))
     with stated.entry.blamed():
-        return {each.name: each for each in (*linked, _with_distribution(dimension))}
+        return {each.name: each for each in (*linked, with_distribution(dimension))}
 
 
 def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:

@@ -32,7 +32,8 @@ def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
     if is_counted_diameter(dimension):
         yield Notice("counted-diameter", "; ".join(counted_diameter(dimension)), place)
     for code, message in dimension.process.study.concerns if dimension.process.study else ():
-        yield Notice(code, f"{name}: {message}", place)
+        if code != "not-normal" or not dimension.process.shape.measured:
+            yield Notice(code, f"{name}: {message}", place)
     for candidates, why in _ignored_keys(dimension):
         if keys := [f'"{key}"' for key in candidates if key in dimension.origin.keys]:
             yield Notice("ignored-key", f"{name} {why}, so tolspec ignores {listing(keys)}", place)
@@ -48,7 +49,7 @@ def _on_files(dimension: Dimension, design: Design) -> Iterator[Notice]:
 
 def _ignored_keys(dimension: Dimension) -> Iterator[tuple[tuple[str, ...], str]]:
     if dimension.kind is Kind.FIXED:
-        yield _PROCESS_KEYS, "is fixed, and always taken at its worst"
+        yield (*_PROCESS_KEYS, "sorted_out"), "is fixed, and always taken at its worst"
     elif dimension.kind is Kind.SET and not dimension.half_width:
         yield ("process", "sigma", "mean"), "has a tolerance of 0, and is a constant"
     elif dimension.process.sigma is not None and not dimension.cost.model:

@@ -9,7 +9,7 @@ from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.registry import ANALYSES
 from tolspec.model.assembly import Assembly
 from tolspec.model.stack import Stack
-from tolspec.spec.diagnostics import SpecError
+from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,13 @@ def make_plan(assembly: Assembly) -> Plan:
 def adopt(assembly: Assembly) -> tuple[str, str]:
     """The allocation for an assembly with variable dimensions, and why that one."""
     adopted, why = next(_reasons_to_adopt(assembly))
+    if assembly.fitting and assembly.fitting.names and ALLOCATIONS[adopted].reads:
+        message = (
+            f"{adopted} prices parts that are assembled at random, so it cannot be combined with "
+            'a shim ("choose" or "adjust") or with "matching"'
+        )
+        fix = 'give the parts their tolerances, or allocate from a "sigma" or "process"'
+        raise SpecError(Diagnostic(assembly.allocation.place, message, fix))
     if refusals := list(ALLOCATIONS[adopted].lacks(assembly)):
         raise SpecError(*refusals)
     return adopted, why

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
+import numpy as np
+
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import Drawn, with_tolerance
 from tolspec.design import (
@@ -17,11 +19,12 @@ from tolspec.design import (
 )
 from tolspec.model.costs import CostModel, Grade, RateCost, RepairCost, ToleranceCost, fit_power_law
 from tolspec.model.dimension import Cost, Marking, Process
+from tolspec.model.distributions import Histogram
 from tolspec.model.shape import Shape
 from tolspec.numerics.errors import MeasurementError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
-from tolspec.spec.notation import Quantity
+from tolspec.spec.notation import Accuracy, Deviations, Quantity, Tolerance
 from tolspec.standards import processes as library
 
 if TYPE_CHECKING:
@@ -71,6 +74,13 @@ def lower_process(stated: DimensionDesign, drawn: Drawn, design: Design) -> tupl
     sigma = scale.spread(own.sigma) if own.sigma else study.sigma if study else named.sigma
     mean = scale.size(own.mean) if own.mean else study.mean if study else None
     shape = own.shape or named.shape or Shape("uniform" if drawn.marking.is_float else "normal")
+    if shape.name == "empirical":
+        if not own.data:
+            message = "an empirical distribution is that of the measurements, and here are none"
+            raise stated.name.refusal(message, 'add "data", or name another "distribution"')
+        readings = np.array(own.data.value.values)
+        standard = np.round((readings - readings.mean()) / readings.std(), 9)
+        shape = replace(shape, measured=Histogram.through(standard))
     if own.mode:
         with own.mode.blamed():
             shape = _with_mode(shape, scale.size(own.mode), drawn, has_mean=mean is not None)
@@ -83,9 +93,23 @@ def lower_process(stated: DimensionDesign, drawn: Drawn, design: Design) -> tupl
         if "sigma" in priced.value.sizes:
             sigma = cost_scale.spread(priced.value.sizes["sigma"])
     inflation = own.inflation or named.inflation or 1.0
+    band = own.sorted_out and _band(own.sorted_out, drawn)
     return Process(
-        named.label, sigma, mean, own.cp, inflation, shape, own.screened, None, study
+        named.label, sigma, mean, own.cp, inflation, shape, own.screened, None, study, band
     ), cost
+
+
+def _band(stated: Stated[Tolerance], drawn: Drawn) -> tuple[float, float]:
+    with stated.blamed():
+        if not isinstance(stated.value, Deviations | Accuracy):
+            raise InputError("an ISO class cannot be sorted out", "write the band as ± an amount")
+        plus, minus = drawn.scale.deviations(stated.value)
+        if drawn.deviations is None:
+            raise InputError("a band is sorted out of a given tolerance", 'add the "tolerance"')
+        if not drawn.deviations[1] < minus < plus < drawn.deviations[0]:
+            fix = "give the tolerance of the finer grade, which is narrower than this part's own"
+            raise InputError("the band that is sorted out must lie inside the limits", fix)
+    return minus, plus
 
 
 def _study(data: Stated[Measurements], scale: Scale) -> "Study":

@@ -3,12 +3,15 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Correlations, Simulation, Stack, Term, correlations_among
 from tolspec.spec.diagnostics import Place
+
+if TYPE_CHECKING:
+    from tolspec.model.fitting import Fitting
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,7 @@ class Assembly:
     overrides: tuple[str, ...] = ()  # the --set arguments of a what-if run
     digest: str = ""  # of every input
     notices: tuple[Notice, ...] = ()
+    fitting: "Fitting | None" = None  # shims and matchings
 
     @cached_property
     def variables(self) -> tuple[Dimension, ...]:
@@ -103,11 +107,18 @@ class Assembly:
 
     @cached_property
     def used(self) -> frozenset[str]:
-        """The dimensions in a requirement, and those that give them bonus or float."""
+        """The dimensions in a requirement or a matching, and those that give bonus or float."""
         direct = {name for each in self.requirements.values() for name in each.sensitivities}
+        direct.update(self.fitting.names if self.fitting else ())
         return frozenset(
             direct.union(*(self.dimensions[n].origin.marking.features for n in direct))
         )
+
+    @property
+    def fits_variables(self) -> bool:
+        """Whether its classes and shims may depend on tolerances that an allocation gives."""
+        fitted = [stack.fitting.parts for stack in self.stacks.values() if stack.fitting]
+        return any(d.name in parts for d in self.variables for parts in fitted)
 
     @property
     def relevant(self) -> list[Dimension]:
@@ -145,4 +156,8 @@ class Assembly:
         parts |= {name: parts[name].with_tolerance(t) for name, t in requirement.floats.items()}
         terms = tuple(Term(d, used[d.name], d.count * requirement.series) for d in parts.values())
         correlations = correlations_among(used, self.correlations)
-        return Stack(requirement, terms, correlations, self.simulation)
+        fitting = None
+        if self.fitting and not self.fitting.names.isdisjoint(used):
+            fitting = self.fitting.bearing_on(used, self.dimensions, self.correlations)
+            fitting = fitting.with_parts(parts.values())
+        return Stack(requirement, terms, correlations, self.simulation, fitting)

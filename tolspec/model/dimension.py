@@ -5,8 +5,10 @@ from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+import numpy as np
+
 from tolspec.model.costs import CostModel, Grade
-from tolspec.model.distributions import Constant, Distribution, Repaired, Truncated
+from tolspec.model.distributions import Constant, Distribution, Repaired, SortedOut, Truncated
 from tolspec.model.shape import Shape
 from tolspec.spec.diagnostics import Place
 
@@ -43,6 +45,7 @@ class Process:
     screened: bool = False
     repaired: Literal["uniform", "parabolic"] | None = None  # how reworked rejects come back
     study: "Study | None" = None
+    sorted_out: tuple[float, float] | None = None  # a missing band, as deviations from the nominal
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,7 @@ class Marking:
     modifier: str = ""  # mmc or lmc
     features: tuple[str, ...] = ()  # the feature that gives the bonus, or the hole and fastener
     is_float: bool = False
+    choice: str = ""  # of a shim or adjuster: its sizes or its range, in words
     frame: Frame | None = None  # of a callout on a part, whose limits are ± half its zone
 
 
@@ -159,17 +163,21 @@ class Dimension:
     @property
     def is_normal(self) -> bool:
         process = self.process
-        return process.shape.name == "normal" and not (process.screened or process.repaired)
+        is_sorted = process.screened or process.repaired or process.sorted_out
+        return process.shape.name == "normal" and not is_sorted
 
     @cached_property
     def as_made(self) -> Distribution:
-        """One part as it leaves the machine, before any screening or repair."""
+        """One part as it leaves the machine or the supplier, before any screening or repair."""
         if self.kind is Kind.FIXED:
             return Constant(self.middle)
         process, sigma = self.process, self.process.sigma
         if sigma is None and process.cp is not None:
             sigma = self.half_width / (3 * process.cp)
-        return process.shape.distribution(self.middle, self.half_width, process.mean, sigma)
+        made = process.shape.distribution(self.middle, self.half_width, process.mean, sigma)
+        if band := process.sorted_out:
+            return SortedOut(made, self.nominal + band[0], self.nominal + band[1])
+        return made
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -188,6 +196,15 @@ class Dimension:
     @property
     def sigma(self) -> float:
         return self.distribution.sigma
+
+    @property
+    def scrap(self) -> float | None:
+        """The share of a screened dimension's parts that are thrown out."""
+        if not self.process.screened or self.process.repaired or self.kind is Kind.FIXED:
+            return None
+        made, limits = self.as_made, np.array([self.lower, self.upper])
+        is_cut = made.sigma and self.half_width
+        return float(made.cdf(limits)[0] + made.sf(limits)[1]) if is_cut else 0.0
 
     @property
     def assumed_cpk(self) -> float | None:

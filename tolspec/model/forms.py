@@ -39,6 +39,10 @@ class Range(NamedTuple):
 
 def form_of(stack: "Stack") -> "Form":
     requirement = stack.requirement
+    if stack.fitting:
+        from tolspec.model.fitted_form import Fitted
+
+        return Fitted(stack, stack.fitting)
     if stack.is_screened:
         return Screened(stack)
     if requirement.response is None:

@@ -1,12 +1,13 @@
 """The shape of a process's output, and the distribution it takes over given limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from tolspec.model.distributions import (
     Beta,
     Constant,
     Distribution,
+    Histogram,
     Lognormal,
     Normal,
     Rayleigh,
@@ -23,11 +24,13 @@ class Shape:
     name: str = "normal"
     peak: float = 0.5  # triangular: the mode, as a share of the way from lower to upper limit
     beta: tuple[float, float] = (1.0, 1.0)
+    measured: Histogram | None = field(default=None, repr=False)  # empirical
 
     @property
     def is_lopsided(self) -> bool:
         """Whether the mean lies off the middle of the limits, and so moves with the tolerance."""
-        return self.name == "rayleigh" or self.peak != 0.5 or self.beta[0] != self.beta[1]
+        is_skewed = self.name in ("rayleigh", "empirical")
+        return is_skewed or self.peak != 0.5 or self.beta[0] != self.beta[1]
 
     def distribution(
         self, middle: float, half_width: float, mean: float | None, sigma: float | None
@@ -47,6 +50,9 @@ class Shape:
 
     def _over(self, middle: float, half_width: float) -> Distribution:
         low, high = middle - half_width, middle + half_width
+        if measured := self.measured:
+            scores = (measured.edges - measured.mean) / measured.sigma
+            return replace(measured, edges=middle + half_width / 3 * scores)
         match self.name:
             case "uniform":
                 return Uniform(low, high)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.forms import ROUNDING, Form, form_of
 from tolspec.model.requirement import Requirement, Rounding
 from tolspec.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from tolspec.model.fitting import Fitting
 
 Correlations = Mapping[tuple[str, str], float]  # each pair once
 
@@ -65,6 +69,8 @@ class Stack:
     terms: tuple[Term, ...]  # their counts include the requirement's series
     correlations: Correlations = field(default_factory=dict)
     simulation: Simulation = field(default_factory=Simulation)
+    # Shims and matchings that bear on it. The figures here are then of parts picked at random.
+    fitting: "Fitting | None" = None
 
     @property
     def name(self) -> str:
@@ -85,8 +91,8 @@ class Stack:
 
     @property
     def is_sum(self) -> bool:
-        """Whether the slopes are the whole truth: it is linear, and no screen cuts it off."""
-        return self.is_linear and not self.is_screened
+        """Whether the slopes are the whole truth: it is linear, unscreened and not fitted."""
+        return self.is_linear and not self.is_screened and self.fitting is None
 
     @property
     def is_normal(self) -> bool:
@@ -220,7 +226,8 @@ class Stack:
             Term(by_name[t.name], t.sensitivity, t.count) if t.name in by_name else t
             for t in self.terms
         )
-        return replace(self, terms=tuple(terms))
+        fitting = self.fitting and self.fitting.with_parts(by_name.values())
+        return replace(self, terms=tuple(terms), fitting=fitting)
 
     def room(self, low: float, high: float) -> tuple[float, ...]:
         """How far a range stays inside each limit that there is; negative where it does not."""

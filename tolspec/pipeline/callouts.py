@@ -37,7 +37,7 @@ def typed_callout(dimension: Dimension) -> str:
     if typed.limits:
         low, high = (_in_its_unit(limit, dimension) for limit in typed.limits)
         return f"{places}{marking.prefix}{low} to {marking.prefix}{high}"
-    if not typed.nominal:
+    if marking.choice or not typed.nominal:
         return places + _stated(dimension, None)
     if typed.is_whole:
         return _in_its_unit(_typeset(typed.nominal), dimension)
@@ -106,6 +106,11 @@ def _stated(dimension: Dimension, tightened_to: float | None) -> str:
         frame = f"{marking.geometric.upper()} {zone_text(dimension, tightened_to)}"
         basic = f"[{_digits(dimension, dimension.nominal)[0]}] " * bool(dimension.nominal)
         return basic + frame + _MODIFIERS[marking.modifier]
+    if marking.choice:
+        plus, minus = dimension.limits.plus, dimension.limits.minus
+        own = f"±{_digits(dimension, 0.0, plus)[1]}" if plus == -minus else _deviations(dimension)
+        text = f"{marking.choice}; {own}"
+        return text if dimension.unit in ("in", "mm", "um") else with_unit(text, dimension.unit)
     if tightened_to is not None:
         return _size(dimension, dimension.middle, tightened_to, -tightened_to)
     if marking.fit:

@@ -63,6 +63,8 @@ def _movable(name: str, program: Program) -> Editable:
     if not part:
         fix = did_you_mean(name, program.design.dimensions) or 'name one under "dimensions"'
         raise InputError(f'there is no dimension "{name}" with a nominal to move', fix)
+    if part.dimension.origin.marking.choice:
+        raise InputError(f"{name} is picked at assembly, whatever its nominal", "move another")
     if part.dimension.process.study:
         fix = 'move another dimension, or give this one a "sigma" in place of its "data"'
         raise InputError(f"{name} has measurements, which would not move with its nominal", fix)
@@ -103,6 +105,10 @@ class _Search:
             allocated[d.name].with_limits(nominal=d.nominal).with_process(mean=d.process.mean)
             for d in assembly.variables
         )
+        if assembly.fits_variables:
+            from tolspec.analysis.fitted.search import settled
+
+            assembly = settled(assembly)
         return [assembly.stacks[stack.name] for stack in self.binding]
 
     def rooms(self, changes: Array) -> Array:
@@ -119,6 +125,12 @@ class _Search:
             needed = worst.tolerance or _spread(stack) or 1.0
             lost = 0.0 if worst.undefined_at is None else 1e3
             return [room / needed - lost for room in stack.room(worst.low, worst.high)]
+        if stack.fitting:  # its slopes say nothing of where its tails lie
+            defects, needed = best_defects(stack, Serial()), max(tail_inverse(risk.allowed), 1.0)
+            tails = (
+                min(max(r.value, 1e-300), 1 - 1e-15) for r in (defects.below, defects.above) if r
+            )
+            return [tail_inverse(each) / needed - 1 for each in tails]
         # A simulated mean and sigma follow the tangent's, from where they are now.
         base, estimate = finding.stack, finding.estimate
         sigma = (

@@ -32,11 +32,15 @@ def draw(
     relied_on_by: dict[str, list[str]] = defaultdict(list)
     for name, finding in findings.items():
         if is_feasible and finding.rests_on_statistics:
-            for term in finding.stack.varying_terms:
-                relied_on_by[term.name].append(name)
+            fitted = finding.stack.fitting.parts.values() if finding.stack.fitting else ()
+            varying = {term.name for term in finding.stack.varying_terms}
+            for each in varying.union(part.name for part in fitted if part.sigma):
+                relied_on_by[each].append(name)
     marked = [d for name, d in design.dimensions.items() if name in relied_on_by]
     wants_arithmetic = bool(marked) and design.drawing.style == "spc-or-arithmetic"
-    arithmetic = _arithmetic_limits(design, marked, findings) if wants_arithmetic else {}
+    is_fitted = any(each.stack.fitting and each.rests_on_statistics for each in findings.values())
+    can_tighten = wants_arithmetic and not is_fitted
+    arithmetic = _arithmetic_limits(design, marked, findings) if can_tighten else {}
     instructions = allocation.instructions if allocation else {}
 
     def callout(dimension: Dimension) -> Callout:
@@ -57,9 +61,8 @@ def draw(
     on_inspection = tuple(_screen_notes(given, allocation))
     notices = []
     if wants_arithmetic and not arithmetic:
-        message = (
-            "no arithmetic limits can meet the worst case, so the note demands process control"
-        )
+        why = "are worked out for fitted parts" if is_fitted else "can meet the worst case"
+        message = f"no arithmetic limits {why}, so the note demands process control"
         notices.append(Notice("no-arithmetic-limits", message, marked[0].origin.place))
     callouts = {name: callout(dimension) for name, dimension in design.dimensions.items()}
     return Drawing(callouts, on_mark + on_inspection, "".join(on_mark[:1]), on_inspection), notices
@@ -81,7 +84,7 @@ def _arithmetic_limits(
     free = {d.name: d for d in marked if not d.origin.marking.features}
     dimensions = {name: _for_arithmetic(d, name in free) for name, d in design.dimensions.items()}
     requirements = {n: r for n, r in design.requirements.items() if findings[n].rests_on_statistics}
-    problem = replace(design, dimensions=dimensions, requirements=requirements)
+    problem = replace(design, dimensions=dimensions, requirements=requirements, fitting=None)
     limits = worst_case.allocate(problem, Serial()).drawing
     tighter = {name: min(limit, free[name].half_width) for name, limit in limits.items()}
     trial = problem.with_tolerances(tighter)

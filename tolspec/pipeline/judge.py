@@ -33,6 +33,13 @@ def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding
     worst = analyses["worst-case"]
     assert isinstance(worst, WorstCase)
     estimate, simulation = best_estimate(stack, executor)
+    if stack.fitting:
+        from tolspec.analysis.fitted.estimate import leftovers
+
+        left = contributions.of_leftovers(leftovers(stack, worst.tolerance, estimate.sigma))
+        return Finding(
+            stack, _verdict(stack, worst, estimate), analyses, estimate, simulation, left
+        )
     nonlinearity = "" if stack.is_linear else next(_misleads(stack, worst, estimate), "")
     indices = None
     if nonlinearity and estimate.sigma:

@@ -103,6 +103,16 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
             f"{ppm(judged.high)}, and {ppm(requirement.risk.allowed)} is allowed"
         )
         yield Notice("undecided", message, place)
+    for term in finding.stack.terms if requirement.risk.is_statistical else ():
+        process = term.dimension.process
+        # The rule of three: what n trials never show may still happen 3 times in n.
+        is_short = process.study and process.study.count * requirement.risk.allowed < 3
+        if process.shape.measured and is_short and finding.verdict is Verdict.PASS:
+            message = (
+                f"{name} passes with the empirical distribution of {term.name}, which ends with "
+                "its measurements; they are too few to show tails as rare as the risk allows"
+            )
+            yield Notice("empirical-tails", message, place)
     parts = sum(term.count for term in finding.stack.varying_terms)
     if finding.rests_on_statistics and parts < FEW_DIMENSIONS:
         message = (

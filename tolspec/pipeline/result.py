@@ -5,8 +5,8 @@ The plain data is strict JSON: unrounded, with null for what does not apply.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.contributions import Contribution
@@ -23,6 +23,7 @@ from tolspec.numerics.rates import Rate
 
 if TYPE_CHECKING:
     from tolspec.analysis.estimate import MonteCarlo
+    from tolspec.pipeline.fitting import MatchedParts, ShimUse
 
 Analysis = TypeVar("Analysis")
 
@@ -158,6 +159,16 @@ class Drawing:
 
 
 @dataclass(frozen=True)
+class Yield:
+    """The share of the assemblies that meet every requirement at once."""
+
+    value: float | None  # None where only its bounds are known
+    low: float
+    high: float
+    method: Literal["exact", "monte-carlo", "bounds"]
+
+
+@dataclass(frozen=True)
 class Result:
     assembly: Assembly  # with the adopted tolerances, as rounded for the drawing
     adopted: str | None
@@ -165,6 +176,9 @@ class Result:
     requirements: Mapping[str, Finding]
     drawing: Drawing
     warnings: tuple[Notice, ...]
+    overall: Yield | None = None  # None without any limits, or without tolerances
+    shims: Mapping[str, "ShimUse"] = field(default_factory=dict)
+    matchings: Mapping[str, "MatchedParts"] = field(default_factory=dict)
 
     @property
     def allocation(self) -> Allocation[Details] | None:
@@ -188,7 +202,10 @@ def _normal_score(rate: float) -> float:
 
 
 def _result(result: Result) -> dict[str, Any]:
-    assembly, callouts = result.assembly, result.drawing.callouts
+    assembly, callouts, overall = result.assembly, result.drawing.callouts, result.overall
+    dimensions = {n: _dimension(d, result.feasible) for n, d in assembly.dimensions.items()}
+    for name, each in result.shims.items():
+        dimensions[name] |= each.over_all_sizes()
     whole = {
         "tolspec": FORMAT_VERSION,
         "name": assembly.name,
@@ -197,7 +214,12 @@ def _result(result: Result) -> dict[str, Any]:
         "passed": result.passed,
         "adopted": result.adopted,
         "warnings": [{"code": w.code, "message": w.message} for w in result.warnings],
-        "dimensions": {n: _dimension(d, result.feasible) for n, d in assembly.dimensions.items()},
+        "yield": overall and overall.value,
+        "yield_bounds": overall and [overall.low, overall.high],
+        "yield_method": overall and overall.method,
+        "dimensions": dimensions,
+        "fitting": {name: each.to_dict() for name, each in result.shims.items()},
+        "matching": {name: each.to_dict() for name, each in result.matchings.items()},
         "requirements": {name: _finding(each) for name, each in result.requirements.items()},
         "allocations": {name: _allocation(each) for name, each in result.allocations.items()},
         "drawing": {
@@ -235,6 +257,7 @@ def _dimension(dimension: Dimension, is_allocated: bool) -> dict[str, object]:
         "upper": dimension.upper if has_limits else None,
         "mean": dimension.mean,
         "sigma": None if dimension.kind is Kind.FIXED else dimension.sigma,
+        "scrap": dimension.scrap if has_limits else None,
         "capability": capability,
     }
 

@@ -18,6 +18,7 @@ from tolspec.pipeline import notices
 from tolspec.pipeline.drawing import draw
 from tolspec.pipeline.judge import judge
 from tolspec.pipeline.result import Finding, Remedy, Result
+from tolspec.pipeline.together import overall_yield
 from tolspec.progress import step
 from tolspec.reading import read_design
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
@@ -73,7 +74,15 @@ def execute(program: Program, executor: Executor, *, advise: bool = True) -> Res
     for finding in findings.values():
         warnings += notices.on_finding(finding)
     warnings += [*notices.on_parts(allocated), *on_drawing, *on_advice]
-    return Result(allocated, plan.adopted, allocations, findings, drawing, tuple(warnings))
+    result = Result(allocated, plan.adopted, allocations, findings, drawing, tuple(warnings))
+    with _refusing("count the yield", program.design.name.place):
+        if result.feasible:
+            result = replace(result, overall=overall_yield(allocated, findings, executor))
+        if allocated.fitting:
+            from tolspec.pipeline.fitting import with_fitting
+
+            result = with_fitting(result, executor)
+    return result
 
 
 def _advise(

@@ -42,7 +42,8 @@ class Glance(NamedTuple):
 
 
 def ruler_of(finding: Finding) -> Ruler:
-    spread = max(finding.stack.reach, 3 * finding.estimate.sigma)
+    reach = finding.worst_case.tolerance if finding.stack.fitting else finding.stack.reach
+    spread = max(reach, 3 * finding.estimate.sigma)
     decimals = decimals_to_show(spread) if spread else decimals_of(finding.estimate.mean, 6)
     return Ruler(decimals, finding.requirement.unit)
 

@@ -4,6 +4,7 @@ from tolspec.document.blocks import Document
 from tolspec.pipeline.result import Result
 from tolspec.report.glance import by_stem
 from tolspec.report.sections.allocation import allocation_section
+from tolspec.report.sections.losses import yield_section
 from tolspec.report.sections.measurements import measurements_section
 from tolspec.report.sections.overview import overview
 from tolspec.report.sections.parts import parts_section
@@ -16,6 +17,11 @@ def view(result: Result) -> Document:
     assembly, blocks = result.assembly, list(overview(result))
     for index, findings in enumerate(by_stem(result).values(), 1):
         blocks += requirement_section(index, findings, result)
+    if result.shims or result.matchings:
+        from tolspec.report.sections.fitting import fitting_section
+
+        blocks += fitting_section(result)
+    blocks += yield_section(result)
     for section in (allocation_section, parts_section, measurements_section, assumptions_section):
         blocks += section(result)
     footer = f"Written by tolspec {__version__} from inputs with the hash {assembly.digest}."

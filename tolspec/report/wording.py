@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from tolspec.model.figures import amount, number, percent
+from tolspec.model.figures import amount, listing, number, percent
 from tolspec.pipeline.result import Finding
 from tolspec.report.glance import ruler_of, worst_range
 
@@ -36,7 +36,26 @@ def wording(finding: Finding) -> Wording:
         words = replace(words, story=(story,))
     if requirement.screen is not None:
         words = _screened(words, finding, requirement.screen)
-    return words
+    return _fitted(words, finding) if finding.stack.fitting else words
+
+
+def _fitted(words: Wording, finding: Finding) -> Wording:
+    fitting = finding.stack.fitting
+    assert fitting is not None
+    done = [f"{listing(each.between)} are matched by class" for each in fitting.matchings]
+    for shim in fitting.shims:
+        whose = "it" if shim.requirement == finding.requirement.stem else shim.requirement
+        done.append(f"{shim.name} is {'picked' if shim.sizes else 'set'} to suit {whose}")
+    shortcoming = (
+        f"Partial: the rows take parts at random, and leave out that {listing(done)}. "
+        f"With that, the worst case is {worst_range(finding, ruler_of(finding))}."
+    )
+    return replace(
+        words,
+        story=(f"At assembly, {listing(done)}; the shares below are of what that leaves.",),
+        footnote="RSS, six sigma and the like take parts at random, and so are left out.",
+        shortcomings=(*words.shortcomings, shortcoming),
+    )
 
 
 def _screened(words: Wording, finding: Finding, screen: float) -> Wording:

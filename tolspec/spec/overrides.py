@@ -8,7 +8,7 @@ from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import MOST_NESTING, read_yaml
 
 SOURCE = "--set"
-_NAMED_SECTIONS = ("dimensions", "requirements", "parts", "joints")
+_NAMED_SECTIONS = ("dimensions", "requirements", "matching", "parts", "joints")
 
 
 @dataclass(frozen=True)

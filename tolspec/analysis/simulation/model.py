@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tolspec.model.dimension import Kind
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.distributions import (
     Distribution,
     Normal,
@@ -129,6 +129,7 @@ class Model:
     @classmethod
     def of(cls, stack: Stack) -> Self:
         """Ignores any screen, and takes a series only if the stack is linear."""
+        assert stack.fitting is None, "only the assembly line knows of shims and classes"
         varying = {term.name: term for term in stack.varying_terms}
         pairs = correlations_among(varying, stack.correlations)
         linked = sorted({name for pair in pairs for name in pair})
@@ -243,6 +244,17 @@ class Model:
         for slot, column in sums.items():
             column += offsets[slot]
         return [sums.get(slot, offset) for slot, offset in enumerate(offsets)]
+
+
+def parts_model(parts: Sequence[Dimension], correlations: Correlations) -> Model:
+    """With no response: its inputs are the parts themselves, and a fixed one is at its middle."""
+    varying = {part.name: slot for slot, part in enumerate(parts) if part.sigma}
+    pairs = correlations_among(varying, correlations)
+    linked = sorted({name for pair in pairs for name in pair})
+    slots = [varying[name] for name in [*linked, *sorted(varying.keys() - set(linked))]]
+    sources = (s for i in slots for s in _sources(Term(parts[i], 1.0, parts[i].count), i, 1.0))
+    constants = tuple(0.0 if part.sigma else part.count * part.mean for part in parts)
+    return Model(None, constants, tuple(sources), (), _copula(linked, pairs))
 
 
 def _sources(term: Term, slot: int, gain: float) -> list[Source]:

@@ -267,7 +267,7 @@ class Single:
         stack, central = self._stack, self._central
         rate = self._counted if stack.requirement.has_limits else None
         size, seed = self._sample.size, stack.simulation.seed
-        return MonteCarlo(size, seed, central.mean, central.sigma, rate, _curve(central))
+        return MonteCarlo(size, seed, central.mean, central.sigma, rate, curve_of(central))
 
     def estimate(self, defects: Defects) -> Estimate:
         central = self._central
@@ -281,7 +281,7 @@ class Single:
             for name, share in COVERAGES.items()
         }
         worst = min(means), max(means)
-        return Estimate(central.mean, central.sigma, worst, intervals, _curve(central), defects)
+        return Estimate(central.mean, central.sigma, worst, intervals, curve_of(central), defects)
 
     def defects(self) -> Defects:
         sides = {side: rate.probability for side, rate in self._rates.items()}
@@ -361,7 +361,7 @@ def _defined(stack: Stack, tally: Tally) -> Tally:
     return tally
 
 
-def _curve(tally: Tally) -> Curve | None:
+def curve_of(tally: Tally) -> Curve | None:
     """Over all but the last of the tails, or less where they are so long as to hide the body."""
     low, inner_low, inner_high, high = map(
         tally.quantile, (_CURVE_TAIL, 0.05, 0.95, 1 - _CURVE_TAIL)

@@ -1,7 +1,7 @@
 """Every distribution a dimension can have. Import them from here."""
 
 from tolspec.model.distributions.base import Distribution
-from tolspec.model.distributions.inspected import Repaired, Truncated
+from tolspec.model.distributions.inspected import Repaired, SortedOut, Truncated
 from tolspec.model.distributions.tabulated import Histogram, Tabulated, screened_sum, tabulate
 from tolspec.model.distributions.textbook import (
     Beta,
@@ -22,6 +22,7 @@ __all__ = [
     "Normal",
     "Rayleigh",
     "Repaired",
+    "SortedOut",
     "Tabulated",
     "Triangular",
     "Truncated",

@@ -1,4 +1,4 @@
-"""What inspection makes of a distribution: rejects thrown out, or repaired and put back."""
+"""What inspection makes of a distribution: rejects thrown out or repaired, or the best taken."""
 
 import math
 from dataclasses import dataclass, replace
@@ -123,6 +123,65 @@ class Truncated(Distribution):
         shift = (density(a) - density(b)) / self.kept
         variance = 1 + (a * density(a) - b * density(b)) / self.kept - shift**2
         return base.mean + base.sigma * shift, base.sigma * math.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class SortedOut(Distribution):
+    """What is left of `base` once the parts within [low, high] have been sold as a finer grade."""
+
+    base: Distribution
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not min(self._sides) > _LEAST_KEPT:
+            raise NothingPassesError("no parts are left on one side of the band that is sorted out")
+
+    @property
+    def mean(self) -> float:
+        return self._moments[0]
+
+    @property
+    def sigma(self) -> float:
+        return self._moments[1]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.base.support
+
+    @property
+    def kinks(self) -> Array:
+        return np.append(self.base.kinks, [self.low, self.high])
+
+    def cdf(self, x: Array) -> Array:
+        below, above = self._sides
+        beyond = np.where(x > self.high, above - self.base.sf(x), 0.0)
+        return (self.base.cdf(np.minimum(x, self.low)) + beyond) / (below + above)
+
+    def sf(self, x: Array) -> Array:
+        below, above = self._sides
+        beyond = np.where(x < self.low, below - self.base.cdf(x), 0.0)
+        return (self.base.sf(np.maximum(x, self.high)) + beyond) / (below + above)
+
+    def from_normal(self, z: Array) -> Array:
+        below, above = self._sides
+        lower, upper = (below + above) * tails(-z), (below + above) * tails(z)
+        is_low = lower <= below
+        scores = tail_inverses(np.where(is_low, lower, upper))
+        return self.base.from_normal(np.where(is_low, -scores, scores))
+
+    def shifted(self, by: float) -> Self:
+        return replace(self, base=self.base.shifted(by), low=self.low + by, high=self.high + by)
+
+    @cached_property
+    def _sides(self) -> tuple[float, float]:
+        """The shares of `base` below and above the band."""
+        ends = np.array([self.low, self.high])
+        return float(self.base.cdf(ends)[0]), float(self.base.sf(ends)[1])
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        return integrated_moments(self, self.base.mean, self.base.sigma)
 
 
 @dataclass(frozen=True)

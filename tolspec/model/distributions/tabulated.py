@@ -17,6 +17,8 @@ from tolspec.numerics.normal import tails
 if TYPE_CHECKING:
     from scipy.interpolate import PchipInterpolator
 
+_POOLS = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Tabulated(Distribution):
@@ -93,6 +95,22 @@ class Histogram(Distribution):
         require(self.edges.size == self.masses.size + 1, "a histogram needs one mass for each bin")
         require(bool(np.all(np.diff(self.edges) > 0)), "a histogram's edges must rise")
         require(self.masses.min() >= 0 < self.masses.max(), "a histogram needs positive masses")
+
+    @classmethod
+    def through(cls, readings: Array) -> "Histogram":
+        """Each distinct reading's share, spread halfway to its neighbours.
+
+        Many readings are pooled into bins of equal share, but those in the tails are kept apart.
+        """
+        values, counts = np.unique(readings, return_counts=True)
+        middles = (values[:-1] + values[1:]) / 2
+        edges = np.array([2 * values[0] - middles[0], *middles, 2 * values[-1] - middles[-1]])
+        below = np.append(0, np.cumsum(counts))
+        tail = 2 ** np.arange(int(math.log2(max(readings.size / _POOLS, 1))) + 1)
+        even = np.linspace(0, readings.size, _POOLS + 1)
+        kept = np.unique(np.searchsorted(below, np.concatenate([tail, even, readings.size - tail])))
+        kept = np.arange(below.size) if values.size <= _POOLS else kept
+        return cls(edges[kept], np.diff(below[kept]).astype(np.float64))
 
     @cached_property
     def mean(self) -> float:

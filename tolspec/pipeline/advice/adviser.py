@@ -79,7 +79,10 @@ class Adviser:
         return tuple(sorted(found, key=lambda remedy: len(remedy.breaks)))
 
     def _proposals(self, group: Group) -> Iterator[Remedy | None]:
-        worst, goal = _worst(group), self._goal(group)
+        if (worst := _worst(group)).stack.fitting:
+            yield from self._for_fitted(worst, group)
+            return
+        goal = self._goal(group)
         allocation = self.adopted if worst.stack.variable_terms else None
         if allocation and (worst.verdict.passed or not allocation.feasible):
             yield from self._for_allocation(goal, allocation)
@@ -88,6 +91,28 @@ class Adviser:
             yield from self._by_worst_case(goal)  # more margin would only be shared out again
         else:
             yield from self._for_failure(goal)
+        yield _accepted_risk(goal, group)
+
+    def _for_fitted(self, worst: Finding, group: Group) -> Iterator[Remedy | None]:
+        """A shim may be chosen for another requirement, so each trial lowers them all."""
+        from tolspec.pipeline.advice import refitting
+
+        name, every = worst.requirement.stem, self.design.requirements
+
+        def own_stacks(design: Design) -> tuple[Stack, ...]:
+            whole = lower(
+                replace(design, requirements={**every, **design.requirements}), self.known
+            )
+            return tuple(s for s in whole.stacks.values() if s.requirement.stem == name)
+
+        goal = Goal(
+            design=replace(self.design, requirements={name: every[name]}),
+            lower=own_stacks,
+            holds=lambda trial: passes(trial, self.executor),
+            confirm=lambda remedy: self._confirm(name, remedy),
+        )
+        allocated = self.adopted.assembly if self.adopted else self.given
+        yield from refitting.proposals(goal, worst, allocated)
         yield _accepted_risk(goal, group)
 
     def _for_allocation(
@@ -190,6 +215,7 @@ class Adviser:
             dimensions={key: each for key, each in design.dimensions.items() if key in used},
             requirements={name: stated},
             correlations=correlations,
+            fitting=None,
             formulary=Formulary() if is_plain else design.formulary,
         )
 
@@ -224,7 +250,7 @@ class Adviser:
             changed = (
                 s
                 for s in at_stake
-                if s.name in blocked or s.terms != self.findings[s.name].stack.terms
+                if s.name in blocked or s.fitting or s.terms != self.findings[s.name].stack.terms
             )
             breaks = tuple(stack.name for stack in changed if fails(stack))
         except (SpecError, NotConvergedError):

@@ -82,7 +82,8 @@ def _moves(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Iterator[tuple
 def _is_movable(part: _Part) -> bool:
     dimension, marking = part.dimension, part.dimension.origin.marking
     is_deviation = marking.is_float or (marking.geometric and not dimension.nominal)
-    is_given = dimension.kind is Kind.FIXED or dimension.process.study
+    is_shim = bool(marking.choice)
+    is_given = dimension.kind is Kind.FIXED or dimension.process.study or is_shim
     return bool(part.term.sensitivity) and not (is_deviation or is_given)
 
 
@@ -153,6 +154,19 @@ def tighter_parts(goal: Goal) -> Iterator[Remedy | None]:
     driver = max(parts, key=lambda part: part.term.reach, default=None)
     if driver and driver.dimension.kind is Kind.FIXED and _can_tighten(driver):
         yield goal.least(_tighter(driver))
+
+
+def tighter_part(goal: Goal, name: str) -> Remedy | None:
+    parts = (part for part in _parts(goal) if part.term.name == name and _can_tighten(part))
+    return next((goal.least(_tighter(part)) for part in parts), None)
+
+
+def finer_gauge(goal: Goal, shim: str, now: float, unit: str) -> Remedy | None:
+    def to(gauge: float, text: str) -> Remedy:
+        edit = Edit(("dimensions", shim, "gauge"), f"{typed(gauge)} {unit}".strip())
+        return Remedy(f"measure for {shim} to ±{with_unit(text, unit)}", (edit,))
+
+    return goal.least(_steps_down(now, 1.0, to))
 
 
 def _can_tighten(part: _Part) -> bool:

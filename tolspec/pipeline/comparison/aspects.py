@@ -6,6 +6,7 @@ An aspect that does not apply is empty. Computed numbers are written to so many 
 import math
 from dataclasses import fields
 from itertools import compress
+from typing import TYPE_CHECKING
 
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import AllocationOptions, Assembly
@@ -15,6 +16,9 @@ from tolspec.model.figures import number, with_unit
 from tolspec.model.requirement import Requirement
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
+
+if TYPE_CHECKING:
+    from tolspec.model.fitting import Matching, Shim
 
 Aspects = dict[str, str]
 
@@ -37,9 +41,11 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
     marking, is_variable = dimension.origin.marking, dimension.kind is Kind.VARIABLE
     bounded = "tolerance with bonus" if marking.modifier else "tolerance"
     tolerance = "float" if marking.is_float else bounded
+    is_derived = marking.choice and "nominal" not in dimension.origin.keys
+    band = dimension.process.sorted_out or ()
     grades = {f"grade {each.name}": _grade(each, digits) for each in dimension.cost.grades}
     return {
-        "nominal": size(dimension.nominal, 3),
+        "nominal": "" if is_derived else size(dimension.nominal, 3),
         tolerance: "allocated" if is_variable else deviations(dimension, digits),
         "fixed": "yes" if dimension.kind is Kind.FIXED else "no",
         "marking": _marking(marking, digits),
@@ -52,6 +58,7 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         "inflation": figure(dimension.process.inflation, digits),
         "distribution": _shape(dimension.process.shape, digits),
         "screened": "yes" if dimension.process.screened else "no",
+        "sorted out": " to ".join(map(size, band)),
         "repaired": dimension.process.repaired or "",
         "expansion": _optional(
             dimension.origin.cte and dimension.origin.cte * 1e6, digits, " ppm/K"
@@ -103,6 +110,24 @@ def of_requirement(requirement: Requirement, digits: int) -> Aspects:
     }
 
 
+def of_shim(shim: "Shim | None", digits: int) -> Aspects:
+    if shim is None:
+        return {}
+    return {
+        "choice": f"{shim.choice} (the fewest)" if shim.find == "fewest" else shim.choice,
+        "chosen for": shim.requirement,
+        "aim": with_unit(figure(shim.aim, digits + 3), shim.unit),
+        "gauge": with_unit(f"±{figure(shim.gauge, digits)}", shim.unit) if shim.gauge else "",
+    }
+
+
+def of_matching(matching: "Matching | None", _: int) -> Aspects:
+    if matching is None:
+        return {}
+    count = f"{matching.count} (the fewest)" if matching.finds_count else str(matching.count)
+    return {"between": " and ".join(sorted(matching.between)), "classes": count, "by": matching.by}
+
+
 def of_allocation(assembly: Assembly, digits: int) -> Aspects:
     """Over every method's defaults, so that a change of method is one change and no more."""
     defaults = [method.options() for method in ALLOCATIONS.values()]
@@ -127,6 +152,8 @@ def of_spec(assembly: Assembly, _: int) -> Aspects:
 
 def dimension_in_brief(dimension: Dimension) -> str:
     nominal = figure(dimension.nominal, SHOWN + 3)
+    if choice := dimension.origin.marking.choice:
+        return f"{choice}; {deviations(dimension, SHOWN)}"
     if dimension.kind is Kind.VARIABLE:
         return f"{with_unit(nominal, dimension.unit)}, tolerance allocated"
     return f"{nominal} {deviations(dimension, SHOWN)}" + (

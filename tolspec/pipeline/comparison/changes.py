@@ -23,6 +23,7 @@ Item = TypeVar("Item")
 Subject = Literal[
     "dimension",
     "requirement",
+    "matching",
     "correlation",
     "definition",
     "allocation",
@@ -53,6 +54,7 @@ def find_changes(old: Assembly, new: Assembly) -> list[Change]:
         *_of_dimensions(old, new),
         *_of_exports(old, new),
         *_of_requirements(old, new),
+        *_of_fitting(old, new),
         *_of_correlations(old, new),
         *_of_definitions(old, new),
         *_of_settings(old, new),
@@ -80,7 +82,9 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
     lenders: dict[str, dict[str, None]] = defaultdict(dict)  # of bonus or float
     for assembly in (new, old):
         for requirement in assembly.requirements.values():
-            for name in requirement.sensitivities if requirement.name in new.requirements else ():
+            fitting = assembly.fitting and assembly.stacks[requirement.name].fitting
+            entering = fitting.parts if fitting else requirement.sensitivities
+            for name in entering if requirement.name in new.requirements else ():
                 users[name][requirement.name] = None
                 before, after = old.dimensions.get(name), new.dimensions.get(name)
                 if before and after and not math.isclose(before.half_width, after.half_width):
@@ -170,6 +174,23 @@ def _allows_more(old: Risk, new: Risk, sides: int) -> bool:
     tails = sides if old.z is None and new.z is not None else 1  # a Z allows its rate on each side
     is_steadier = new.shift < old.shift or new.inflate < old.inflate
     return is_steadier or tails * new.allowed > old.allowed * (1 + 1e-9)
+
+
+def _of_fitting(old: Assembly, new: Assembly) -> Iterator[Change]:
+    def reached(*names: str) -> tuple[str, ...]:
+        stacks = (s for each in (new, old) for s in each.stacks.values() if s.name in new.stacks)
+        return tuple({s.name: None for s in stacks if s.fitting and s.fitting.names & {*names}})
+
+    shims = [{s.name: s for s in a.fitting.shims} if a.fitting else {} for a in (old, new)]
+    for name in shims[1] | shims[0]:
+        for aspect in differences(aspects.of_shim, shims[0].get(name), shims[1].get(name)):
+            yield Change("dimension", name, *aspect, reached(name))
+    pairs = [{m.name: m for m in a.fitting.matchings} if a.fitting else {} for a in (old, new)]
+    for name in pairs[1] | pairs[0]:
+        sides = pairs[0].get(name), pairs[1].get(name)
+        parts = [part for side in sides if side for part in side.between]
+        for aspect in differences(aspects.of_matching, *sides):
+            yield Change("matching", name, *aspect, reached(*parts))
 
 
 def _of_correlations(old: Assembly, new: Assembly) -> Iterator[Change]:

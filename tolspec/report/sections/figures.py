@@ -85,10 +85,11 @@ def _traces(finding: Finding) -> Iterator[Trace]:
     limits = finding.requirement.min, finding.requirement.max
     for limit, mean in zip(limits, estimate.worst_means, strict=True):
         is_wanted = limit is not None or not finding.requirement.has_limits
-        if is_wanted and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
+        is_rigid = not (stack.fitting and stack.fitting.shims)  # or else its shape changes too
+        if is_wanted and is_rigid and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
             yield Trace("worst", [each + shift for each in positions], densities, legend)
             legend = ""
-    if not is_exact and stack.sigma > 0.2 * estimate.sigma:
+    if not is_exact and not stack.fitting and stack.sigma > 0.2 * estimate.sigma:
         yield normal_trace(stack.mean, stack.sigma, "linear prediction, as a normal")
     elif is_exact and finding.simulation and (run := finding.simulation.curve):
         yield Trace("model", run.positions, run.densities, "simulated")
@@ -102,12 +103,13 @@ def normal_trace(mean: float, sigma: float, legend: str) -> Trace:
 
 
 def _ranges(finding: Finding, ruler: Ruler) -> Iterator[Range]:
-    worst, rss = finding.worst_case, finding.analysis(Rss)
+    worst = finding.worst_case
     is_statistical = finding.requirement.risk.is_statistical
     spans = (
         [] if worst.undefined_at else [("Worst case", worst.low, worst.high, not is_statistical)]
     )
     if finding.stack.is_sum:
+        rss = finding.analysis(Rss)
         spans.append(("RSS", rss.low, rss.high, False))
     spans.append(("99.73%", *finding.estimate.intervals["99.73"], is_statistical))
     for label, low, high, is_judged in spans:

@@ -239,6 +239,8 @@ def _source(dimension: Dimension) -> str:
         words.append(f"Cp {process.cp or 1:g}")
     if process.shape.name != "normal":
         words.append(process.shape.name)
+    if process.sorted_out:
+        words.append("middle sorted out")
     if process.repaired or process.screened:
         words.append("repaired" if process.repaired else "screened")
     return ", ".join(words)

@@ -26,6 +26,10 @@ def workings_table(result: Result, finding: Finding, *, has_key: bool) -> Table:
     lines = list(_lowered(result, finding))
     for method, found in finding.by_method:
         lines += method.workings(found, finding.stack)
+    if finding.stack.fitting:
+        from tolspec.report.sections.fitting import workings
+
+        lines += workings(finding)
     if result.allocation and result.feasible:
         lines += ALLOCATIONS[result.allocation.method].workings(result.allocation, finding.stack)
     rows: list[Row] = [
@@ -44,6 +48,10 @@ def _assumptions(result: Result) -> Iterator[str]:
     pairs = [f"{a} with {b} (ρ = {number(rho)})" for (a, b), rho in assembly.correlations.items()]
     but = f", except {listing(pairs)}" if pairs else ""
     yield f"Parts are picked at random, and their dimensions vary independently{but}."
+    if assembly.fitting and assembly.fitting.names:
+        yield f"Picked to suit, and not at random: {listing(sorted(assembly.fitting.names))}."
+    if assembly.fitting and any(shim.gauge for shim in assembly.fitting.shims):
+        yield "A gauge's error is normal, with its ± at three sigma, and within that at worst case."
     yield "The worst case takes every part to be within its limits. Parts are rigid."
     if fixed := [d.name for d in parts if d.kind is Kind.FIXED]:
         yield f"Fixed, and put at the limit that hurts in every probability: {listing(fixed, 12)}."

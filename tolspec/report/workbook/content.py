@@ -51,7 +51,9 @@ def inputs(term: Term) -> dict[Input, Value]:
         return drawn | {Input.MEAN: part.process.mean}
     beta = f"beta({', '.join(map(shown, shape.beta))})"
     return drawn | {
-        Input.DISTRIBUTION: {"normal": None, "beta": beta}.get(shape.name, shape.name),
+        Input.DISTRIBUTION: {"normal": None, "empirical": None, "beta": beta}.get(
+            shape.name, shape.name
+        ),
         Input.MODE: None if shape.peak == 0.5 else part.lower + shape.peak * 2 * part.half_width,
         Input.CP: part.process.cp if part.process.sigma is None else None,
         Input.SIGMA: part.process.sigma,
@@ -93,6 +95,10 @@ def shortcomings(finding: Finding, result: Result) -> Iterator[str]:
         yield f"Partial: the rows leave out the correlation of {listing(pairs, 4)}."
     if repaired := [part.name for part in parts if part.process.repaired]:
         yield f"Partial: the rows leave out that rejects of {listing(repaired, 4)} are repaired."
+    if banded := [part.name for part in parts if part.process.sorted_out]:
+        yield f"Partial: the rows leave out the band that is sorted out of {listing(banded, 4)}."
+    if measured := [part.name for part in parts if part.process.shape.measured]:
+        yield f"Partial: the rows leave out the measured shape of {listing(measured, 4)}."
     if not result.feasible and stack.variable_terms:
         yield "No allocation is feasible: the allocated tolerances are only the nearest miss."
     elif bare := [part.name for part in parts if part.sigma and not part.half_width]:

@@ -1,0 +1,1 @@
+"""Requirements whose parts are shimmed or matched. Other runs load none of this."""

@@ -1,0 +1,334 @@
+"""Lowers shims and matchings, and refuses what they cannot be combined with.
+
+It comes in two steps. `prepared` gives each shim its nominal before the requirements are lowered,
+since those need it; `fitted` checks the finished assembly, and finds any sizes that are left open.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+from tolspec.analysis.fitted.search import settled
+from tolspec.compiler.dimensions import cte_of, named_dimension, with_distribution
+from tolspec.compiler.requirements import Requirements
+from tolspec.compiler.scale import Scale, tidy
+from tolspec.design import Design, FittingDesign, MatchingDesign, ShimDesign, Size
+from tolspec.model.assembly import Assembly, Notice
+from tolspec.model.dimension import Dimension, Kind
+from tolspec.model.figures import listing, number
+from tolspec.model.fitting import MOST_SIZES, Fitting, Matching, Shim
+from tolspec.model.requirement import Requirement
+from tolspec.spec import units
+from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
+from tolspec.spec.mistakes import Mistakes
+from tolspec.spec.notation import Deviations
+
+_NOT_ON_A_SHIM = {
+    "count": "each shim is picked by itself; give the thickness of the whole pack as its sizes",
+    "limits": 'give the "tolerance" of each size instead',
+    **dict.fromkeys(("mean", "mode", "data", "sorted_out"), "it would hold for only one size"),
+    **dict.fromkeys(("cost", "grades"), 'a shim keeps its "tolerance", and no cost is put on it'),
+}
+
+
+def prepared(design: Design, dimensions: dict[str, Dimension], found: Mistakes) -> Fitting:
+    """Changes `dimensions`: a matched part is screened, and a shim has its nominal."""
+    stated = design.fitting or FittingDesign()
+    if design.structure:
+        keys = [
+            *(s.key for s in stated.shims.values()),
+            *(m.name for m in stated.matchings.values()),
+        ]
+        message = (
+            'shims and matching cannot be combined with "parts": the loops that joints give '
+            "take every part to be assembled as it comes"
+        )
+        fix = 'write this stack as a "loop" of "dimensions", in a spec of its own'
+        found.add(*(Diagnostic(key.place, message, fix) for key in keys))
+        found.raise_any()
+    matchings: list[Matching] = []
+    for each in stated.matchings.values():
+        with found.collecting():
+            matchings.append(_matching(each, design, dimensions, matchings))
+            for name in matchings[-1].between:
+                dimensions[name] = dimensions[name].with_process(screened=True)
+    shims = _shims(design, stated.shims, dimensions, found) if stated.shims else []
+    fitting = Fitting(tuple(shims), tuple(matchings))
+    for item in design.correlations.value if design.correlations else ():
+        for tied in (each for each in item.value[:2] if each.value in fitting.names):
+            message = f'"{tied.value}" is picked to suit at assembly, so it cannot be correlated'
+            found.add(Diagnostic(tied.place, message, "remove this correlation"))
+    return fitting
+
+
+def _matching(
+    stated: MatchingDesign,
+    design: Design,
+    dimensions: Mapping[str, Dimension],
+    earlier: list[Matching],
+) -> Matching:
+    first, second = (name.value for name in stated.between)
+    if first == second:
+        raise stated.between[1].refusal(f'"{first}" is matched with itself', "name two dimensions")
+    for name in stated.between:
+        part = named_dimension(name, dimensions, design)
+        marking = part.origin.marking
+        reasons = {
+            "is a shim": bool(part.origin.keys & {"choose", "adjust"}),
+            "is fixed, so the share in each class is unknown": part.kind is Kind.FIXED,
+            f"counts {part.count} parts": part.count > 1,
+            "has no tolerance to divide": part.kind is Kind.SET and not part.half_width,
+            "is not a size that can be gauged by itself": bool(marking.features),
+            "is matched already": any(name.value in each.between for each in earlier),
+        }
+        if reason := next((words for words, holds in reasons.items() if holds), ""):
+            fix = "match two single parts, each with its limits and its distribution"
+            raise name.refusal(f'"{name.value}" cannot be matched: it {reason}', fix)
+        with name.blamed():
+            with_distribution(part.with_process(screened=True))
+    count, place = stated.classes, stated.name.place
+    return Matching(stated.name.value, (first, second), count or 1, stated.by, not count, place)
+
+
+def _shims(
+    design: Design,
+    stated: Mapping[str, ShimDesign],
+    dimensions: dict[str, Dimension],
+    found: Mistakes,
+) -> list[Shim]:
+    """In the order of fitting. Each is read off its requirement at 20 °C."""
+    at_twenty = {name: replace(each, temperatures=()) for name, each in design.requirements.items()}
+    lowered = Requirements(replace(design, requirements=at_twenty), dimensions, found).lowered
+    shims: dict[str, Shim] = {}
+    served: dict[str, str] = {}
+    for name, each in stated.items() if len(lowered) == len(at_twenty) else ():
+        users, part = [r for r in lowered.values() if name in r.sensitivities], dimensions.get(name)
+        if part and (users or (each.requirement and not part.origin.included)):
+            with found.collecting():
+                requirement = _its_requirement(name, each, users, design)
+                if (rival := served.setdefault(requirement.name, name)) != name:
+                    message = f'"{rival}" and "{name}" are both chosen for {requirement.name}'
+                    raise each.key.refusal(message, "give one the sizes of the whole pack")
+                shims[name] = _shim(each, part, requirement, design, dimensions)
+        elif part:  # no requirement uses it, and its nominal is only a stand-in
+            dimensions[name] = part.with_marking(choice="picked at assembly")
+    graph = {name: shim.slopes.keys() & shims.keys() for name, shim in shims.items()}
+    try:
+        in_order = [shims[name] for name in TopologicalSorter(graph).static_order()]
+    except CycleError as error:
+        cycle = sorted(set(error.args[1]))
+        message = f"{listing(cycle)} each wait for another to be fitted before they can be chosen"
+        raise stated[cycle[0]].key.refusal(message, "take one out of the other's loop") from None
+    for shim in in_order:
+        part = dimensions[shim.name] = dimensions[shim.name].with_marking(choice=shim.choice)
+        if "nominal" not in part.origin.keys:  # the one that nominal parts would call for
+            measured = (
+                a * dimensions[n].count * dimensions[n].nominal for n, a in shim.slopes.items()
+            )
+            dimensions[shim.name] = part.with_limits(nominal=tidy(shim.ideal_at(sum(measured))))
+    return in_order
+
+
+def _its_requirement(
+    name: str, stated: ShimDesign, users: list[Requirement], design: Design
+) -> Requirement:
+    names = [each.name for each in users]
+    if stated.requirement is None:
+        if len(users) > 1:
+            message = f'{listing(names)} use "{name}", and it can be chosen for only one of them'
+            raise stated.key.refusal(message, f'say which, as in "for: {names[0]}"')
+        return users[0]
+    wanted = stated.requirement.value
+    if wanted not in design.requirements:
+        fix = did_you_mean(wanted, design.requirements) or "name a requirement that uses it"
+        raise stated.requirement.refusal(f'unknown requirement "{wanted}"', fix)
+    if wanted not in names:
+        message = f'{wanted} does not use "{name}", so no size of it can help'
+        raise stated.requirement.refusal(
+            message, "add it to that loop, or name another requirement"
+        )
+    return users[names.index(wanted)]
+
+
+def _shim(
+    stated: ShimDesign,
+    part: Dimension,
+    requirement: Requirement,
+    design: Design,
+    dimensions: Mapping[str, Dimension],
+) -> Shim:
+    _check_own_tolerance(stated, part, design)
+    slopes = {name: a for name, a in requirement.sensitivities.items() if a and name != part.name}
+    slope = requirement.sensitivities[part.name]
+    if requirement.response:
+        raise SpecError(_not_linear(requirement, part.name))
+    if not slope or not slopes:
+        lack = "does not depend on it" if slopes or not slope else "has nothing else to measure"
+        message = f'"{part.name}" is chosen for {requirement.name}, which {lack}'
+        raise stated.key.refusal(message, "check the loop")
+    if floating := [name for name in slopes if dimensions[name].origin.marking.is_float]:
+        message = (
+            f'{listing(floating)} can move after {requirement.name} is measured, so "{part.name}" '
+            "cannot take it up"
+        )
+        fix = "choose the shim for a requirement without the float, and judge this one beside it"
+        raise stated.key.refusal(message, fix)
+    size = _size_of(part, design)
+    scale, unit = Scale(size.bare, part.unit), requirement.unit
+    is_alike = units.are_convertible(part.unit, unit) or part.unit == unit
+    reading = Scale(size.bare if is_alike else unit, unit)
+    shim = Shim(
+        name=part.name,
+        requirement=requirement.name,
+        unit=unit,
+        slopes=slopes,
+        slope=slope,
+        aim=_aim(requirement, part, design),
+        constant=requirement.constant + slope * (part.limits.plus + part.limits.minus) / 2,
+        gauge=reading.spread(stated.gauge, may_be_zero=True) if stated.gauge else 0.0,
+        place=part.origin.place,
+    )
+    shim = _with_sizes(shim, stated, scale)
+    if shim.find == "fewest" and not requirement.is_binding:
+        message = f'"auto" finds the fewest sizes that pass, and {requirement.name} is not judged'
+        raise stated.key.refusal(message, 'give it limits and a risk, or give the shim a "step"')
+    return shim
+
+
+def _check_own_tolerance(stated: ShimDesign, part: Dimension, design: Design) -> None:
+    for key in _NOT_ON_A_SHIM.keys() & part.origin.keys:
+        message = f'"{key}" does not go with "{stated.key.text}"'
+        raise stated.key.refusal(message, _NOT_ON_A_SHIM[key])
+    marking = part.origin.marking
+    if marking.geometric or marking.is_float:
+        message = f'only a size can be picked with "{stated.key.text}"'
+        raise stated.key.refusal(message, 'give it a "tolerance" instead')
+    if part.kind is Kind.VARIABLE:
+        message = f'"{part.name}" is picked at assembly, and its own tolerance cannot be allocated'
+        raise stated.key.refusal(message, 'give it a "tolerance"')
+    if part.process.shape.name == "lognormal":
+        message = f'a lognormal shape would differ from one size of "{part.name}" to the next'
+        raise stated.key.refusal(message, 'give it another "distribution"')
+    if tolerance := _size_of(part, design).tolerance:
+        own, shares = tolerance.value, units.SHARES.keys() - {part.unit}
+        if not isinstance(own, Deviations) or shares & {own.upper.unit, own.lower.unit}:
+            message = f'"{tolerance.text}" would differ from one size of "{part.name}" to the next'
+            raise tolerance.refusal(message, "give one ± amount that holds for all of them")
+
+
+def _size_of(part: Dimension, design: Design) -> Size:
+    stated = design.dimensions[part.name]
+    assert stated is not None
+    assert stated.size is not None
+    return stated.size
+
+
+def _aim(requirement: Requirement, part: Dimension, design: Design) -> float:
+    stated = design.requirements[requirement.name]
+    if target := stated.limits.get("target"):
+        aim = Scale(requirement.unit, requirement.unit).size(target)
+        least, most = requirement.min, requirement.max
+        if (least is not None and aim < least) or (most is not None and aim > most):
+            message = f"the target of {requirement.name} lies outside its limits"
+            raise target.refusal(message, "move it between them")
+        return aim
+    if requirement.min is None or requirement.max is None:
+        lack = "only one limit" if requirement.has_limits else "no limits"
+        message = f'{requirement.name} has {lack}, so "{part.name}" has no middle to aim at'
+        raise stated.name.refusal(message, 'give it a "target"')
+    if requirement.follows_nominal and "nominal" not in part.origin.keys:
+        message = f'the limits of {requirement.name} follow its nominal, and "{part.name}" has none'
+        raise stated.name.refusal(message, 'give the requirement a "target"')
+    return (requirement.min + requirement.max) / 2
+
+
+def _with_sizes(shim: Shim, stated: ShimDesign, scale: Scale) -> Shim:
+    ends = [scale.size(end) for end in stated.ends]
+    if ends and ends[0] > ends[1]:
+        message = f"this range is reversed: {number(ends[0], 9)} is above {number(ends[1], 9)}"
+        raise stated.ends[0].refusal(message, "write the smaller first")
+    if stated.key.text == "adjust":
+        return replace(shim, stops=(ends[0], ends[1]))
+    if stated.step is None:
+        listed = sorted((scale.size(each), index) for index, each in enumerate(stated.sizes))
+        for (one, _), (other, index) in pairwise(listed):
+            if one == other:
+                raise stated.sizes[index].refusal("this size is listed twice", "keep one")
+        return replace(
+            shim, sizes=tuple(size for size, _ in listed), find="" if listed else "fewest"
+        )
+    step = scale.spread(stated.step)
+    if not ends:
+        return replace(shim, find="range", step=step)
+    steps = (ends[1] - ends[0]) / step
+    if steps > MOST_SIZES - 0.5:
+        raise stated.step.refusal(f"this makes more than {MOST_SIZES} sizes", "take a larger step")
+    if abs(steps - round(steps)) > 1e-6:
+        below, above = (number(ends[0] + (int(steps) + n) * step, 9) for n in (0, 1))
+        message = f"steps of {stated.step.text} from {stated.ends[0].text} do not end here"
+        raise stated.ends[1].refusal(message, f"end at {below} or {above}, or list the sizes")
+    return replace(shim, sizes=tuple(tidy(ends[0] + n * step) for n in range(round(steps) + 1)))
+
+
+def _not_linear(requirement: Requirement, shim: str) -> Diagnostic:
+    is_thermal = any(
+        cte_of(name) in requirement.sensitivities for name in requirement.sensitivities
+    )
+    if is_thermal:
+        why, fix = 'a "cte" that varies makes it non-linear', 'give each "cte" as one value'
+    else:
+        why, fix = "it is not linear", "write it as a loop, with its sensitivities"
+    message = f'no true worst case is known for {requirement.stem} with the shim "{shim}": {why}'
+    return Diagnostic(requirement.place, message, fix)
+
+
+def fitted(assembly: Assembly, design: Design) -> Assembly:
+    """Where a part's tolerance is still to be allocated, its classes and shims wait for that."""
+    assert assembly.fitting is not None
+    fitting = assembly.fitting
+    if refusals := [*_refusals(assembly, fitting), *_idle_targets(design, fitting)]:
+        raise SpecError(*refusals)
+    assembly = replace(assembly, notices=(*assembly.notices, *_notices(assembly, fitting)))
+    return assembly if assembly.fits_variables else settled(assembly)
+
+
+def _refusals(assembly: Assembly, fitting: Fitting) -> Iterator[Diagnostic]:
+    judged: set[str] = set()
+    for stack in assembly.stacks.values():
+        requirement, own = stack.requirement, stack.fitting
+        if own and (requirement.series > 1 or stack.is_screened):
+            names = listing(sorted(own.names))
+            message = f'a "series" of units cannot be analysed with {names} picked to suit'
+            yield Diagnostic(requirement.place, message, "state the requirement for one unit")
+        if own and own.shims and not stack.is_linear:
+            yield _not_linear(requirement, own.shims[-1].name)
+        judged.update(own.names if own and requirement.is_binding else ())
+    shims = {shim.name for shim in fitting.shims}
+    for part in assembly.dimensions.values():
+        tied = sorted(fitting.names.intersection(part.origin.marking.features))
+        if len(tied) > 1 or shims.intersection(tied):
+            message = f'"{part.name}" takes its width from {listing(tied)}, picked to suit'
+            yield Diagnostic(part.origin.place, message, 'give it a "tolerance" of its own')
+    for matching in fitting.matchings:
+        if matching.finds_count and judged.isdisjoint(matching.between):
+            message = (
+                f'"auto" finds the fewest classes that pass, and nothing judges {matching.name}'
+            )
+            yield Diagnostic(matching.place, message, "give their number, or limits on the fit")
+
+
+def _idle_targets(design: Design, fitting: Fitting) -> Iterator[Diagnostic]:
+    aimed = {shim.requirement for shim in fitting.shims}
+    for name, stated in design.requirements.items():
+        if "target" in stated.limits and not stated.tolerance and name not in aimed:
+            message = f'"target" needs "tolerance" beside it, or a shim that is chosen for {name}'
+            yield Diagnostic(stated.limits["target"].place, message, "add one, or remove it")
+
+
+def _notices(assembly: Assembly, fitting: Fitting) -> Iterator[Notice]:
+    for shim in fitting.shims:
+        part = assembly.dimensions[shim.name]
+        if not (part.half_width or "tolerance" in part.origin.keys):
+            message = f'{shim.name} has no "tolerance", so it is taken to be exact (0 says so)'
+            yield Notice("exact-shim", message, shim.place)

@@ -1,0 +1,85 @@
+"""The yield: the share of the assemblies that meet all requirements together.
+
+Requirements that share no varying dimension fail independently, so their yields multiply. Within
+a group that does share some, with defect rates p, the yield lies between 1 − Σp and 1 − max p
+(Fréchet's bounds). Only building whole assemblies tells where, and that is done only on request.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from tolspec.model.assembly import Assembly
+from tolspec.model.dimension import Dimension
+from tolspec.model.stack import Stack, linked_groups
+from tolspec.numerics.executor import Executor
+from tolspec.pipeline.result import Finding, Yield
+from tolspec.progress import step
+
+_SAME = 1e-12  # bounds this close are the yield itself
+_MOST_SAMPLES = 10_000_000
+
+
+def overall_yield(
+    assembly: Assembly, findings: Mapping[str, Finding], executor: Executor
+) -> Yield | None:
+    """Of every requirement that has a defect rate, whether or not it is judged."""
+    counted = {name: each for name, each in findings.items() if each.defect_rate is not None}
+    if not counted:
+        return None
+    groups = [_of_group(assembly, group, executor) for group in _groups(assembly, counted)]
+    low, high = math.prod(each.low for each in groups), math.prod(each.high for each in groups)
+    values = [each.value for each in groups if each.value is not None]
+    if len(values) < len(groups):
+        return Yield(None, low, high, "bounds")
+    is_exact = all(each.method == "exact" for each in groups)
+    return Yield(math.prod(values), low, high, "exact" if is_exact else "monte-carlo")
+
+
+def _groups(assembly: Assembly, findings: Mapping[str, Finding]) -> Iterator[list[Finding]]:
+    at_risk = {f"\t{name}": f for name, f in findings.items() if f.estimate.defects.total.high}
+    links: list[Collection[str]] = [
+        [key, *(part.name for part in _parts(finding.stack) if _varies(part, finding.stack))]
+        for key, finding in at_risk.items()
+    ]
+    for group in linked_groups([*links, *assembly.correlations]):
+        if members := [at_risk[key] for key in group if key in at_risk]:
+            yield members
+
+
+def _parts(stack: Stack) -> Collection[Dimension]:
+    return stack.fitting.variables.values() if stack.fitting else [t.dimension for t in stack.terms]
+
+
+def _varies(part: Dimension, stack: Stack) -> bool:
+    has_no_effect = stack.is_sum and not stack.requirement.sensitivities[part.name]
+    return bool(part.sigma) and not has_no_effect
+
+
+def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) -> Yield:
+    rates = [finding.estimate.defects.total for finding in group]
+    low = max(1 - math.fsum(rate.high for rate in rates), 0.0)
+    high = 1 - max(rate.low for rate in rates)
+    least, most = max(1 - math.fsum(r.value for r in rates), 0.0), 1 - max(r.value for r in rates)
+    if most - least <= _SAME:
+        is_exact = all(finding.estimate.defects.method == "exact" for finding in group)
+        return Yield(least, low, high, "exact" if is_exact else "monte-carlo")
+    # Neither a drift of one result nor a series of units says what becomes of the shared parts.
+    requirements = [finding.requirement for finding in group]
+    is_one_unit = not any(r.risk.drifts or r.series > 1 or r.screen for r in requirements)
+    if not (assembly.simulation.forced and is_one_unit):
+        return Yield(None, low, high, "bounds")
+    samples = min(assembly.simulation.samples, _MOST_SAMPLES)
+    if most - least < 1 / samples:  # the sample could not tell them apart
+        return Yield(least, low, high, "monte-carlo")
+
+    from tolspec.analysis.assembly_line import Line, good_share
+
+    stacks = [finding.stack for finding in group]
+    line = Line.through(assembly, stacks, replace(assembly.simulation, samples=samples))
+    with step("Simulating the yield"):
+        found = good_share(line, stacks, executor)
+    value = min(max(found.value, least), most)
+    return Yield(
+        value, min(max(found.low, low), value), max(min(found.high, high), value), "monte-carlo"
+    )

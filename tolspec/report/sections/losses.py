@@ -1,0 +1,49 @@
+"""What is lost on the way: the parts that are scrapped, and the assemblies that fail."""
+
+from collections.abc import Iterator
+
+from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Table
+from tolspec.model.figures import decimals_to_show, fixed, ppm
+from tolspec.pipeline.result import Result, Yield
+
+
+def yield_section(result: Result) -> Iterator[Block]:
+    """Left out where it would only repeat the defect rate of a lone requirement."""
+    overall = result.overall
+    rated = sum(each.defect_rate is not None for each in result.requirements.values())
+    scrapped = [(d, d.scrap) for d in result.assembly.relevant if d.scrap is not None]
+    if overall is None or (rated < 2 and not scrapped):
+        return
+    yield Heading(2, "Yield", "yield")
+    yield Paragraph(" ".join(_sentences(overall, result, rated)))
+    if scrapped:
+        rows: list[Row] = [
+            [Cell(part.name, "strong", part.origin.label), _share(scrap), ppm(scrap)]
+            for part, scrap in scrapped
+        ]
+        note = "These parts are thrown out before assembly, and so do not count against the yield."
+        yield Table(["Screened part", "Scrap", "That is"], "lrr", rows, note)
+
+
+def _share(share: float) -> str:
+    """With two digits of whichever is smaller: it, or what it lacks of the whole."""
+    decimals = min(decimals_to_show(100 * min(share, 1 - share), 2), 4) if 0 < share < 1 else 0
+    return f"{fixed(100 * share, max(decimals, 2 if 0 < share < 1 else 0))}%"
+
+
+def _sentences(overall: Yield, result: Result, rated: int) -> Iterator[str]:
+    what = "every requirement at once" if rated > 1 else "the requirement"
+    low, high = _share(overall.low), _share(overall.high)
+    if overall.value is None and low != high:
+        yield f"Between {low} and {high} of the assemblies meet {what}."
+        yield "These are bounds, because requirements that share dimensions can fail together."
+        if not result.assembly.simulation.forced:
+            yield "A run with --samples simulates the yield itself."
+    else:
+        share = overall.low if overall.value is None else overall.value
+        amount = "More than 99.9999%" if 1 - 1e-6 < share < 1 else _share(share)
+        yield f"{amount} of the assemblies meet {what}."
+        if overall.method == "monte-carlo" and low != high:
+            yield f"That is simulated, with 95% confidence from {low} to {high}."
+    if any(each.stack.fixed_reach for each in result.requirements.values()):
+        yield "Each limit is checked with the fixed dimensions at their worst for it."
