@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from tests.fitting import plain_line
 from tests.specs import result
@@ -75,7 +74,7 @@ LINES = {
 
 def close_share(share, count=400_000):
     """Within five standard errors of this simulation and of one by tolspec."""
-    return approx(share, abs=5 * (1.4 * max(share * (1 - share), 1e-5) / count) ** 0.5)
+    return pytest.approx(share, abs=5 * (1.4 * max(share * (1 - share), 1e-5) / count) ** 0.5)
 
 
 @pytest.mark.parametrize("name", LINES)
@@ -85,21 +84,21 @@ def test_the_distribution_the_usage_and_the_yield(name):
     is_good = True
     for key, values in built.items():
         own, sigma = found["requirements"][key], values.std()
-        assert own["mean"] == approx(values.mean(), abs=0.01 * sigma)
-        assert own["sigma"] == approx(sigma, rel=0.015)
+        assert own["mean"] == pytest.approx(values.mean(), abs=0.01 * sigma)
+        assert own["sigma"] == pytest.approx(sigma, rel=0.015)
         assert own["below"] == close_share(np.mean(values < own["min"] - 1e-12))
         assert own["above"] == close_share(np.mean(values > own["max"] + 1e-12))
         low, high = own["intervals"]["95"]
-        assert np.mean(values < low) == approx(0.025, abs=0.002)
-        assert np.mean(values > high) == approx(0.025, abs=0.002)
+        assert np.mean(values < low) == pytest.approx(0.025, abs=0.002)
+        assert np.mean(values > high) == pytest.approx(0.025, abs=0.002)
         is_good &= (own["min"] - 1e-12 <= values) & (values <= own["max"] + 1e-12)
     for shim, picks in picked.items():
         own = found["fitting"][shim]
         ends, shares = own["sizes"] or own["adjust"], own["usage"] or own["at_stops"]
         assert shares == [close_share(np.mean(picks == size)) for size in ends]
-        assert found["dimensions"][shim]["mean"] == approx(picks.mean(), abs=0.002)
+        assert found["dimensions"][shim]["mean"] == pytest.approx(picks.mean(), abs=0.002)
     for matching, left in surplus.items():
-        assert found["matching"][matching]["surplus"] == approx(left, abs=0.004)
+        assert found["matching"][matching]["surplus"] == pytest.approx(left, abs=0.004)
     low, high = found["yield_bounds"]
     assert low - 0.003 <= is_good.mean() <= high + 0.003
     assert result(whole, "simulation.samples=1000000")["yield"] == close_share(is_good.mean())
@@ -124,5 +123,5 @@ def test_a_fixed_part_is_taken_wherever_it_hurts_most(cavity, shim):
     for key, own in found.items():
         below = max(np.mean(run[key] < own["min"]) for run in runs)
         above = max(np.mean(run[key] > own["max"]) for run in runs)
-        assert own["below"] == approx(below, rel=0.04, abs=0.004)
-        assert own["above"] == approx(above, rel=0.04, abs=0.004)
+        assert own["below"] == pytest.approx(below, rel=0.04, abs=0.004)
+        assert own["above"] == pytest.approx(above, rel=0.04, abs=0.004)

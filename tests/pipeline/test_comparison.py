@@ -1,12 +1,14 @@
 import json
 from dataclasses import fields, replace
 
+import numpy as np
 import pytest
 
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import DrawingOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
 from tolspec.model.dimension import Cost, Exported, Kind, Marking, Origin, Process
+from tolspec.model.distributions import Histogram
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -126,6 +128,8 @@ OTHER_VALUES = {
     "method": "rss",
     "points": ((1.0, 2.0), (2.0, 1.0)),
     "beta": (2.0, 3.0),
+    "sorted_out": (-0.01, 0.01),
+    "measured": Histogram.through(np.array([1.0, 2.0, 4.0])),
 }
 
 

@@ -93,7 +93,11 @@ def test_every_example_comes_back_the_same_or_is_refused(path):
     for name, finding in result.requirements.items():
         stack = finding.stack
         is_partial = stack.correlations or stack.requirement.screen or not stack.is_linear
-        if is_partial or any(term.dimension.process.repaired for term in stack.terms):
+        if (
+            is_partial
+            or stack.fitting
+            or any(term.dimension.process.repaired for term in stack.terms)
+        ):
             with pytest.raises(SpecError, match="would give other numbers"):
                 reimport(book, sheet=name)
         else:

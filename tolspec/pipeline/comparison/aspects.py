@@ -8,6 +8,8 @@ from dataclasses import fields
 from itertools import compress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import AllocationOptions, Assembly
 from tolspec.model.costs import CostModel, Grade
@@ -49,6 +51,7 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         tolerance: "allocated" if is_variable else deviations(dimension, digits),
         "fixed": "yes" if dimension.kind is Kind.FIXED else "no",
         "marking": _marking(marking, digits),
+        "choice": marking.choice,
         "count": str(dimension.count),
         "process": dimension.process.label,
         "measurements": _measurements(dimension, digits),
@@ -114,7 +117,7 @@ def of_shim(shim: "Shim | None", digits: int) -> Aspects:
     if shim is None:
         return {}
     return {
-        "choice": f"{shim.choice} (the fewest)" if shim.find == "fewest" else shim.choice,
+        "left to be found": {"": "", "range": "its range", "fewest": "its sizes"}[shim.find],
         "chosen for": shim.requirement,
         "aim": with_unit(figure(shim.aim, digits + 3), shim.unit),
         "gauge": with_unit(f"±{figure(shim.gauge, digits)}", shim.unit) if shim.gauge else "",
@@ -205,6 +208,12 @@ def _measurements(dimension: Dimension, digits: int) -> str:
 
 
 def _shape(shape: Shape, digits: int) -> str:
+    if measured := shape.measured:
+        scores = (
+            measured.from_normal(np.array([-3.0, -1, 0, 1, 3])) - measured.mean
+        ) / measured.sigma
+        quantiles = ", ".join(figure(round(score, 7), digits) for score in scores.tolist())
+        return f"empirical, with {quantiles} σ where a normal one has −3, −1, 0, 1 and 3"
     if shape.name == "beta":
         return f"beta({', '.join(figure(each, digits) for each in shape.beta)})"
     peak = f", mode at {figure(100 * shape.peak, digits)}% of the zone"
