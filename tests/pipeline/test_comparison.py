@@ -190,7 +190,7 @@ def test_no_field_changes_unnoticed():
     check(
         base,
         lambda assembly: assembly,
-        but=(*walked, "overrides", "digest", "notices"),
+        but=(*walked, "overrides", "digest", "notices", "fitting"),
         correlations={("A", "B"): 0.5},
         meta={"revision": "B"},
         definitions=("x = A",),
