@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
 
-from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.model.assembly import AllocationOptions, DrawingOptions, ReportOptions
 from tolspec.model.dimension import Exported
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
@@ -211,6 +211,7 @@ class DimensionDesign:
     label: str = ""
     part: str = ""
     note: str = ""
+    datums: tuple[str, ...] = ()  # of its zone
     included: bool = False
     path: tuple[str, ...] = ()  # its key for `--set`, unless that is under `dimensions`
     is_flawed: bool = False  # a mistake in it has been reported, and the rest is only checked
@@ -313,6 +314,7 @@ class Design:
     allocation: AllocationOptions = field(default_factory=AllocationOptions)
     simulation: Simulation = field(default_factory=Simulation)
     drawing: DrawingOptions = field(default_factory=DrawingOptions)
+    report: ReportOptions = field(default_factory=ReportOptions)
     decimals: int | None = None
     description: str = ""
     meta: Mapping[str, str] = field(default_factory=dict)

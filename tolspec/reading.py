@@ -35,7 +35,8 @@ from tolspec.design import (
     Zone,
     unit_of,
 )
-from tolspec.model.assembly import AllocationOptions, DrawingOptions
+from tolspec.model.assembly import AllocationOptions, DrawingOptions, Image, Notice, ReportOptions
+from tolspec.model.figures import listing
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -57,6 +58,7 @@ from tolspec.spec.notation import (
     parse_tolerance,
 )
 from tolspec.spec.schema import check_key
+from tolspec.spec.text import MEGABYTE
 
 if TYPE_CHECKING:
     from tolspec.cad.references import Models
@@ -74,6 +76,7 @@ _MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
 _SOURCES = ("loop", "response", *_MEASURES)
 _REQUIREMENT_RIVALS = (_SOURCES, ("tolerance", "min"), ("tolerance", "max"))
 _REQUIREMENT_NEEDS = {"target": "tolerance", "screen": "series"}
+_ALL_IMAGES = 50 * MEGABYTE  # each as often as it is shown
 _COST_SIZES = ("min", "max", "sigma", "e", "f")
 
 
@@ -114,6 +117,7 @@ class Reader:
             allocation=_allocation(root),
             simulation=_simulation(root),
             drawing=DrawingOptions(**_options(root.section("drawing"))),
+            report=self.report(),
             decimals=int(root["decimals"].number) if root.get("decimals") else None,
             description=root.words("description"),
             meta=dict(_flattened(root.section("meta"))),
@@ -176,9 +180,18 @@ class Reader:
             label=node.words("label"),
             part=node.words("part"),
             note=node.words("note"),
+            datums=self.datums(node),
             included=entry.included,
             is_flawed=not node.is_sound,
         )
+
+    def datums(self, dimension: Node) -> tuple[str, ...]:
+        """They are only drawn: the loop already says what the zone is measured from."""
+        datums = self.read(dimension.get("datums"), _datums)
+        if datums and not any(key in dimension for key in ZONES if key != "flatness"):
+            message = '"datums" goes with a geometric tolerance other than flatness'
+            self.mistakes.reject_key(dimension, "datums", message, "remove it")
+        return datums.value if datums else ()
 
     def size(self, entry: Entry, declared: str | None) -> Size | None:
         """None when the nominal, and so the unit of everything else, cannot be known."""
@@ -432,6 +445,38 @@ class Reader:
         level = cast(Literal["sigma", "cpk", "ppm"], kind), node[kind].number
         return Risk(*level, node.number_or("shift", 0), node.number_or("inflate", 1))
 
+    def report(self) -> ReportOptions:
+        owners = [(None, self.root), *self.root.section("requirements").entries.items()]
+        images: dict[str | None, Image] = {}
+        notices, room = [], _ALL_IMAGES
+        for name, owner in owners:
+            if read := self.read(owner.get("image"), self.image, room):
+                images[name], losses = read.value
+                room -= len(images[name].content)
+                if losses:
+                    message = f'"{images[name].name}" is shown without its {listing(losses)}'
+                    notices.append(Notice("image-cleaned", message, read.place))
+        return ReportOptions(
+            is_full=self.root.section("report").words("detail") == "full",
+            image=images.get(None),
+            images={name: image for name, image in images.items() if name is not None},
+            notices=tuple(notices),
+        )
+
+    def image(self, node: Node, room: int) -> tuple[Image, tuple[str, ...]]:
+        from tolspec.spec.images import checked_image
+
+        name = printable(node.text).strip()
+        if not name or re.match(r"(?i)(https?|data):", name):
+            fix = "save the picture beside the spec, and give its name"
+            raise InputError('"image" must be a file: a report fetches nothing', fix)
+        path = self.spec.folder / node.text.strip().replace("\\", "/")
+        suffix, content, losses = checked_image(self.spec.inputs.read(path, _ALL_IMAGES), name)
+        if len(content) > room:
+            message = f"the pictures together pass the limit of {_ALL_IMAGES // MEGABYTE} MB"
+            raise InputError(message, "scale them down, or show fewer")
+        return Image(name, suffix, content), losses
+
     def formulary(self) -> Formulary:
         constants, derived, unknowns = map(self.root.section, ("constants", "derived", "unknowns"))
         names = set(self.spec.dimensions)
@@ -520,6 +565,16 @@ def _title_block_row(key: str) -> int | str:
 
 def coefficient_of(node: Node) -> tuple[float, float]:
     return (node.number, 0.0) if node.is_number else parse_coefficient(node.text)
+
+
+def _datums(node: Node) -> tuple[str, ...]:
+    from tolspec.spec.control_frame import checked_datums, parse_datum
+
+    datums = checked_datums([parse_datum(item.text) for item in node.items])
+    if any(datum.modifier for datum in datums):
+        fix = 'give the letter alone, and add the shift to the loop; or describe the "parts"'
+        raise InputError("a loop of dimensions does not count datum shift", fix)
+    return tuple(map(str, datums))
 
 
 def _temperature(node: Node) -> float:

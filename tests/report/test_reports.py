@@ -77,7 +77,8 @@ def hostile():
 
 def test_users_text_stays_text_in_html(hostile):
     page = Page(files(hostile)["r.html"])
-    assert not page.tags & {"script", "img", "link"}
+    assert not page.tags & {"img", "link"}
+    assert files(hostile)["r.html"].count("<script") == 1
     assert page.texts.count(HOSTILE) > 5
 
 
@@ -126,3 +127,22 @@ def test_the_summary_fits_one_screen_however_much_fails():
     lines = on_screen(tolspec.run(spec(parts, requirements=requirements))).splitlines()
     assert len(lines) <= 22
     assert "and 26 more, 26 of them failing" in "".join(lines)
+
+
+def test_temperatures_share_a_page_and_the_other_methods_are_folded_away():
+    part = {"nominal": 100, "tolerance": 0.1, "cte": 23e-6}
+    source = spec({"a": part}, {"max": 100.2, "temperatures": [80, -40, 20]})
+    page, fold, *_ = files(tolspec.run(source))["r.md"].split("<details>")
+    assert page.count("\n## ") == 1
+    assert "gap · ✗ FAIL" in page
+    assert re.findall(r"\| \*\*(\S+) °C", page) == ["80", "20", "−40"]
+    assert ("Modified RSS" in page, "Modified RSS" in fold) == (False, True)
+    assert "<details>" not in files(tolspec.run(source | {"report": {"detail": "full"}}))["r.md"]
+
+
+@pytest.mark.parametrize(("width", "is_said"), [(0.1, True), (0.001, False)])
+def test_a_rate_that_fixed_parts_drive_says_so(width, is_said):
+    parts = {"a": {"nominal": 1, "tolerance": 0.1}, "b": {"nominal": 1, "tolerance": width}}
+    parts["b"]["fixed"] = True
+    first_screen = files(tolspec.run(spec(parts, {"min": 1.85})))["r.md"].split("\n## ")[0]
+    assert ("ppm<br>b at worst" in first_screen) == is_said

@@ -76,7 +76,7 @@ def row_named(rows, caption):
 
 def edited(book, edit):
     """The sheet as a person would save it after a change."""
-    (rows,) = sheets_of(book).values()
+    rows, _ = sheets_of(book).values()
     edit(rows)
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as saved:
@@ -259,7 +259,7 @@ def test_text_stays_text(text):
     dimensions = {text: {"nominal": 1, "tolerance": 0.1, "label": text}}
     spec = {"tolspec": 1, "name": text, "units": "mm", "dimensions": dimensions}
     book = render_workbook(tolspec.run(spec | {"requirements": {text: {"loop": {text: 1}}}}))
-    (rows,) = sheets_of(book).values()
+    rows, _ = sheets_of(book).values()
     assert [cell.strip() for cell in (rows[0][0], *rows[-3][:2])] == [text] * 3
     sheet = zipfile.ZipFile(io.BytesIO(book)).read("xl/worksheets/sheet1.xml").decode()
     assert not re.search(r'<c r="[AB]\d+"[^>]*><f', sheet)

@@ -49,6 +49,7 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         allocation=design.allocation,
         simulation=design.simulation,
         drawing=design.drawing,
+        report=design.report,
         description=design.description,
         meta=design.meta,
         definitions=_definitions(design.formulary),

@@ -77,6 +77,7 @@ def _lower(stated: DimensionDesign, design: Design) -> Dimension:
         label=stated.label,
         part=stated.part,
         note=stated.note,
+        datums=stated.datums,
         included=stated.included,
         exported=stated.size.exported,
         keys=stated.entry.value,

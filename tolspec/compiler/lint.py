@@ -23,6 +23,7 @@ def lint(assembly: Assembly, design: Design) -> Iterator[Notice]:
         if not design.has_real_units:
             yield from _on_radians(stack)
     yield from _on_mechanism(assembly, design)
+    yield from design.report.notices
 
 
 def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:

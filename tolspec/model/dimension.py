@@ -120,6 +120,7 @@ class Origin:
     label: str = ""
     part: str = ""
     note: str = ""
+    datums: tuple[str, ...] = ()  # of a zone in a plain loop, where they are only drawn
     included: bool = False
     exported: Exported | None = None
     keys: frozenset[str] = field(default=frozenset(), compare=False)  # those that the user wrote

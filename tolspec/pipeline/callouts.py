@@ -32,7 +32,8 @@ def typed_callout(dimension: Dimension) -> str:
         return f"float ±{_digits(dimension, dimension.half_width)[0]}"
     if marking.geometric:
         basic = f"[{typed_basic(dimension)}] " if dimension.nominal else ""
-        return f"{basic}{marking.geometric} {typed_zone(dimension)}{_MODIFIERS[marking.modifier]}"
+        zone = typed_zone(dimension) + _MODIFIERS[marking.modifier]
+        return " ".join((f"{basic}{marking.geometric} {zone}", *dimension.origin.datums))
     places = f"{marking.places}X " if marking.places > 1 else ""
     if typed.limits:
         low, high = (_in_its_unit(limit, dimension) for limit in typed.limits)

@@ -117,13 +117,18 @@ def _statistical_notes(
     yield f"The {ST} tolerances assume these processes. {'; '.join(stated)}."
 
 
+def least_cpk(dimension: Dimension) -> float:
+    """What the analysis assumes, rounded to the safe side."""
+    return math.ceil((dimension.assumed_cpk or 0.0) * 100 - 0.1) / 100
+
+
 def _assumption(dimension: Dimension) -> str:
-    made, cpk = dimension.as_made, dimension.assumed_cpk or 0.0
+    made = dimension.as_made
     centre = "centred"
     if abs(made.mean - dimension.middle) > 1e-3 * made.sigma:
         centre = f"mean {amount(made.mean, dimension.unit, 7)}"
     shape = "" if dimension.process.shape.name == "normal" else f", {dimension.process.shape.name}"
-    index = f"Cpk ≥ {math.ceil(cpk * 100 - 0.1) / 100:.2f}"  # rounded to the safe side
+    index = f"Cpk ≥ {least_cpk(dimension):.2f}"
     if dimension.process.sigma is None and dimension.is_normal:
         return f"{index}, {centre}"
     return f"σ ≤ {amount(made.sigma, dimension.unit, 3)} ({index}), {centre}{shape}"

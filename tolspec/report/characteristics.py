@@ -8,8 +8,11 @@ from typing import NamedTuple
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import number
 from tolspec.pipeline.callouts import arithmetic_text, typed_callout
+from tolspec.pipeline.drawing import least_cpk
 from tolspec.pipeline.result import Result
 from tolspec.spec import units
+
+NOT_FOR_RELEASE = "These callouts do not meet every requirement. Do not release them."
 
 _HALF_TURN = {"deg": 180.0, "rad": math.pi}
 
@@ -21,8 +24,8 @@ class Characteristic(NamedTuple):
     is_statistical: bool
     arithmetic: str  # the tighter callout for a shop without process control
     source: str  # of its tolerance
-    process: str  # what the shop must hold
-    inspection: str
+    cpk: float | None  # the least that its process may have, where it is statistical
+    duties: str  # what the shop must hold, and how it must inspect
     feeds: tuple[str, ...]  # requirements, as the spec names them
 
 
@@ -90,6 +93,7 @@ def _characteristic(
         limit = callout.arithmetic
     instructions = result.allocation.instructions if result.allocation else {}
     screening = "inspect 100%" if dimension.process.screened else ""
+    inspection = instructions.get(dimension.name, screening)
     return Characteristic(
         number=count,
         dimension=dimension,
@@ -97,8 +101,8 @@ def _characteristic(
         is_statistical=callout.statistical,
         arithmetic=arithmetic_text(dimension, limit) if limit else "",
         source=_source(dimension) if callout.text else callout.reason,
-        process=callout.process,
-        inspection=instructions.get(dimension.name, screening) if callout.text else "",
+        cpk=least_cpk(dimension) if callout.statistical else None,
+        duties="; ".join(filter(None, (callout.process, inspection))) if callout.text else "",
         feeds=feeds,
     )
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import stat
 import sys
 import time
@@ -19,6 +20,7 @@ SUFFIXES = {"md": ".md", "html": ".html", "json": ".json", "junit": ".xml", "xls
 DEFAULT_FORMATS = ("md", "html")
 
 _OTHER_NAMES = {"markdown": "md", "xml": "junit", "excel": "xlsx"}
+_OURS = r"(?s).+\.svg|(\d+-)?image\.(png|jpg)"  # in a folder of figures
 _DRAFT = ".tolspec-{}.part"
 _ABANDONED_AFTER = 60  # seconds; a draft in use lives for milliseconds
 _PAUSES = (0.01, 0.05, 0.25, 0)  # seconds after each attempt to replace a file
@@ -43,7 +45,8 @@ def changes(
 ) -> dict[Path, Change]:
     """How the disk differs from these files: in any byte, or in what a comparer tells apart.
 
-    An SVG in the folder `figures` that is none of the files is left over.
+    An SVG, or a copy of a picture, in the folder `figures`
+    is left over if it is none of the files.
     """
     present = {
         name: _start_of(folder / name, 2 * len(content) + 1000)
@@ -62,7 +65,7 @@ def changes(
     if figures and (folder / figures).is_dir():
         wanted = {folder / name for name in files}
         for path in sorted((folder / figures).iterdir()):
-            if path.suffix == ".svg" and path not in wanted and path.is_file():
+            if re.fullmatch(_OURS, path.name) and path not in wanted and path.is_file():
                 found[path] = "left over"
     return found
 

@@ -53,16 +53,19 @@ def href(link: str) -> str:
 
 
 def render_html(document: Document) -> str:
-    script = _template("what-if.js") if document.what_if else ""
+    policy, sheets, script = _POLICY, ["report.css", "chart.css"], ""
+    if document.what_if:
+        code = _template("what-if.js")
+        policy += f"; script-src 'sha256-{_hash(code)}'"
+        sheets.append("what-if.css")
+        script = f"<script data-model='{_in_single_quotes(document.what_if)}'>{code}</script>\n"
     return _template("report.html").format(
-        policy=f"{_POLICY}; script-src 'sha256-{_hash(script)}'" if script else _POLICY,
+        policy=policy,
         title=escape(document.title),
-        style=_template("report.css") + _template("chart.css") + _running_text(document),
+        style="".join(map(_template, sheets)) + _running_text(document),
         blocks=_blocks(document.blocks, document),
         footer=escape(document.footer),
-        script=f'<script data-model="{_attribute(document.what_if)}">{script}</script>\n'
-        if script
-        else "",
+        script=script,
     )
 
 
@@ -108,9 +111,9 @@ def _hash(script: str) -> str:
     return _base64(hashlib.sha256(script.encode()).digest())
 
 
-def _attribute(json: str) -> str:
-    """With &quot;, since to `--check` the digits in &#34; would be part of the next figure."""
-    return escape(json).replace("&#34;", "&quot;")
+def _in_single_quotes(json: str) -> str:
+    """Its many double quotes need no escape there."""
+    return escape(json).replace("&#34;", '"')
 
 
 def _running_text(document: Document) -> str:

@@ -10,6 +10,7 @@ from tolspec.report.sections.overview import overview
 from tolspec.report.sections.parts import parts_section
 from tolspec.report.sections.requirement import requirement_section
 from tolspec.report.sections.workings import assumptions_section
+from tolspec.report.what_if import what_if_model
 from tolspec.version import __version__
 
 
@@ -25,4 +26,4 @@ def view(result: Result) -> Document:
     for section in (allocation_section, parts_section, measurements_section, assumptions_section):
         blocks += section(result)
     footer = f"Written by tolspec {__version__} from inputs with the hash {assembly.digest}."
-    return Document(assembly.name, blocks, footer, is_unfolded=assembly.report.is_full)
+    return Document(assembly.name, blocks, footer, assembly.report.is_full, what_if_model(result))

@@ -3,6 +3,7 @@
 An aspect that does not apply is empty. Computed numbers are written to so many `digits`.
 """
 
+import hashlib
 import math
 from dataclasses import fields
 from itertools import compress
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tolspec.allocation.registry import ALLOCATIONS
-from tolspec.model.assembly import AllocationOptions, Assembly
+from tolspec.model.assembly import AllocationOptions, Assembly, Image
 from tolspec.model.costs import CostModel, Grade
 from tolspec.model.dimension import Dimension, Exported, Kind, Limits, Marking
 from tolspec.model.figures import number, with_unit
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 Aspects = dict[str, str]
 
 COMPARED, SHOWN = 9, 4  # digits: beyond the first lies rounding noise
-ONLY_WORDS = ("label", "part", "note", "CAD callout")  # they cannot move a result
+ONLY_WORDS = ("label", "part", "note", "datums", "CAD callout")  # they cannot move a result
 
 _SPEC_KEYS = {"least": "min", "most": "max"}
 
@@ -74,6 +75,7 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         "part": dimension.origin.part,
         "note": dimension.origin.note,
         "CAD callout": dimension.origin.exported.name if dimension.origin.exported else "",
+        "datums": " ".join(dimension.origin.datums),
     }
 
 
@@ -150,7 +152,15 @@ def of_spec(assembly: Assembly, _: int) -> Aspects:
         "title block": ", ".join(f"{key} {value}" for key, value in sorted(assembly.meta.items())),
         "drawing style": assembly.drawing.style,
         "drawing note": assembly.drawing.note,
+        "report detail": "full" if assembly.report.is_full else "brief",
+        "image": _image(assembly.report.image),
+        **{f"image of {name}": _image(each) for name, each in assembly.report.images.items()},
     }
+
+
+def _image(image: Image | None) -> str:
+    """With a hash, since a picture is mostly replaced under its own name."""
+    return f"{image.name} ({hashlib.sha256(image.content).hexdigest()[:6]})" if image else ""
 
 
 def dimension_in_brief(dimension: Dimension) -> str:

@@ -20,7 +20,13 @@ from tolspec.model.dimension import Dimension
 from tolspec.model.figures import decimals_of, fixed, listing, unit_name
 from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_zone
 from tolspec.pipeline.result import Result
-from tolspec.report.characteristics import Characteristic, made_parts, part_notes, why_left_out
+from tolspec.report.characteristics import (
+    NOT_FOR_RELEASE,
+    Characteristic,
+    made_parts,
+    part_notes,
+    why_left_out,
+)
 
 _HEADINGS = ("No.", "Characteristic", "Callout", "Tolerance", "The shop must hold", "Feeds")
 _WIDTHS = (4, 23, 23, 13, 21, 16)
@@ -47,9 +53,7 @@ def parts_section(result: Result) -> Iterator[Block]:
 def _opening(result: Result) -> Iterator[Block]:
     yield Heading(2, "Drawing callouts, by part", "drawing")
     if not result.passed:
-        yield Paragraph(
-            "These callouts do not meet every requirement. Do not release them.", "fail"
-        )
+        yield Paragraph(NOT_FOR_RELEASE, "fail")
     words = [f"Lengths are in {unit_name(result.assembly.units)}."] if result.assembly.units else []
     if any(callout.statistical for callout in result.drawing.callouts.values()):
         findings = result.requirements.values()
@@ -66,14 +70,13 @@ def _opening(result: Result) -> Iterator[Block]:
 def _rows(characteristics: list[Characteristic]) -> list[Row]:
     rows: list[Row] = []
     for each in characteristics:
-        duties = "; ".join(filter(None, (each.process, each.inspection)))
         rows.append(
             [
                 Cell(str(each.number), "muted"),
                 Cell(each.dimension.name, "strong", each.dimension.origin.label),
                 _callout(each),
                 each.source,
-                duties or Cell("its limits" if each.callout else NOTHING, "muted"),
+                each.duties or Cell("its limits" if each.callout else NOTHING, "muted"),
                 listing(each.feeds, 6) or NOTHING,
             ]
         )
@@ -91,7 +94,7 @@ def _callout(each: Characteristic) -> Cell:
     if marking.geometric:
         canvas = control_frame(
             marking.geometric,
-            [[typed_zone(dimension) + _CIRCLED[marking.modifier]]],
+            [[typed_zone(dimension) + _CIRCLED[marking.modifier], *dimension.origin.datums]],
             places=f"{marking.places}X" if marking.places > 1 else "",
             basic=typed_basic(dimension) if dimension.nominal else "",
             is_statistical=each.is_statistical,

@@ -1,4 +1,6 @@
-"""A result as an Excel workbook: one stack sheet with live formulas for each requirement."""
+"""A result as an Excel workbook: a sheet with live formulas for each requirement, and one for
+the characteristics.
+"""
 
 import io
 import re
@@ -10,12 +12,13 @@ from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 
 from tolspec.pipeline.result import Finding, Result
+from tolspec.report.characteristics import NOT_FOR_RELEASE
 from tolspec.report.glance import ruler_of
-from tolspec.report.workbook import content
+from tolspec.report.workbook import characteristics, content
 from tolspec.report.workbook.content import Value
 from tolspec.report.workbook.formulas import FIRST_RESULT_COLUMN, RESULT_HEADERS, Formula, Grid
 from tolspec.spec.diagnostics import printable
-from tolspec.tables.stack.layout import MARK, TOTAL, Caption, Computed, Input
+from tolspec.tables.stack.layout import LIST_MARK, MARK, TOTAL, Caption, Computed, Input
 from tolspec.version import __version__
 
 _CREATED = datetime(2000, 1, 1, tzinfo=UTC)  # the same spec gives the same bytes
@@ -47,9 +50,11 @@ def render_workbook(result: Result) -> bytes:
     with Workbook(stream, {"in_memory": True}) as book:
         book.set_properties({"title": printable(result.assembly.name), "created": _CREATED})
         formats: dict[str, Format] = {}
-        titles = sheet_titles(result.requirements)
+        *titles, last = sheet_titles([*result.requirements, "Characteristics"])
         for title, finding in zip(titles, result.requirements.values(), strict=True):
-            _Sheet(book, formats, title, finding, result).write()
+            _StackSheet(book, formats, title, finding, result).write()
+        if rows := list(characteristics.rows(result)):
+            _ListSheet(book, formats, last).write(rows, result)
     return stream.getvalue()
 
 
@@ -75,6 +80,70 @@ def _height(text: str, width: float) -> float:
 class _Sheet:
     """Writes from top to bottom. Rows and columns count from 1."""
 
+    def __init__(self, book: Workbook, formats: dict[str, Format], title: str) -> None:
+        self.book, self.formats, self.sheet = book, formats, book.add_worksheet(title)
+        self.row = 0
+
+    def _page(self, widths: Iterable[float], header_row: int) -> None:
+        for column, width in enumerate(widths):
+            self.sheet.set_column(column, column, width)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_landscape()
+        self.sheet.set_margins(left=0.5, right=0.5)
+        self.sheet.fit_to_pages(1, 0)
+        self.sheet.repeat_rows(header_row - 1)
+        self.sheet.set_footer("&L&A&RPage &P of &N")
+
+    def _line(self, values: Iterable[Value], style: Style) -> None:
+        self.row += 1
+        for column, value in enumerate(values, 1):
+            self._cell(column, value, style)
+
+    def _cell(self, column: int, value: Value | Formula, style: Style) -> None:
+        place = self.row - 1, column - 1
+        if isinstance(value, Formula):
+            self.sheet.write_formula(*place, f"={value.text}", self._format(style), value.value)
+        elif value is None or value == "":
+            self.sheet.write_blank(*place, None, self._format(style))
+        elif isinstance(value, str):
+            text = printable(value[:_LONGEST_TEXT])
+            text += (
+                " " if text.endswith("</r>") else ""
+            )  # XlsxWriter would take <r>…</r> for its own markup
+            stays_text = {"quote_prefix": True} if text[0] in "=+-@" else {}  # also when retyped
+            self.sheet.write_string(*place, text, self._format(style | stays_text))
+        else:
+            self.sheet.write_number(*place, value + 0.0, self._format(style))
+
+    def _format(self, style: Style) -> Format:
+        if (key := repr(style)) not in self.formats:
+            self.formats[key] = self.book.add_format(style)
+        return self.formats[key]
+
+
+class _ListSheet(_Sheet):
+    def write(self, rows: list[list[Value]], result: Result) -> None:
+        assembly, widths = result.assembly, characteristics.COLUMNS.values()
+        self._line([assembly.name], _BOLD | {"font_size": 14})
+        what_if = f" with {'; '.join(assembly.overrides)}" if assembly.overrides else ""
+        self._line([f"{LIST_MARK} {__version__} from inputs {assembly.digest}{what_if}."], _QUIET)
+        if not result.passed:
+            self._line([NOT_FOR_RELEASE], _BOLD | {"font_color": "#9C0006"})
+        for note in characteristics.notes(result):
+            self._line([note], {})
+        self.row += 1
+        self._line(characteristics.COLUMNS, _HEADER)
+        header_row = self.row
+        for row in rows:
+            self._line(row, _RULED | {"text_wrap": True, "align": "left"})
+            heights = (_height(str(v or ""), width) for v, width in zip(row, widths, strict=True))
+            self.sheet.set_row(self.row - 1, max(heights))
+        self.sheet.autofilter(header_row - 1, 0, self.row - 1, len(widths) - 1)
+        self.sheet.freeze_panes(header_row, 0)
+        self._page(widths, header_row)
+
+
+class _StackSheet(_Sheet):
     def __init__(
         self,
         book: Workbook,
@@ -83,8 +152,8 @@ class _Sheet:
         finding: Finding,
         result: Result,
     ) -> None:
-        self.book, self.formats, self.sheet = book, formats, book.add_worksheet(title)
-        self.finding, self.result, self.row = finding, result, 0
+        super().__init__(book, formats, title)
+        self.finding, self.result = finding, result
         self.terms = content.terms(finding)
         self.inputs = [content.inputs(term) for term in self.terms]
         used = [h for h in Input if any(row.get(h) is not None for row in self.inputs)]
@@ -98,7 +167,7 @@ class _Sheet:
         grid = Grid(self.finding.stack, self.terms, self.headers, rows, header_row=self.row + 6)
         self._results(grid)
         self._table(grid)
-        self._page(grid)
+        self._page(self.widths, grid.header_row)
 
     def _heading(self) -> None:
         assembly, requirement = self.result.assembly, self.finding.requirement
@@ -166,16 +235,6 @@ class _Sheet:
             total = totals.get(header) if isinstance(header, Computed) else None
             self._cell(column + 1, total if column else TOTAL, styles[column] | _BOLD | {"top": 1})
 
-    def _page(self, grid: Grid) -> None:
-        for column, width in enumerate(self.widths):
-            self.sheet.set_column(column, column, width)
-        self.sheet.hide_gridlines(2)
-        self.sheet.set_landscape()
-        self.sheet.set_margins(left=0.5, right=0.5)
-        self.sheet.fit_to_pages(1, 0)
-        self.sheet.repeat_rows(grid.header_row - 1)
-        self.sheet.set_footer("&L&A&RPage &P of &N")
-
     @property
     def _decimals(self) -> Style:
         return {"num_format": f"{0:.{min(ruler_of(self.finding).decimals + 1, 20)}f}"}
@@ -208,29 +267,3 @@ class _Sheet:
         self.sheet.merge_range(index, 1, index, last, "", self._format(top))
         self._cell(2, text, top | {"text_wrap": True})
         self.sheet.set_row(index, _height(text, sum(self.widths[1:])))
-
-    def _line(self, values: Iterable[Value], style: Style) -> None:
-        self.row += 1
-        for column, value in enumerate(values, 1):
-            self._cell(column, value, style)
-
-    def _cell(self, column: int, value: Value | Formula, style: Style) -> None:
-        place = self.row - 1, column - 1
-        if isinstance(value, Formula):
-            self.sheet.write_formula(*place, f"={value.text}", self._format(style), value.value)
-        elif value is None or value == "":
-            self.sheet.write_blank(*place, None, self._format(style))
-        elif isinstance(value, str):
-            text = printable(value[:_LONGEST_TEXT])
-            text += (
-                " " if text.endswith("</r>") else ""
-            )  # XlsxWriter would take <r>…</r> for its own markup
-            stays_text = {"quote_prefix": True} if text[0] in "=+-@" else {}  # also when retyped
-            self.sheet.write_string(*place, text, self._format(style | stays_text))
-        else:
-            self.sheet.write_number(*place, value + 0.0, self._format(style))
-
-    def _format(self, style: Style) -> Format:
-        if (key := repr(style)) not in self.formats:
-            self.formats[key] = self.book.add_format(style)
-        return self.formats[key]

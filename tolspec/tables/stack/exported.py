@@ -8,7 +8,7 @@ from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
 from tolspec.spec.notation import parse_number
 from tolspec.tables.sheet import Sheet, quoted, shown
-from tolspec.tables.stack.layout import MARK, RISKS, TOTAL, Caption, Computed, Input
+from tolspec.tables.stack.layout import LIST_MARK, MARK, RISKS, TOTAL, Caption, Computed, Input
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.parts import Keys, Part, distinct_names
 from tolspec.tables.stack.sizes import Size, Zone
@@ -26,8 +26,16 @@ _KINDS = {word.casefold(): kind for kind, word in RISKS.items()}
 
 def is_exported(sheet: Sheet) -> bool:
     """By its mark; or, should that have been deleted, by its captions and headers."""
-    texts = {shown(c) for row in islice(sheet.rows.values(), _TOP_ROWS) for c in row.values()}
+    texts = _top_texts(sheet)
     return {Caption.RISK, Computed.HALF_WIDTH} <= texts or any(t.startswith(MARK) for t in texts)
+
+
+def is_characteristics(sheet: Sheet) -> bool:
+    return any(text.startswith(LIST_MARK) for text in _top_texts(sheet))
+
+
+def _top_texts(sheet: Sheet) -> set[str]:
+    return {shown(c) for row in islice(sheet.rows.values(), _TOP_ROWS) for c in row.values()}
 
 
 def read_exported(sheet: Sheet, options: Options) -> ImportedStack:

@@ -19,7 +19,7 @@ from tolspec.tables.stack.columns import (
     settle,
     table_by_letters,
 )
-from tolspec.tables.stack.exported import is_exported, read_exported
+from tolspec.tables.stack.exported import is_characteristics, is_exported, read_exported
 from tolspec.tables.stack.options import Formats, Options, Role
 from tolspec.tables.stack.parts import Part, read_parts
 from tolspec.tables.stack.rows import (
@@ -72,6 +72,8 @@ def import_stack(content: bytes, name: str, options: Options) -> ImportedStack:
     sheets = read_sheets(content, name, options.sheet)
     if any(map(is_exported, sheets)):
         return _reimport(sheets, asked, options)
+    if any(map(is_characteristics, sheets)) and sum(bool(each.rows) for each in sheets) == 1:
+        raise InputError("this sheet lists characteristics, and is no stack", "import another")
     if options.formats == Formats.STORED or not any(sheet.marks.signed for sheet in sheets):
         return _import(sheets, asked, options)
     as_shown = tuple(sheet.as_shown() for sheet in sheets)
@@ -146,7 +148,9 @@ def _import(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> I
 def _reimport(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> ImportedStack:
     """From a workbook that tolspec wrote."""
     sheet, *_ = stacks = [
-        each for each in sheets if is_exported(each) or _candidates(each, options)
+        each
+        for each in sheets
+        if is_exported(each) or (not is_characteristics(each) and _candidates(each, options))
     ]
     _check_one_sheet([each.title for each in stacks], sheet.file)
     read = read_exported(sheet, options)

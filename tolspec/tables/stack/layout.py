@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 MARK = "Stack sheet written by tolspec"
+LIST_MARK = "Characteristics listed by tolspec"  # on a sheet of sizes that add up to nothing
 TOTAL = "Total"
 
 

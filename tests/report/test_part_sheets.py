@@ -1,0 +1,116 @@
+import io
+
+import pytest
+from python_calamine import CalamineWorkbook
+
+import tolspec
+from tests.specs import example, refusal, spec
+from tolspec.report.characteristics import made_parts
+from tolspec.report.formats import render
+
+
+def callouts(result):
+    listed = (each for part in made_parts(result).values() for each in part)
+    return {each.dimension.name: each.callout for each in listed}
+
+
+def markdown(result):
+    return render(result, "r", ["md"])["r.md"].decode()
+
+
+def alone(size, *overrides):
+    source = spec({"a": size}, tolspec=2, general_tolerance="ISO 2768-m")
+    return tolspec.run(source, overrides=overrides)
+
+
+@pytest.mark.parametrize(
+    ("size", "callout"),
+    [
+        ({"limits": [40, 40.0083]}, "40 to 40.0083"),
+        ({"limits": ["0.250 in", "0.252 in"]}, "0.250 in to 0.252 in"),
+        ({"nominal": "Ø25 H7"}, "Ø25 H7"),
+        ({"nominal": "4X ⌀6.6", "tolerance": "H13"}, "4X Ø6.6 H13"),
+        ({"nominal": "3.50 +/-0.10"}, "3.50 ±0.10"),
+        ({"nominal": "8,5 +0,25/-0,1"}, "8,5 +0,25/−0,1"),
+        ({"nominal": "1-1/4 in", "tolerance": "20 µm"}, "1-1/4 in ±20 µm"),
+        ({"nominal": "0.25 in", "tolerance": 0.005}, "0.25 in ±0.005 in"),
+        ({"nominal": 10, "tolerance": "0/-0.12"}, "10 0/−0.12"),
+        ({"nominal": 10, "tolerance": "+0.1/-0.1"}, "10 +0.1/−0.1"),
+        ({"nominal": 10, "tolerance": "+0.1 -0.1"}, "10 +0.1 −0.1"),
+        ({"nominal": 10, "tolerance": {"upper": 0.2, "lower": -0.1}}, "10 +0.2/−0.1"),
+        ({"nominal": 10, "tolerance": "1%"}, "10 ±1%"),
+        ({"nominal": 10, "tolerance": "20 ppm + 1 µm"}, "10 ±(20 ppm + 1 µm)"),
+        ({"nominal": 30, "tolerance": 0.5, "unit": "deg"}, "30° ±0.5°"),
+        ({"nominal": "30°15' ±30'"}, "30°15' ±30'"),
+        ({"nominal": 30}, "30 ±0.2"),
+        ({"nominal": "30 ISO 2768-f"}, "30 ISO 2768-f"),
+        ({"nominal": "1 in", "sigma": "0.01 mm"}, "1 in ±0.06 mm"),
+        ({"nominal": 10, "tolerance": 0.1, "count": 2}, "10 ±0.1"),
+        ({"position": "Ø0.20", "datums": ["A", "B-C"]}, "position Ø0.20 A B-C"),
+    ],
+)
+def test_a_callout_stands_as_typed(size, callout):
+    assert callouts(alone(size)) == {"a": callout}
+
+
+@pytest.mark.parametrize(
+    ("change", "callout"), [("nominal=26", "Ø26 h9 (0/−0.052)"), ("tolerance=0.1", "Ø25 ±0.1")]
+)
+def test_a_callout_follows_set(change, callout):
+    assert callouts(alone({"nominal": "Ø25 h9"}, f"dimensions.a.{change}")) == {"a": callout}
+
+
+def test_only_made_sizes_are_on_a_sheet_and_what_else_the_pass_rests_on_is_named():
+    sizes = {
+        "made": {"nominal": 10, "tolerance": 0.1, "part": "Arm", "note": "after plating"},
+        "bought": {"nominal": 10, "tolerance": 0.001, "fixed": True, "part": "Pin"},
+        "constant": {"nominal": 1, "tolerance": 0, "part": "Arm"},
+        "modulus": {"nominal": "210 GPa", "tolerance": "1%", "part": "Arm"},
+        "phase": {"nominal": "180° ±180°", "distribution": "uniform"},
+    }
+    response = "made * modulus / stiff + bought + constant * cos(phase) / 1000"
+    gap = {"response": response, "tolerance": 0.17, "risk": {"cpk": 1}}
+    more = {"constants": {"stiff": "210 GPa"}, "simulation": {"samples": 20_000}}
+    result = tolspec.run(spec(sizes, gap, tolspec=2, **more))
+    assert list(made_parts(result)) == ["Arm"]
+    assert callouts(result) == {"made": "10 ±0.1"}
+    assert "made: after plating" in markdown(result)
+    assert "rests on the spread of modulus and phase" in markdown(result)
+    assert result.to_dict()["drawing"]["dimensions"].keys() == sizes.keys()
+
+
+def test_a_frame_is_drawn_with_its_modifier_and_datums():
+    sizes = {
+        "hole": {"nominal": "Ø6 H9"},
+        "a": {"position": "Ø0.2", "mmc": "hole", "datums": ["A"]},
+    }
+    files = render(tolspec.run(spec(sizes, {"loop": {"a": 1}})), "r", ["md"])
+    assert "![position Ø0.2 at MMC A](r-figures/frame-2.svg)" in files["r.md"].decode()
+    assert all(
+        f">{t}</text>" in files["r-figures/frame-2.svg"].decode() for t in ("Ø0.2", "M", "A")
+    )
+
+
+@pytest.mark.parametrize(
+    ("size", "words"),
+    [
+        ({"nominal": 1, "tolerance": 0.1, "datums": ["A"]}, "goes with a geometric"),
+        ({"position": 0.1, "datums": ["A", "B(M)"]}, "datum shift"),
+        ({"position": 0.1, "datums": ["top"]}, "not a datum"),
+    ],
+)
+def test_datums_that_would_mislead_are_refused(size, words):
+    assert words in str(refusal(spec({"a": size})))
+
+
+def test_the_workbook_lists_the_same_characteristics():
+    content = render(example("gearbox"), "r", ["xlsx"])["r.xlsx"]
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    rows = book.get_sheet_by_name("Characteristics").to_python()
+    header = next(row for row in rows if row[0] == "No.")
+    listed = {row[2]: dict(zip(header, row, strict=True)) for row in rows[rows.index(header) + 1 :]}
+    assert list(listed) == list(callouts(example("gearbox")))
+    wanted = "Part", "Callout", "Lower limit", "Upper limit", "Least Cpk", "Feeds"
+    bore = ["Housing", "Ø62 J7 ⟨ST⟩", 61.988, 62.018, 1, "outer_fit, mesh"]
+    assert [listed["bore"][key] for key in wanted] == bore
+    assert (listed["hole"]["Feeds"], listed["spacer"]["Tolerance"]) == ("cover_gap", "allocated")
