@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tolspec.allocation.registry import ALLOCATIONS
-from tolspec.model.assembly import DrawingOptions
+from tolspec.model.assembly import DrawingOptions, Image, ReportOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
 from tolspec.model.dimension import Cost, Exported, Kind, Marking, Origin, Process
 from tolspec.model.distributions import Histogram
@@ -121,6 +121,8 @@ OTHER_VALUES = {
     "study": study([1.0, 2.0, 4.0, 3.0, 2.5], None),
     "marking": Marking(prefix="R"),
     "features": ("B",),
+    "datums": ("A",),
+    "report": ReportOptions(image=Image("a.png", "png", b"")),
     "exported": Exported("Size.1", "diameter", "Ø5", "±0.1", "mm"),
     "sensitivities": {"A": 1.0, "B": -1.0000001},
     "formula": "A - 2 * B",
@@ -168,7 +170,7 @@ def test_no_field_changes_unnoticed():
     )
     check(part.process, lambda each: with_part(process=each))
     check(part.cost, lambda each: with_part(cost=each))
-    check(part.origin, lambda each: with_part(origin=each), but=("included", "keys"))
+    check(part.origin, lambda each: with_part(origin=each), but=("included", "keys", "typed"))
     check(Marking(), lambda each: with_part(origin=Origin(each)))
     check(Shape("triangular"), lambda each: with_part(process=Process(shape=each)), but=("beta",))
     check(Shape("beta"), lambda each: with_part(process=Process(shape=each)), but=("peak",))

@@ -106,7 +106,7 @@ def _settings(dimension: Dimension, typed: Typed, *, gives_bonus: bool) -> Data:
     is_derived = (
         bool(typed.is_share or marking.fit or marking.general) and not dimension.cost.chosen
     )
-    nominal = [f"nominal={{nominal}}{unit}"] if "nominal" in keys else []
+    nominal = [f"nominal={{nominal}}{unit}"] if "nominal" in keys or not typed.limits else []
     if marking.geometric:
         tolerance = [f"{marking.geometric}={marking.prefix}{{zone}}{unit}"]
     elif typed.limits:
