@@ -4,7 +4,9 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import tolspec
+from tests.cad.models import guide
 from tests.specs import example, refusal, spec
+from tolspec.design import ZONES
 from tolspec.report.characteristics import made_parts
 from tolspec.report.formats import render
 
@@ -85,7 +87,7 @@ def test_a_frame_is_drawn_with_its_modifier_and_datums():
         "a": {"position": "Ø0.2", "mmc": "hole", "datums": ["A"]},
     }
     files = render(tolspec.run(spec(sizes, {"loop": {"a": 1}})), "r", ["md"])
-    assert "![position Ø0.2 at MMC A](r-figures/frame-2.svg)" in files["r.md"].decode()
+    assert "![position Ø0.2 (M) A](r-figures/frame-2.svg)" in files["r.md"].decode()
     assert all(
         f">{t}</text>" in files["r-figures/frame-2.svg"].decode() for t in ("Ø0.2", "M", "A")
     )
@@ -101,6 +103,19 @@ def test_a_frame_is_drawn_with_its_modifier_and_datums():
 )
 def test_datums_that_would_mislead_are_refused(size, words):
     assert words in str(refusal(spec({"a": size})))
+
+
+@pytest.mark.parametrize("characteristic", ZONES)
+def test_every_characteristic_has_its_symbol(characteristic):
+    assert f"![{characteristic} 0.1](" in markdown(alone({characteristic: 0.1}))
+
+
+def test_a_frame_from_cad_reads_as_in_the_model(tmp_path):
+    step = guide()
+    step.frame("Wobble", "total_runout", 0.002, "A B(M)", unit="in")
+    step.save(tmp_path / "m.stp")
+    result = alone({"cad": {"file": str(tmp_path / "m.stp"), "name": "Wobble"}})
+    assert "![total runout 0.002 in A B(M)](" in markdown(result)
 
 
 def test_the_workbook_lists_the_same_characteristics():

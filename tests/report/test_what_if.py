@@ -6,6 +6,7 @@ import shlex
 import pytest
 
 import tolspec
+from tests.cad.models import guide
 from tests.specs import ROOT, example, spec
 from tolspec.analysis.rss import Rss
 from tolspec.analysis.six_sigma import SixSigma
@@ -106,6 +107,22 @@ def test_random_edits_of_every_notation_give_the_commands_numbers(shown, version
             box.fill(f"{old + change:.4f}")
     assert len(overrides(panel)) > 15
     assert len(figures(panel)) >= 4
+    check_against_the_command(panel, source)
+
+
+def test_sizes_from_cad_and_from_a_file_in_other_units(shown, tmp_path):
+    guide().save(tmp_path / "m.stp")
+    (tmp_path / "parts.yaml").write_text(
+        "units: in\ndimensions: {inch: {nominal: .5 ±.002}}", "utf-8"
+    )
+    names = {"slot": "Slot width", "dowel": "Dowel hole", "zone": "Slot position"}
+    sizes = {k: {"cad": {"file": str(tmp_path / "m.stp"), "name": v}} for k, v in names.items()}
+    gap = {"loop": dict.fromkeys([*sizes, "inch"], 1), "min": 34}
+    source = spec(sizes, gap, tolspec=2, include=[str(tmp_path / "parts.yaml")])
+    panel = opened(shown(tolspec.run(source)))
+    for box in panel.locator("input").all():
+        box.press("ArrowUp")
+    assert len(overrides(panel)) == 7
     check_against_the_command(panel, source)
 
 

@@ -11,8 +11,8 @@ from tolspec.document.charts import Canvas, text_width
 HEIGHT = 20  # of a frame
 
 _GAP, _PADDING = 6, 5
-_MARK_WIDTH, _MODIFIER_WIDTH = 32, 17
-_MODIFIERS = {"Ⓜ": "M", "Ⓛ": "L", "Ⓟ": "P", "Ⓤ": "U"}
+_MARK_WIDTH, _MODIFIER_WIDTH = 32, 19
+_MODIFIER = r"(\([MLPUSFT]\))"
 
 
 def _circle(radius: float) -> str:
@@ -21,13 +21,17 @@ def _circle(radius: float) -> str:
     return f"m{-radius} 0{arc} {2 * radius} 0{arc} {-2 * radius} 0m{radius} 0"
 
 
+_ARROW = "l9-13l-5.2 4.1l3.2 2.2l2-6.3l-3 4.4m-6 8.6"  # up to the right, and the pen back
 _CHARACTERISTICS = {
     "position": _circle(4.2) + "m-7 0h14m-7-7v14",
     "concentricity": _circle(3.2) + _circle(6.2),
     "circularity": _circle(5.8),
     "cylindricity": _circle(4) + "m-7.4 5.5l5.5-11m3.8 11l5.5-11",
     "profile": "m-7 3.5a7 7 0 0 1 14 0z",
-    "runout": "m-4.5 6.5l9-13l-5.2 4.1l3.2 2.2l2-6.3l-3 4.4",
+    "line profile": "m-7 3.5a7 7 0 0 1 14 0",
+    "symmetry": "m-7.5 0h15m-11.5-4h8m-8 8h8",
+    "runout": f"m-4.5 6.5{_ARROW}",
+    "total runout": f"m-8 6.5{_ARROW}h7{_ARROW}",
     "flatness": "m-7.5 4h11l4-8h-11z",
     "straightness": "m-7 0h14",
     "parallelism": "m-6.5 6l6.5-12m0 12l6.5-12",
@@ -44,7 +48,7 @@ def control_frame(
     basic: str = "",
     is_statistical: bool = False,
 ) -> Canvas:
-    """A segment is a zone and its datums, which may hold Ⓜ Ⓛ Ⓟ Ⓤ; a composite frame has two.
+    """A segment is a zone and its datums, with (M) for Ⓜ and so on; a composite frame has two.
 
     Before the frame stand the number of `places`, and a `basic` dimension in its box.
     """
@@ -85,11 +89,11 @@ def _compartment(canvas: Canvas, text: str, left: float, y: float, *, has_mark: 
 
 
 def _write(canvas: Canvas, text: str, x: float, y: float) -> float:
-    for piece in filter(None, map(str.strip, re.split(f"([{''.join(_MODIFIERS)}])", text))):
-        if piece in _MODIFIERS:
+    for piece in filter(None, map(str.strip, re.split(_MODIFIER, text))):
+        if re.fullmatch(_MODIFIER, piece):
             width: float = _MODIFIER_WIDTH
-            canvas.dot("ink", x + width / 2 + 1, y, 6.5)
-            canvas.text("letter middle", x + width / 2 + 1, y - 1, _MODIFIERS[piece])
+            canvas.dot("ink", round(x + width / 2), y, 6.5)
+            canvas.text("letter middle", round(x + width / 2), y - 1, piece[1])
         else:
             width = 1.05 * text_width(piece)
             canvas.text("text middle", x + width / 2, y, piece)

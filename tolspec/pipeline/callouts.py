@@ -2,7 +2,8 @@
 
 import re
 
-from tolspec.model.dimension import Dimension, Typed
+from tolspec.design import ZONES
+from tolspec.model.dimension import Dimension, Exported, Typed
 from tolspec.model.figures import MINUS, decimals_of, fixed, with_unit
 from tolspec.spec import units
 
@@ -32,8 +33,8 @@ def typed_callout(dimension: Dimension) -> str:
         return f"float ±{_digits(dimension, dimension.half_width)[0]}"
     if marking.geometric:
         basic = f"[{typed_basic(dimension)}] " if dimension.nominal else ""
-        zone = typed_zone(dimension) + _MODIFIERS[marking.modifier]
-        return " ".join((f"{basic}{marking.geometric} {zone}", *dimension.origin.datums))
+        characteristic, compartments = typed_frame(dimension)
+        return " ".join((basic + characteristic, *compartments))
     places = f"{marking.places}X " if marking.places > 1 else ""
     if typed.limits:
         low, high = (_in_its_unit(limit, dimension) for limit in typed.limits)
@@ -54,11 +55,30 @@ def typed_basic(dimension: Dimension) -> str:
     return (typed and _typeset(typed.nominal)) or _digits(dimension, dimension.nominal)[0]
 
 
-def typed_zone(dimension: Dimension) -> str:
-    typed = dimension.origin.typed
-    if typed and typed.tolerance:
-        return _in_its_unit(_typeset(typed.tolerance), dimension)
-    return zone_text(dimension, None)
+def typed_frame(dimension: Dimension) -> tuple[str, list[str]]:
+    """Its characteristic; and the compartments of its frame, the zone's and then each datum's."""
+    origin, marking = dimension.origin, dimension.origin.marking
+    if origin.exported and origin.keys.isdisjoint(ZONES):
+        return _exported_frame(origin.exported, dimension)
+    zone = [zone_text(dimension, None)]
+    if origin.typed and origin.typed.tolerance:
+        zone = [_in_its_unit(_typeset(origin.typed.tolerance), dimension)]
+    zone += [f"({marking.modifier[0].upper()})"] if marking.modifier else []
+    if frame := marking.frame:
+        amounts = {"P": frame.projected, "U": frame.unequal}
+        zone += [f"({k}){_digits(dimension, v)[0]}" for k, v in amounts.items() if v is not None]
+    return marking.geometric, [" ".join(zone), *(frame.datums if frame else origin.datums)]
+
+
+def _exported_frame(exported: Exported, dimension: Dimension) -> tuple[str, list[str]]:
+    """As it reads in the CAD model, also where the stack leaves some of that out."""
+    zone, *words = re.findall(r"\([^)]*\)\S*|\S+", exported.tolerance)
+    zone = zone if exported.unit == dimension.unit else with_unit(zone, exported.unit)
+    marks = [word for word in words if word.startswith("(")]
+    datums = [word for word in words if word not in marks] or dimension.origin.datums
+    is_finer = exported.kind in ("line profile", "total runout")
+    characteristic = exported.kind if is_finer else dimension.origin.marking.geometric
+    return characteristic, [" ".join((zone, *marks)), *datums]
 
 
 def zone_text(dimension: Dimension, tightened_to: float | None) -> str:

@@ -57,7 +57,8 @@ def _is_followed(finding: Finding, result: Result) -> bool:
 def _can_be_set(dimension: Dimension) -> bool:
     name = dimension.name
     is_key = "=" not in name and all(name.split("."))
-    return is_key and dimension.origin.typed is not None and not dimension.origin.marking.frame
+    marking = dimension.origin.marking
+    return is_key and dimension.origin.typed is not None and not (marking.frame or marking.choice)
 
 
 def _inputs(stack: Stack) -> Iterator[str]:
@@ -129,7 +130,7 @@ def _process(dimension: Dimension) -> Data:
     process, keys = dimension.process, dimension.origin.keys
     wide = dimension if dimension.half_width else dimension.with_tolerance(1.0)
     is_dormant = not dimension.half_width and keys & {"sigma", "mean", "process", "data"}
-    is_cut = process.screened or process.repaired
+    is_cut = process.screened or process.repaired or process.sorted_out or process.shape.measured
     is_chosen = dimension.kind is Kind.VARIABLE and dimension.cost.model is not None
     found: Data = {"rough": True} if is_dormant or is_cut or is_chosen else {}
     if process.sigma is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Table
+from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Sheet, Table
 from tolspec.model.figures import decimals_to_show, fixed, ppm
 from tolspec.pipeline.result import Result, Yield
 
@@ -14,8 +14,8 @@ def yield_section(result: Result) -> Iterator[Block]:
     scrapped = [(d, d.scrap) for d in result.assembly.relevant if d.scrap is not None]
     if overall is None or (rated < 2 and not scrapped):
         return
-    yield Heading(2, "Yield", "yield")
-    yield Paragraph(" ".join(_sentences(overall, result, rated)))
+    words = Paragraph(" ".join(_sentences(overall, result, rated)))
+    yield Sheet([Heading(2, "Yield", "yield"), words])
     if scrapped:
         rows: list[Row] = [
             [Cell(part.name, "strong", part.origin.label), _share(scrap), ppm(scrap)]

@@ -18,7 +18,7 @@ from tolspec.document.blocks import (
 from tolspec.document.symbols import control_frame
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import decimals_of, fixed, listing, unit_name
-from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_zone
+from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_frame
 from tolspec.pipeline.result import Result
 from tolspec.report.characteristics import (
     NOT_FOR_RELEASE,
@@ -30,7 +30,6 @@ from tolspec.report.characteristics import (
 
 _HEADINGS = ("No.", "Characteristic", "Callout", "Tolerance", "The shop must hold", "Feeds")
 _WIDTHS = (4, 23, 23, 13, 21, 16)
-_CIRCLED = {"mmc": "Ⓜ", "lmc": "Ⓛ", "": ""}
 
 
 def parts_section(result: Result) -> Iterator[Block]:
@@ -92,9 +91,10 @@ def _callout(each: Characteristic) -> Cell:
     details += [f"or {each.arithmetic} without process control"] if each.arithmetic else []
     frame = None
     if marking.geometric:
+        characteristic, compartments = typed_frame(dimension)
         canvas = control_frame(
-            marking.geometric,
-            [[typed_zone(dimension) + _CIRCLED[marking.modifier], *dimension.origin.datums]],
+            characteristic,
+            [compartments],
             places=f"{marking.places}X" if marking.places > 1 else "",
             basic=typed_basic(dimension) if dimension.nominal else "",
             is_statistical=each.is_statistical,
