@@ -66,8 +66,8 @@ def adopt(assembly: Assembly) -> tuple[str, str]:
     adopted, why = next(_reasons_to_adopt(assembly))
     if assembly.fitting and assembly.fitting.names and ALLOCATIONS[adopted].reads:
         message = (
-            f"{adopted} prices parts that are assembled at random, so it cannot be combined with "
-            'a shim ("choose" or "adjust") or with "matching"'
+            f"the cost method {adopted} prices parts that are assembled at random, so it cannot be "
+            'combined with a shim ("choose" or "adjust") or with "matching"'
         )
         fix = 'give the parts their tolerances, or allocate from a "sigma" or "process"'
         raise SpecError(Diagnostic(assembly.allocation.place, message, fix))

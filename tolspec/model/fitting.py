@@ -94,7 +94,7 @@ class Shim:
     def choice(self) -> str:
         """In words, for the drawing."""
         if self.sizes:
-            return f"select from {sizes_text(self.sizes)}"
+            return f"select {'from ' if self.sizes[1:] else ''}{sizes_text(self.sizes)}"
         if self.find:
             return f"select in steps of {number(self.step, 9)}" if self.step else "select"
         return f"adjust from {number(self.stops[0], 9)} to {number(self.stops[1], 9)}"

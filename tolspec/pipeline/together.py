@@ -28,12 +28,13 @@ def overall_yield(
     if not counted:
         return None
     groups = [_of_group(assembly, group, executor) for group in _groups(assembly, counted)]
-    low, high = math.prod(each.low for each in groups), math.prod(each.high for each in groups)
+    low = math.prod((each.low for each in groups), start=1.0)
+    high = math.prod((each.high for each in groups), start=1.0)
     values = [each.value for each in groups if each.value is not None]
     if len(values) < len(groups):
         return Yield(None, low, high, "bounds")
     is_exact = all(each.method == "exact" for each in groups)
-    return Yield(math.prod(values), low, high, "exact" if is_exact else "monte-carlo")
+    return Yield(math.prod(values, start=1.0), low, high, "exact" if is_exact else "monte-carlo")
 
 
 def _groups(assembly: Assembly, findings: Mapping[str, Finding]) -> Iterator[list[Finding]]:

@@ -78,8 +78,9 @@ def _feeds(result: Result) -> dict[str, dict[str, None]]:
     """A hole also feeds whatever its bonus or its float enters."""
     dimensions = result.assembly.dimensions
     feeds: dict[str, dict[str, None]] = defaultdict(dict)
-    for requirement in result.assembly.requirements.values():
-        for name in requirement.sensitivities:
+    for stack in result.assembly.stacks.values():
+        requirement = stack.requirement
+        for name in stack.fitting.parts if stack.fitting else requirement.sensitivities:
             for each in (name, *dimensions[name].origin.marking.features):
                 feeds[each][requirement.stem] = None
     return feeds

@@ -71,7 +71,8 @@ def _fewest_classes(assembly: Assembly, fitting: Fitting, matching: Matching) ->
         failing[trial] = sum(not _holds(stacks[name]) for name in judged)
         if not failing[trial]:
             break
-    return min(failing, key=failing.__getitem__)
+    is_hopeless = min(failing.values()) == len(judged) > 0  # then the finest are the nearest miss
+    return trial if is_hopeless else min(failing, key=failing.__getitem__)
 
 
 class _Sizes:

@@ -69,6 +69,9 @@ class Goal:
         """The scale of the trouble, which sets the step of each search."""
 
         def sizes(stack: Stack) -> Iterable[float]:
+            if stack.fitting:
+                worst = true_range(stack, prove=False)
+                return worst.tolerance, *(-room for room in stack.room(worst.low, worst.high))
             # Without a slope to go by, every margin counts.
             short = (abs(margin) for margin in stack.margins if margin < 0 or not stack.reach)
             return stack.reach, 3 * stack.sigma, *short

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from tolspec.document.blocks import (
-    NOTHING,
     Block,
     Cell,
     Heading,
@@ -85,8 +84,7 @@ def _instruction(use: ShimUse) -> Iterator[str]:
     own = with_unit(tolerance_text(use.part), unit)
     if shim.sizes:
         yield f"Fit the size in the table, which {aim}."
-        found = {"": "", "range": ", to cover the parts", "fewest": ", found by tolspec"}
-        yield f"The stock is {counted(len(shim.sizes), 'size')}{found[shim.find]}, each {own}."
+        yield f"Stock {counted(len(shim.sizes), 'size')}, each {own}."
     else:
         yield f"Then make the setting that {aim}, to {own}."
     decimals = decimals_to_show(use.needed[1] - use.needed[0], 4)
@@ -120,7 +118,7 @@ def _reading_ends(use: ShimUse) -> list[list[str]]:
     closest = min((b - a for a, b in pairwise(ends)), default=1.0)
     decimals = max((decimals_of(end, decimals_to_show(closest, 3)) for end in ends), default=0)
     return [
-        [fixed(end, decimals) if math.isfinite(end) else NOTHING for end in span]
+        [fixed(end, decimals) if math.isfinite(end) else "any" for end in span]
         for span in use.readings
     ]
 
@@ -132,9 +130,7 @@ def _shim_table(use: ShimUse) -> Table:
         [*ends, Cell(fixed(size, decimals), "strong"), _per_thousand(share)]
         for ends, size, share in zip(_reading_ends(use), shim.sizes, use.usage, strict=True)
     ]
-    note = (
-        "The first and the last size also take every reading beyond them. On a border, take either."
-    )
+    note = "For a reading on a border, take either size."
     return _by_reading(use, rows, "Shim", note)
 
 

@@ -47,9 +47,9 @@ def _assumptions(result: Result) -> Iterator[str]:
     stacks = assembly.stacks.values()
     pairs = [f"{a} with {b} (ρ = {number(rho)})" for (a, b), rho in assembly.correlations.items()]
     but = f", except {listing(pairs)}" if pairs else ""
-    yield f"Parts are picked at random, and their dimensions vary independently{but}."
-    if assembly.fitting and assembly.fitting.names:
-        yield f"Picked to suit, and not at random: {listing(sorted(assembly.fitting.names))}."
+    fitted = sorted(assembly.fitting.names) if assembly.fitting else []
+    which = f"Parts other than {listing(fitted)}" if fitted else "Parts"
+    yield f"{which} are picked at random, and their dimensions vary independently{but}."
     if assembly.fitting and any(shim.gauge for shim in assembly.fitting.shims):
         yield "A gauge's error is normal, with its ± at three sigma, and within that at worst case."
     yield "The worst case takes every part to be within its limits. Parts are rigid."
