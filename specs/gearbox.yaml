@@ -16,20 +16,20 @@ dimensions:
   spigot: {nominal: 4, process: cnc-depth, cte: 23e-6, part: Cover, label: Spigot length}
   spacer: {nominal: 20.6, process: turning-length, cte: 12e-6, part: Spacer, label: Length}
   gear: {nominal: 40 0/-0.05, cte: 12e-6, part: Gear, label: Hub width}
-  shoulder: {perpendicularity: 0.02, part: Housing, label: Shoulder to bore axis}
+  shoulder: {perpendicularity: 0.02, datums: [A], part: Housing, label: Shoulder to bore axis}
   teeth: {nominal: 30, part: Gear, label: Face width}
 
   # Across the shaft.
   seat: {nominal: Ø30 k6, cte: 12e-6, part: Shaft, label: Bearing seat}
   bore: {nominal: Ø62 J7, cte: 23e-6, part: Housing, label: Bearing bore}
-  centres: {nominal: 80, position: 0.05, cte: 23e-6, part: Housing, label: Bore to input axis}
+  centres: {nominal: 80, position: 0.05, datums: [B], cte: 23e-6, part: Housing, label: Bore to input axis}
   pitch: {nominal: 39.94, tolerance: 0.015, count: 2, cte: 12e-6, part: Gear, label: Mesh radius}
-  wobble: {runout: 0.02, part: Shaft, label: Gear seat to bearing seats}
+  wobble: {runout: 0.02, datums: [A-B], part: Shaft, label: Gear seat to bearing seats}
 
   # The cover is bolted on, and its hole must clear the shaft.
   hole: {nominal: Ø6.6 H13, part: Cover, label: Bolt hole}
   bolt: {limits: [5.82, 6], fixed: true, label: M6 bolt shank}
-  hole_position: {position: 0.2, mmc: hole, part: Cover, label: Bolt holes to shaft hole}
+  hole_position: {position: 0.2, mmc: hole, datums: [A, B], part: Cover, label: Bolt holes to shaft hole}
   float: {shift: {hole: hole, fastener: bolt}, label: Cover on its bolts}
   opening: {nominal: Ø32, part: Cover, label: Shaft hole}
 

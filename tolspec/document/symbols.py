@@ -83,7 +83,7 @@ def _compartment(canvas: Canvas, text: str, left: float, y: float, *, has_mark: 
     if has_mark:
         _mark(canvas, right + 2, y)
         right += _MARK_WIDTH
-    right = round(right + _PADDING)
+    right = round(max(right + _PADDING, left + HEIGHT))
     canvas.box("ink", left, y - HEIGHT / 2, right, y + HEIGHT / 2)
     return right
 

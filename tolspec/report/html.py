@@ -8,7 +8,7 @@ import hashlib
 import re
 from binascii import b2a_base64
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from urllib.parse import quote
 
@@ -37,11 +37,14 @@ from tolspec.pipeline.callouts import ST
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MEDIA = {"png": "image/png", "jpg": "image/jpeg", "svg": "image/svg+xml"}
 _LONGEST_RUNNING_TITLE = 70
-_LONG_WORD = re.compile(r"\S{22}")
+_LONG = 22  # characters
+_LONG_WORD = re.compile(rf"\S{{{_LONG}}}")
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=(?:[mµ]m|in)\b|°C|%)|(?<=[σ≤≥]) (?=[\d−])")
 _DEEPEST_SHADE = 45  # per cent
 _FRAME = "width:100%;height:640px;border:1px solid #d9dfe6;resize:vertical"
 
 
+@lru_cache(maxsize=4096)  # headings, names and marks recur in every table
 def escape(text: str) -> str:
     markup_free = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return markup_free.replace('"', "&#34;").replace("'", "&#39;")
@@ -131,6 +134,11 @@ def _text(text: str) -> str:
     return escape(text).replace(ST, _mark()) if ST in text else escape(text)
 
 
+def _unbroken(text: str) -> str:
+    """No line ends between a figure and its unit."""
+    return _text(_BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", text))
+
+
 @cache
 def _mark() -> str:
     svg = render_svg(Figure("", ST, statistical_mark())).replace("\n", "")
@@ -175,7 +183,7 @@ def _prose(block: Prose) -> str:
             mark = f'<span class="{badge.tone}">{escape(badge.text)}</span> ' if badge else ""
             return f"<h{level}{target}>{mark}{escape(text)}</h{level}>"
         case Paragraph(text, tone):
-            return f'<p class="{tone}">{_text(text)}</p>'
+            return f'<p class="{tone}">{_unbroken(text)}</p>'
         case Banner(badge, text, tone):
             words = f"<b>{escape(badge)}</b> <span>{escape(text)}</span>"
             return f'<div class="banner {tone}">{words}</div>'
@@ -184,7 +192,7 @@ def _prose(block: Prose) -> str:
             return f"<dl>\n{''.join(facts)}</dl>"
         case Bullets(items, title, tone, numbered):
             tag, lead = "ol" if numbered else "ul", f"<b>{escape(title)}</b>" if title else ""
-            listed = "".join(f"<li>{_text(item)}</li>\n" for item in items)
+            listed = "".join(f"<li>{_unbroken(item)}</li>\n" for item in items)
             return f'<div class="list {tone}">{lead}<{tag}>\n{listed}</{tag}></div>'
 
 
@@ -209,7 +217,7 @@ def _cell(cell: Cell | str, align: str) -> str:
     if isinstance(cell, str):
         return f'<td class="{_classes(cell, align)}">{escape(cell)}</td>'
     text = render_svg(cell.drawn) if cell.drawn else _text(cell.text)
-    look = _classes(f"{cell.text} {cell.detail}", align, cell.tone)
+    look = _classes(f"{cell.text} {cell.detail}" if cell.detail else cell.text, align, cell.tone)
     if cell.link:
         text = f'<a href="{escape(href(cell.link))}">{text}</a>'
     if cell.detail:
@@ -223,8 +231,8 @@ def _cell(cell: Cell | str, align: str) -> str:
 
 
 def _classes(text: str, align: str, tone: str = "") -> str:
-    """Only a word that would push its table off the page may be broken, and on paper a range."""
+    """Only what would push its table off the page may be broken, and on paper a range."""
     classes = f"{align} {tone}" if tone else align
-    if _LONG_WORD.search(text):
+    if len(text) >= _LONG and (tone == "callout" or _LONG_WORD.search(text)):
         classes += " long"
     return f"{classes} range" if align == "r" and " to " in text else classes

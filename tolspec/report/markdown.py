@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from tolspec.document.blocks import (
     Banner,
@@ -46,6 +47,7 @@ _REFERENCE = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)  # headings, names and marks recur in every table
 def escape(text: str) -> str:
     """Users' text stays text: it cannot format, link, notify anyone or break out of a table."""
     one_line = " ".join(text.split())

@@ -29,7 +29,7 @@ from tolspec.report.characteristics import (
 )
 
 _HEADINGS = ("No.", "Characteristic", "Callout", "Tolerance", "The shop must hold", "Feeds")
-_WIDTHS = (4, 23, 23, 13, 21, 16)
+_WIDTHS = (4, 22, 22, 12, 23, 17)
 
 
 def parts_section(result: Result) -> Iterator[Block]:

@@ -29,6 +29,7 @@ from tolspec.model.stack import Term
 from tolspec.pipeline.callouts import typed_callout
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.glance import (
+    VERDICTS,
     defects_cell,
     drivers,
     fixed_at_worst,
@@ -91,7 +92,7 @@ def _degrees(finding: Finding) -> str:
 def _opening(index: int, finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[Block]:
     requirement = finding.requirement
     title = f"{requirement.stem}: {requirement.label}" if requirement.label else requirement.stem
-    yield Heading(2, title, anchor(index), glance(finding).verdict)
+    yield Heading(2, title, anchor(index), VERDICTS[finding.verdict])
     yield Paragraph(" ".join(_story(finding, temperatures, ruler)))
     if requirement.formula:
         formula = clipped(requirement.formula, _LONGEST_FORMULA)
@@ -103,7 +104,7 @@ def _story(finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[str]:
     yield from wording(finding).story
     when = "" if requirement.temperature is None else f" at {_degrees(finding)}"
     if requirement.is_binding:
-        when += f", the worst of {temperatures} temperatures" if temperatures > 1 else ""
+        when += f", the tightest of {temperatures} temperatures" if temperatures > 1 else ""
         yield f"It must be {seen.limits} at {seen.risk}, and achieves {seen.achieved}{when}."
     else:
         yield f"It is reported, not judged{f'. These figures are{when}' if when else ''}."
