@@ -17,6 +17,7 @@ ORDER = [
         "spec",
         "standards",
         "model",
+        "geometry",
         "design",
         "tables",
         "cad",

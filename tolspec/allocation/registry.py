@@ -1,12 +1,17 @@
 """Every allocation method, and the spec's `allocation` key that chooses among them."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 from tolspec.allocation import by_sigma, min_cost, rate, repair, screening, select, worst_case
-from tolspec.allocation.method import AllocationMethod
-from tolspec.model.assembly import AllocationOptions
+from tolspec.allocation.method import Allocation, AllocationMethod
+from tolspec.model.assembly import AllocationOptions, Assembly
+from tolspec.model.requirement import Requirement
+from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Place
+
+_MOST_REPEATS = 4
 
 # Where two would do, the planner takes the earlier.
 _BUILT_IN: tuple[AllocationMethod[Any], ...] = (
@@ -14,6 +19,37 @@ _BUILT_IN: tuple[AllocationMethod[Any], ...] = (
     *(min_cost.METHOD, select.METHOD, repair.METHOD, screening.METHOD, rate.METHOD),
 )
 ALLOCATIONS = {method.name: method for method in _BUILT_IN}
+
+
+def allocate(name: str, assembly: Assembly, executor: Executor) -> Allocation[Any]:
+    """The levers of a measure depend on which of its zones are the tighter.
+
+    Any levers are safe, and those at the allocated tolerances waste nothing. So the allocation is
+    repeated with them until they settle.
+    """
+    method = ALLOCATIONS[name]
+    found = method.allocate(assembly, executor)
+    for _ in range(_MOST_REPEATS if found.feasible else 0):
+        measures = (s for s in found.assembly.stacks.values() if s.requirement.measure)
+        fresh = [s.form.relinearised() for s in measures if s.variable_terms and not s.is_linear]
+        if not (moved := [each for each in fresh if _has_moved(each, assembly)]):
+            break
+        assembly = reduce(Assembly.with_requirement, moved, assembly)
+        if (
+            any(method.lacks(assembly))
+            or not (again := method.allocate(assembly, executor)).feasible
+        ):
+            break
+        found = again
+    return found
+
+
+def _has_moved(fresh: Requirement, assembly: Assembly) -> bool:
+    before = assembly.requirements[fresh.name].sensitivities
+    return any(
+        abs(abs(a) - abs(before[name])) > 1e-5 * max(abs(a), abs(before[name]))
+        for name, a in fresh.sensitivities.items()
+    )
 
 
 def allocation_options(

@@ -17,13 +17,24 @@ def is_exact(stack: Stack) -> bool:
     return not any(exact.lacks(stack))
 
 
+def _has_its_own_law(stack: Stack) -> bool:
+    """As a measure has that is the least of many quantities."""
+    return stack.requirement.measure is not None and not stack.is_linear
+
+
 def simulation_lacks(stack: Stack) -> Iterator[str]:
-    if is_exact(stack) and not stack.simulation.forced:
+    if is_exact(stack) and _has_its_own_law(stack.form.analysed):
+        yield "the distribution of this measure is worked out exactly"
+    elif is_exact(stack) and not stack.simulation.forced:
         yield 'the exact distribution is known; "simulation" or --samples forces a run'
 
 
 def best_estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo | None]:
     """With the plain simulation, where one was needed or asked for."""
+    if _has_its_own_law(stack := stack.form.analysed):
+        from tolspec.analysis import measured
+
+        return measured.estimate(stack)
     if any(simulation_lacks(stack)):
         return exact.estimate(stack), None
     from tolspec.analysis import monte_carlo  # a plain stack's start-up does without it
@@ -38,6 +49,10 @@ def best_defects(stack: Stack, executor: Executor, precision: float | None = Non
 
     `precision` asks a simulation for a confidence interval within that share of the rate.
     """
+    if _has_its_own_law(stack := stack.form.analysed):
+        from tolspec.analysis import measured
+
+        return measured.defects(stack, precision)
     if is_exact(stack):
         return exact.defects(stack)
     from tolspec.analysis import monte_carlo

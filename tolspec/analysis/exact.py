@@ -26,7 +26,10 @@ def lacks(stack: Stack) -> Iterator[str]:
 
         yield from mixture.lacks(stack, stack.fitting)
         return
-    if not stack.is_linear:
+    if measure := stack.requirement.measure:
+        if measure.is_simulated:
+            yield "each sample of the part must be placed at its best"
+    elif not stack.is_linear:
         yield "the response is not linear"
     correlated = {name for pair in stack.correlations for name in pair}
     for term in stack.terms:

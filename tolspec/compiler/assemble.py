@@ -1,5 +1,6 @@
 """Runs the passes that lower a design to an assembly."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,8 +28,10 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
     """
     mistakes = Mistakes()
     mistakes.add(*design.mistakes)
-    dimensions = lower_dimensions(design, mistakes, {} if known is None else known)
-    if not design.units and any(units.is_length(d.unit) for d in dimensions.values()):
+    known = {} if known is None else known
+    dimensions = lower_dimensions(design, mistakes, known)
+    has_lengths = design.structure or any(units.is_length(d.unit) for d in dimensions.values())
+    if has_lengths and not design.units:
         fix = 'add "units: mm" or "units: in", or give every dimension a "unit" that is no length'
         mistakes.add(Diagnostic(design.name.place, 'the spec needs "units" for its lengths', fix))
     correlations = lower_correlations(design, dimensions, mistakes)
@@ -37,13 +40,15 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         from tolspec.compiler.fitting import fitted, prepared
 
         fitting = prepared(design, dimensions, mistakes)
-    requirements = Requirements(design, dimensions, mistakes)
+    requirements = Requirements(design, dimensions, mistakes, known)
     mistakes.raise_any()
+    structures = requirements.structures
+    on_parts = structures.on_parts if structures else {}
 
     assembly = Assembly(
         name=design.name.value,
         units=design.units,
-        dimensions=dimensions,
+        dimensions=dimensions | on_parts,
         requirements=requirements.lowered,
         correlations=correlations,
         allocation=design.allocation,
@@ -57,9 +62,10 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         digest=design.digest,
         fitting=fitting,
     )
-    assembly = _without_idle_dimensions(assembly, design)
+    assembly = _without_idle_dimensions(assembly, design, on_parts)
     assembly = replace(
-        assembly, notices=tuple(dict.fromkeys([*lint(assembly, design), *requirements.notices]))
+        assembly,
+        notices=tuple(dict.fromkeys([*lint(assembly, design, on_parts), *requirements.notices])),
     )
     return fitted(assembly, design) if fitting else assembly
 
@@ -79,7 +85,9 @@ def _definitions(formulary: Formulary) -> tuple[str, ...]:
     return tuple(printable(line).strip() for line in lines)
 
 
-def _without_idle_dimensions(assembly: Assembly, design: Design) -> Assembly:
+def _without_idle_dimensions(
+    assembly: Assembly, design: Design, on_parts: Container[str]
+) -> Assembly:
     """A parts file serves many specs; what this one does not use must not steer its allocation.
 
     Nor is the spread of a temperature coefficient a dimension where no temperature is asked for.
@@ -88,7 +96,10 @@ def _without_idle_dimensions(assembly: Assembly, design: Design) -> Assembly:
         name: d
         for name, d in assembly.dimensions.items()
         if name in assembly.used
-        or (name in design.dimensions and not (d.origin.included and d.kind is Kind.VARIABLE))
+        or (
+            (name in design.dimensions or name in on_parts)
+            and not (d.origin.included and d.kind is Kind.VARIABLE)
+        )
     }
     if len(kept) == len(assembly.dimensions):
         return assembly

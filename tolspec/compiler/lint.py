@@ -1,6 +1,6 @@
 """Warns of what is allowed in a spec but is probably not what its author meant."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from tolspec.compiler.dimensions import counted_diameter, is_counted_diameter
 from tolspec.design import Design
@@ -13,11 +13,13 @@ from tolspec.spec import units
 _PROCESS_KEYS = ("process", "sigma", "mean", "cp", "cpk", "distribution", "k", "inflation")
 
 
-def lint(assembly: Assembly, design: Design) -> Iterator[Notice]:
+def lint(assembly: Assembly, design: Design, on_parts: Container[str]) -> Iterator[Notice]:
+    """A drawing has callouts that no measure needs, so those `on_parts` are never unused."""
     for dimension in assembly.relevant:
-        yield from _on_dimension(dimension, is_used=dimension.name in assembly.used)
+        is_used = dimension.name in assembly.used or dimension.name in on_parts
+        yield from _on_dimension(dimension, is_used=is_used)
         yield from _on_files(dimension, design)
-    for stack in assembly.stacks.values():
+    for stack in (each for each in assembly.stacks.values() if not each.requirement.measure):
         yield from _on_stack(stack, assembly)
         yield from _on_zones(stack)
         if not design.has_real_units:
@@ -42,7 +44,7 @@ def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
 
 def _on_files(dimension: Dimension, design: Design) -> Iterator[Notice]:
     """What the readers of its model and of its measurements have found doubtful."""
-    if (stated := design.dimensions.get(dimension.name)) and stated.size:
+    if (stated := design.dimension(dimension.name)) and stated.size:
         data = stated.process.data
         for code, message in (*stated.size.cautions, *(data.value.cautions if data else ())):
             yield Notice(code, f"{dimension.name}: {message}", dimension.origin.place)

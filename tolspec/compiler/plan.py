@@ -52,7 +52,7 @@ def make_plan(assembly: Assembly) -> Plan:
         steps = [
             Step("allocate", "all methods", False, "every dimension has its tolerance already")
         ]
-    for stack in assembly.stacks.values():
+    for stack in (each.form.analysed for each in assembly.stacks.values()):
         for name, method in ANALYSES.items():
             lacking = "; ".join(method.lacks(stack))
             steps.append(Step("analyse", name, not lacking, lacking or method.summary, stack.name))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tolspec.compiler.dimensions import cte_of, named_dimension
+from tolspec.compiler.dimensions import Lowered, cte_of, named_dimension
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import floats_at
 from tolspec.compiler.tangent import Formula, Loop, Tangent
@@ -21,6 +21,8 @@ from tolspec.spec.notation import Accuracy, Deviations
 
 if TYPE_CHECKING:
     from tolspec.compiler.formulas import Formulas
+    from tolspec.compiler.structure import Structures
+    from tolspec.design_parts import MeasureDesign
     from tolspec.spec.rewriting import Splice
 
 
@@ -28,7 +30,11 @@ class Requirements:
     """Those without a mistake are in `lowered`. A plain loop loads nothing to do with formulas."""
 
     def __init__(
-        self, design: Design, dimensions: Mapping[str, Dimension], found: Mistakes
+        self,
+        design: Design,
+        dimensions: Mapping[str, Dimension],
+        found: Mistakes,
+        known: Lowered | None = None,
     ) -> None:
         self.design, self.dimensions, self.mistakes = design, dimensions, found
         self.lowered: dict[str, Requirement] = {}
@@ -36,12 +42,23 @@ class Requirements:
         self.rewrites: list[Splice] = []
         if design.formulary != Formulary():
             self.notices += self.formulas.notices()
+        self.structures: Structures | None = None
+        if design.structure:
+            from tolspec.compiler import structure
+
+            self.structures = structure.Structures(
+                design, dimensions, found, {} if known is None else known
+            )
         for stated in design.requirements.values():
-            expanded = []
+            expanded: list[Requirement] = []
             with found.collecting():
-                expanded = list(self._expand(stated, self._source(stated)))
+                if stated.measure:
+                    expanded += self._measured(stated, stated.measure)
+                else:
+                    expanded += self._expand(stated, self._source(stated))
             for requirement in expanded:
                 self._add(requirement)
+        self.notices += self.structures.notices if self.structures else ()
 
     @cached_property
     def formulas(self) -> "Formulas":
@@ -56,6 +73,26 @@ class Requirements:
         if len(self.lowered) > (most := MOST_ENTRIES["requirements"]):
             message = f"with its temperatures, the spec passes {most:,} requirements"
             raise SpecError(Diagnostic(requirement.place, message, "check only the extremes"))
+
+    def _measured(self, stated: RequirementDesign, measure: "MeasureDesign") -> list[Requirement]:
+        if self.structures is None:
+            if not self.design.is_whole:
+                raise SpecError
+            raise stated.name.refusal(f'"{measure.kind}" needs "parts"', "docs/parts.md has them")
+        source, name = self.structures.measure(stated, measure), stated.name
+        blank = Requirement(
+            name.value, source.unit, {}, 0.0, risk=stated.risk, label=stated.label, place=name.place
+        )
+        gauge = source.gauge(None)
+        drawn = self._with_limits(replace(blank, nominal=gauge.nominal), stated)
+        if measure.kind == "assembles" and drawn.min is None:
+            drawn = replace(drawn, min=0.0)
+        warmed = (
+            replace(drawn, name=f"{drawn.name}@{t:g}", temperature=t) for t in stated.temperatures
+        )
+        return [source.lowered(each, source.gauge(each.temperature)) for each in warmed] or [
+            source.lowered(drawn, gauge)
+        ]
 
     def _source(self, stated: RequirementDesign) -> Loop | Formula:
         terms = []

@@ -122,6 +122,7 @@ class Origin:
     note: str = ""
     datums: tuple[str, ...] = ()  # of a zone in a plain loop, where they are only drawn
     included: bool = False
+    members: tuple[str, ...] = ()  # of a term that stands for a feature: its callouts and size
     exported: Exported | None = None
     keys: frozenset[str] = field(default=frozenset(), compare=False)  # those that the user wrote
     typed: Typed | None = field(default=None, compare=False)  # None for what tolspec derives

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.distributions import Normal, Truncated
-from tolspec.model.requirement import Requirement, Rounding
+from tolspec.model.requirement import Requirement, Risk, Rounding
 from tolspec.numerics.errors import NothingPassesError
 
 if TYPE_CHECKING:
@@ -37,8 +37,30 @@ class Range(NamedTuple):
     undefined_at: Sizes | None
 
 
+class Measure(ABC):
+    """What a requirement measures between the features of parts. `geometry` has the kinds."""
+
+    @property
+    @abstractmethod
+    def text(self) -> str:
+        """As in "distance from base.A to arm.probe, along +z"."""
+
+    @property
+    @abstractmethod
+    def is_simulated(self) -> bool: ...
+
+    @abstractmethod
+    def is_linear(self, risk: Risk) -> bool:
+        """Whether the slopes of its stack are the whole truth, for any tolerances."""
+
+    @abstractmethod
+    def form(self, stack: "Stack") -> "Form": ...
+
+
 def form_of(stack: "Stack") -> "Form":
     requirement = stack.requirement
+    if requirement.measure:
+        return requirement.measure.form(stack)
     if stack.fitting:
         from tolspec.model.fitted_form import Fitted
 
@@ -73,6 +95,16 @@ class Form(ABC):
     @abstractmethod
     def relinearised(self) -> Requirement:
         """With its tangent at the present middles of the limits, if it has one there."""
+
+    @property
+    def analysed(self) -> "Stack":
+        """The stack whose terms vary independently. Of a measure, those are its features."""
+        return self.stack
+
+    @property
+    def itemised(self) -> "Stack":
+        """The stack whose terms are the spec's dimensions. Of a measure, those are its callouts."""
+        return self.stack
 
     @property
     def guarded(self) -> tuple[float, float]:

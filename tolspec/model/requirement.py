@@ -9,6 +9,7 @@ from tolspec.numerics.normal import tail
 from tolspec.spec.diagnostics import Place
 
 if TYPE_CHECKING:
+    from tolspec.model.forms import Measure
     from tolspec.model.response import Response
 
 
@@ -75,6 +76,7 @@ class Requirement:
     nominal: float
     constant: float = 0.0
     response: "Response | None" = None  # takes each dimension as the sum of its `count` parts
+    measure: "Measure | None" = field(default=None, compare=False)  # between parts' features
     formula: str = ""  # the expression as written, linear or not; empty for a loop
     min: float | None = None
     max: float | None = None

@@ -83,6 +83,8 @@ class Stack:
     @property
     def is_linear(self) -> bool:
         """Whether one unit is, before any screen."""
+        if measure := self.requirement.measure:
+            return measure.is_linear(self.requirement.risk)
         return self.requirement.response is None
 
     @property
@@ -137,7 +139,7 @@ class Stack:
     @property
     def tangent(self) -> "Stack":
         """The linear stack of the same slopes."""
-        return replace(self, requirement=replace(self.requirement, response=None))
+        return replace(self, requirement=replace(self.requirement, response=None, measure=None))
 
     @cached_property
     def middle(self) -> float:
@@ -290,7 +292,7 @@ class Stack:
         zones: dict[str, list[Term]] = {}
         for term in self.terms if sizes else ():
             marking = term.dimension.origin.marking
-            size = sizes.get(marking.features[0]) if marking.modifier else None
+            size = sizes.get(marking.features[0]) if marking.modifier and marking.features else None
             if size and size.count == term.count:
                 zones.setdefault(size.name, []).append(term)
         return [(sizes[name], each) for name, each in zones.items()]

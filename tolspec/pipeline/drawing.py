@@ -33,7 +33,8 @@ def draw(
     for name, finding in findings.items():
         if is_feasible and finding.rests_on_statistics:
             fitted = finding.stack.fitting.parts.values() if finding.stack.fitting else ()
-            varying = {term.name for term in finding.stack.varying_terms}
+            parts = (term.dimension for term in finding.stack.varying_terms)
+            varying = {name for part in parts for name in part.origin.members or (part.name,)}
             for each in varying.union(part.name for part in fitted if part.sigma):
                 relied_on_by[each].append(name)
     marked = [d for name, d in design.dimensions.items() if name in relied_on_by]
@@ -81,7 +82,7 @@ def _arithmetic_limits(
     design: Assembly, marked: list[Dimension], findings: Mapping[str, Finding]
 ) -> dict[str, float]:
     """Worst-case allocation over the marked dimensions, never wider than their own tolerances."""
-    free = {d.name: d for d in marked if not d.origin.marking.features}
+    free = {d.name: d for d in marked if d.origin.marking.frame or not d.origin.marking.features}
     dimensions = {name: _for_arithmetic(d, name in free) for name, d in design.dimensions.items()}
     requirements = {n: r for n, r in design.requirements.items() if findings[n].rests_on_statistics}
     problem = replace(design, dimensions=dimensions, requirements=requirements, fitting=None)

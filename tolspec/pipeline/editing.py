@@ -20,11 +20,12 @@ class Editable(NamedTuple):
     size: Size
     suffix: str  # the unit, where a bare number might be read in another
     title_block_decimals: int | None  # those that its tolerance goes by
+    path: tuple[str, ...]  # its key for `--set`
 
     @classmethod
     def of(cls, dimension: Dimension, design: Design) -> "Editable | None":
         """None for a dimension that the compiler has added, and which no edit can reach."""
-        stated = design.dimensions.get(dimension.name)
+        stated = design.dimension(dimension.name)
         if not (stated and (size := stated.size)):
             return None
         is_default = size.bare == design.lengths and not stated.included
@@ -32,7 +33,7 @@ class Editable(NamedTuple):
         general, decimals = stated.general_tolerance, None
         if dimension.origin.marking.general and general and size.nominal and not size.tolerance:
             decimals = None if "all" in general.tolerances else size.nominal.value.decimals
-        return cls(dimension, size, suffix, decimals)
+        return cls(dimension, size, suffix, decimals, stated.path or ("dimensions", dimension.name))
 
     @property
     def name(self) -> str:
@@ -50,7 +51,7 @@ class Editable(NamedTuple):
         return amount(tidy(value / self.per_written), self.size.bare, digits)
 
     def edit(self, key: str, text: str) -> Edit:
-        return Edit(("dimensions", self.name, key), text)
+        return Edit((*self.path, key), text)
 
     def size_edit(self, key: str, value: float) -> Edit:
         return self.edit(key, self.typed(value) + self.suffix)

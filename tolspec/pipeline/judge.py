@@ -22,6 +22,7 @@ _RATE_RATIO = 3.0
 
 
 def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding:
+    stack = stack.form.analysed
     if stack.drowns_in_rounding:
         raise NotConvergedError("its sizes are too extreme: the tolerances drown in their rounding")
     analyses = {
@@ -40,7 +41,8 @@ def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding
         return Finding(
             stack, _verdict(stack, worst, estimate), analyses, estimate, simulation, left
         )
-    nonlinearity = "" if stack.is_linear else next(_misleads(stack, worst, estimate), "")
+    is_curved = stack.requirement.response is not None
+    nonlinearity = next(_misleads(stack, worst, estimate), "") if is_curved else ""
     indices = None
     if nonlinearity and estimate.sigma:
         from tolspec.analysis.sobol import total_indices

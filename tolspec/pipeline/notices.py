@@ -93,7 +93,12 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
     elif worst.undefined_at:
         sizes = listing([f"{name} = {size:g}" for name, size in worst.undefined_at.items()])
         yield Notice("undefined", f"{name} is undefined, or does not close, at {sizes}", place)
-    if requirement.is_binding and requirement.risk.kind == "zero" and not worst.proven:
+    if requirement.measure:
+        from tolspec.geometry.cautions import cautions
+
+        yield from cautions(finding.stack)
+    is_relied_on = requirement.is_binding and requirement.risk.kind == "zero"
+    if (is_relied_on or requirement.measure) and not worst.proven:
         message = f"the worst case of {name} was searched for, not proven, so it may be wider"
         yield Notice("unproven", message, place)
     if finding.verdict is Verdict.UNDECIDED:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from tolspec.allocation.method import Allocation, Details
-from tolspec.allocation.registry import ALLOCATIONS
+from tolspec.allocation.registry import allocate
 from tolspec.analysis.estimate import Verdict
 from tolspec.compiler.assemble import lower
 from tolspec.compiler.plan import Plan, make_plan
@@ -51,7 +51,7 @@ def execute(program: Program, executor: Executor, *, advise: bool = True) -> Res
             step(f"Allocating by {name}"),
             _refusing(f"allocate by {name}", assembly.allocation.place),
         ):
-            allocations[name] = ALLOCATIONS[name].allocate(assembly, executor)
+            allocations[name] = allocate(name, assembly, executor)
     adopted = allocations[plan.adopted] if plan.adopted else None
     allocated = adopted.assembly if adopted else assembly
 

@@ -53,7 +53,7 @@ def _parts(stack: Stack) -> Collection[Dimension]:
 
 
 def _varies(part: Dimension, stack: Stack) -> bool:
-    has_no_effect = stack.is_sum and not stack.requirement.sensitivities[part.name]
+    has_no_effect = stack.is_sum and not stack.requirement.sensitivities.get(part.name, 1)
     return bool(part.sigma) and not has_no_effect
 
 
@@ -67,7 +67,9 @@ def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) 
         return Yield(least, low, high, "exact" if is_exact else "monte-carlo")
     # Neither a drift of one result nor a series of units says what becomes of the shared parts.
     requirements = [finding.requirement for finding in group]
-    is_one_unit = not any(r.risk.drifts or r.series > 1 or r.screen for r in requirements)
+    is_one_unit = not any(
+        r.risk.drifts or r.series > 1 or r.screen or r.measure for r in requirements
+    )
     if not (assembly.simulation.forced and is_one_unit):
         return Yield(None, low, high, "bounds")
     samples = min(assembly.simulation.samples, _MOST_SAMPLES)

@@ -20,6 +20,8 @@ class Wording:
 
 def wording(finding: Finding) -> Wording:
     requirement, words = finding.requirement, Wording()
+    if requirement.measure:
+        return _measured(finding, requirement.measure.text)
     if not finding.stack.is_linear:
         shortcoming = (
             "First order only: the response is not linear, and the rows are its tangent. "
@@ -37,6 +39,21 @@ def wording(finding: Finding) -> Wording:
     if requirement.screen is not None:
         words = _screened(words, finding, requirement.screen)
     return _fitted(words, finding) if finding.stack.fitting else words
+
+
+def _measured(finding: Finding, text: str) -> Wording:
+    shortcoming = (
+        f"Derived: this is the {text}, and each row is one feature's part of its worst case, "
+        f"{worst_range(finding, ruler_of(finding))}. The levers come from the parts' geometry."
+    )
+    return Wording(
+        constant="Constant of the geometry",
+        story=(f"It is the {text}.",),
+        footnote=""
+        if finding.stack.is_linear
+        else "† At the worst point, or in the worst direction.",
+        shortcomings=(shortcoming,),
+    )
 
 
 def _fitted(words: Wording, finding: Finding) -> Wording:

@@ -68,7 +68,7 @@ def without_variation(stack: Stack) -> Stack:
     constant = whole.constant + math.fsum(sizes) / whole.series
     others = tuple(term for term in stack.terms if term.dimension.kind is not Kind.VARIABLE)
     linked = correlations_among({term.name for term in others}, stack.correlations)
-    tangent = replace(whole, constant=constant, response=None)
+    tangent = replace(whole, constant=constant, response=None, measure=None)
     return replace(stack, requirement=tangent, terms=others, correlations=linked)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from tolspec.allocation.by_sigma import SigmaDetails
 from tolspec.allocation.method import Allocation, Details
-from tolspec.allocation.registry import ALLOCATIONS
+from tolspec.allocation.registry import allocate
 from tolspec.analysis.estimate import Verdict
 from tolspec.compiler.assemble import lower
 from tolspec.compiler.dimensions import Lowered
@@ -83,7 +83,7 @@ class Adviser:
             yield from self._for_fitted(worst, group)
             return
         goal = self._goal(group)
-        allocation = self.adopted if worst.stack.variable_terms else None
+        allocation = self.adopted if worst.stack.form.itemised.variable_terms else None
         if allocation and (worst.verdict.passed or not allocation.feasible):
             yield from self._for_allocation(goal, allocation)
             return
@@ -198,6 +198,8 @@ class Adviser:
     def _cut_down(self, name: str, group: Group) -> Design:
         """With this requirement alone, and the dimensions that it may draw on."""
         design, stated = self.design, self.design.requirements[name]
+        if design.structure:  # its parts may draw on any dimension
+            return replace(design, requirements={name: stated})
         used = {term.name for finding in group for term in finding.stack.terms}
         is_plain = stated.loop and all(a.value is not None for _, a in stated.loop.value)
         if not is_plain:
@@ -234,7 +236,7 @@ class Adviser:
             blocked: set[str] = set()
             if assembly.variables:
                 method, _ = adopt(assembly)
-                allocation = ALLOCATIONS[method].allocate(assembly, self.executor)
+                allocation = allocate(method, assembly, self.executor)
                 blocked = {obstacle.requirement for obstacle in allocation.obstacles}
                 own = (n for n, each in assembly.requirements.items() if each.stem == name)
                 blocked.update(allocation.shortfalls.keys() & own if to_the_goal else ())
@@ -250,7 +252,10 @@ class Adviser:
             changed = (
                 s
                 for s in at_stake
-                if s.name in blocked or s.fitting or s.terms != self.findings[s.name].stack.terms
+                if s.name in blocked
+                or s.fitting
+                or s.requirement.measure
+                or s.terms != self.findings[s.name].stack.terms
             )
             breaks = tuple(stack.name for stack in changed if fails(stack))
         except (SpecError, NotConvergedError):

@@ -247,7 +247,10 @@ def _narrowed(part: _Part, width: float, text: str) -> Remedy:
     )
     if size.zone:
         key, sign = size.zone.characteristic, "Ø" if size.zone.is_diameter else ""
-        edit = part.written.edit(key, sign + part.written.typed(width) + part.written.suffix)
+        zone = sign + part.written.typed(width) + part.written.suffix
+        if dimension.origin.marking.frame:
+            return Remedy(f"{dimension.name} to {sign}{shown}", (part.written.edit("zone", zone),))
+        edit = part.written.edit(key, zone)
         return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (edit,))
     offset = tidy(dimension.limits.plus + dimension.limits.minus) / 2
     is_centred = abs(offset) <= 1e-9 * width

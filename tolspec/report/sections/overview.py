@@ -111,7 +111,9 @@ def _changes(result: Result) -> Iterator[Block]:
 def _where_used(result: Result) -> Iterator[Block]:
     """Wide matrices are cut into several, each with only the dimensions that it uses."""
     findings = [min(each, key=urgency) for each in by_stem(result).values()]
-    position = {name: index for index, name in enumerate(result.assembly.dimensions)}
+    known = {term.name: term.dimension for each in findings for term in each.stack.terms}
+    position = {name: index for index, name in enumerate({**result.assembly.dimensions, **known})}
+    known |= result.assembly.dimensions
     tables = math.ceil(len(findings) / _MOST_COLUMNS)
     columns = math.ceil(len(findings) / tables)
     for start in range(0, len(findings), columns):
@@ -119,7 +121,7 @@ def _where_used(result: Result) -> Iterator[Block]:
         shares = [dict.fromkeys(f.contributions, 0.0) | dict(drivers(f)) for f in group]
         rows: list[Row] = [
             [
-                Cell(name, "strong", result.assembly.dimensions[name].origin.label),
+                Cell(name, "strong", known[name].origin.label),
                 *(_share(each.get(name), max(each.values())) for each in shares),
             ]
             for name in sorted({name for each in shares for name in each}, key=position.__getitem__)

@@ -65,7 +65,9 @@ def _assumptions(result: Result) -> Iterator[str]:
         yield "A fastener floats by ± half the difference of the largest hole and the smallest pin."
     if any(stack.requirement.temperature is not None for stack in stacks):
         yield "Sizes hold at 20 °C. All parts share one temperature and expand linearly."
-    if curved := [*{stack.requirement.stem: None for stack in stacks if not stack.is_linear}]:
+    if curved := [
+        *{stack.requirement.stem: None for stack in stacks if stack.requirement.response}
+    ]:
         yield (
             f"Sensitivities and workings are first order for {listing(curved)}, with the slopes "
             "at the middle of the limits. The verdict uses the true response."
@@ -76,6 +78,8 @@ def _assumptions(result: Result) -> Iterator[str]:
 
 def _lowered(result: Result, finding: Finding) -> Iterator[Working]:
     """Where the figures come from that are not written on any drawing."""
+    if finding.requirement.measure:
+        return  # its table of levers tells
     temperature, growths = finding.requirement.temperature, []
     for part in (term.dimension for term in finding.stack.terms):
         features = [result.assembly.dimensions[name] for name in part.origin.marking.features]

@@ -1,0 +1,318 @@
+"""Lowers joints and measures, and finds the order in which the parts are located."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from tolspec.compiler.dimensions import Lowered, named_dimension
+from tolspec.compiler.parts import Parts
+from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
+from tolspec.design_parts import JointDesign, MeasureDesign, PartDesign
+from tolspec.geometry.cautions import seats_of
+from tolspec.geometry.features import Joint, Layout, Mate, Member, Part
+from tolspec.geometry.joints import Mechanics
+from tolspec.geometry.measures import Request
+from tolspec.geometry.terms import Gauge
+from tolspec.geometry.twists import unit
+from tolspec.model.assembly import Notice
+from tolspec.model.dimension import Dimension, Kind, Limits, Marking, Origin, Process
+from tolspec.model.figures import listing, number
+from tolspec.model.requirement import Requirement
+from tolspec.model.shape import Shape
+from tolspec.numerics.errors import NotConvergedError
+from tolspec.spec import units
+from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
+from tolspec.spec.mistakes import Mistakes
+from tolspec.spec.notation import Deviations
+
+MOST_FEATURES = 20_000  # in the whole assembly, with each member of a pattern
+
+
+class Structures:
+    """The parts and joints of a design. `layout` is None if they have a mistake."""
+
+    def __init__(
+        self, design: Design, plain: Mapping[str, Dimension], found: Mistakes, known: Lowered
+    ) -> None:
+        assert design.structure is not None
+        self.design, self.stated, self.mistakes = design, design.structure, found
+        self._lowering = Parts(design, plain, found, known)
+        self.dimensions, self.notices = self._lowering.dimensions, self._lowering.notices
+        self.parts: dict[str, Part] = {}
+        self.layout: Layout | None = None
+        self._mechanics: dict[tuple[float | None, bool], Mechanics] = {}
+        with found.collecting():
+            layout = self._layout()
+            self._every = {**plain, **self.dimensions}
+            self._mechanics[None, True] = mechanics = Mechanics(layout, self._every)
+            self._add_floats(mechanics)
+            self.notices += _idle_mates(mechanics)
+            self.layout = layout
+
+    @property
+    def on_parts(self) -> dict[str, Dimension]:
+        """The sizes, callouts and floats, and the plain dimensions that parts and joints name."""
+        features = (each for part in self.parts.values() for each in part.features.values())
+        named = [drive.dimension for each in features for drive in each.drives]
+        named += [each.fastener for each in self.layout.joints.values()] if self.layout else []
+        return self.dimensions | {name: self._every[name] for name in named if name}
+
+    def measure(self, stated: RequirementDesign, measure: MeasureDesign) -> "Measured":
+        names = [each.value for each in measure.names]
+        shown, factor = _unit(stated, measure, self.design.lengths)
+        text = f"{measure.kind} from {names[0]} to {names[-1]}"
+        request = Request(
+            stated.name.value, measure.kind, text, measure.names[0].place, factor=factor
+        )
+        if measure.kind == "assembles":
+            request = request._replace(
+                text=f"least clearance of {names[0]}", joint=self._joint_named(measure.names[0])
+            )
+        else:
+            first, second = map(self._members, measure.names)
+            request = request._replace(first=first, second=second)
+        if way := measure.direction:
+            rotation = self.parts[request.first[0].feature.part].rotation
+            words = way.text or f"[{', '.join(map(number, way.value))}]"
+            request = request._replace(
+                direction=rotation @ unit(np.array(way.value)),
+                text=f"{text}, {'about' if measure.kind == 'angle' else 'along'} {words}",
+            )
+        if self.layout is None:
+            raise SpecError
+        return Measured(request, shown, self)
+
+    def gauge(self, request: Request, temperature: float | None) -> Gauge:
+        assert self.layout is not None
+        key = temperature, temperature is None or request.kind != "angle"
+        if key not in self._mechanics:
+            self._mechanics[key] = Mechanics(
+                self.layout, self._every, temperature, zones_grow=key[1]
+            )
+            self._add_floats(self._mechanics[key])
+        return Gauge(request, self._mechanics[key], self._every)
+
+    def _layout(self) -> Layout:
+        mistakes, used = Mistakes(), list(self._used())
+        drawings = (self.stated.lineage(each)[-1].features.values() for each in used)
+        if (count := sum(len(f.centres) for each in drawings for f in each)) > MOST_FEATURES:
+            message = f"the parts have {count:,} features, and the limit is {MOST_FEATURES:,}"
+            raise self.design.name.refusal(message, "leave out those that no measure needs")
+        for stated in used:
+            with mistakes.collecting():
+                self.parts[stated.name.value] = self._lowering.part(stated)
+        joints = {}
+        for name, each in self.stated.joints.items():
+            with mistakes.collecting():
+                joints[name] = self._joint(each)
+        mistakes.raise_any()
+        is_whole = len(self.parts) == len(used) and len(joints) == len(self.stated.joints)
+        if not (
+            is_whole and self.parts and self.design.is_whole and all(self.stated.parts.values())
+        ):
+            raise SpecError
+        return Layout(self.parts, {each.name: each for each in self._in_order(joints)})
+
+    def _used(self) -> Iterator[PartDesign]:
+        """A part that is only a pattern for others, or is one of many in a file, is left out."""
+        names = [n for j in self.stated.joints.values() if j for pair in j.mates for n in pair]
+        measures = (each.measure for each in self.design.requirements.values() if each.measure)
+        names += [name for each in measures for name in each.names]
+        mentioned = {each.value.partition(".")[0] for each in names}
+        parts = list(filter(None, self.stated.parts.values()))
+        copied = {each.like.value for each in parts if each.like}
+        for part in parts:
+            if part.name.value in mentioned or not (part.included or part.name.value in copied):
+                yield part
+
+    def _members(self, name: Name) -> tuple[Member, ...]:
+        part_name, _, rest = name.value.partition(".")
+        key, dot, index = rest.partition(".")
+        if part_name not in self.parts:
+            if part_name in self.stated.parts or not self.design.is_whole:
+                raise SpecError
+            fix = did_you_mean(part_name, self.stated.parts) or "write it as part.feature"
+            raise name.refusal(f'unknown part "{part_name}"', fix)
+        features = self.parts[part_name].features
+        if key not in features:
+            lettered = self.parts[part_name].lettered
+            if key not in lettered:
+                fix = did_you_mean(key, features) or f"its features are {listing(list(features))}"
+                raise name.refusal(f'{part_name} has no feature "{key}"', fix)
+            key = lettered[key].key
+        members = features[key].members
+        if dot and index not in map(str, range(len(members))):
+            fix = f"its {len(members)} are numbered from 0"
+            raise name.refusal(f'{part_name}.{key} has no member "{index}"', fix)
+        return (members[int(index)],) if dot else tuple(members)
+
+    def _joint_named(self, name: Name) -> Joint:
+        if name.value not in self.stated.joints:
+            fix = did_you_mean(name.value, self.stated.joints) or 'add it under "joints"'
+            raise name.refusal(f'unknown joint "{name.value}"', fix)
+        if self.layout is None:
+            raise SpecError
+        return self.layout.joints[name.value]
+
+    def _joint(self, stated: JointDesign | None) -> Joint:
+        if stated is None:
+            raise SpecError
+        mates = [
+            Mate(self._members(a), self._members(b), (a.value, b.value), a.place)
+            for a, b in stated.mates
+        ]
+        joint = Joint(
+            name=stated.name.value,
+            mates=tuple(mates),
+            place=stated.name.place,
+            fastener=self._fastener(stated),
+            floats=stated.floats,
+            push=unit(np.array(stated.push.value)) if stated.push else None,
+        )
+        for mate, (name, _) in zip(mates, stated.mates, strict=True):
+            if (
+                mate.located[0].feature.part != joint.part
+                or joint.part == mate.other[0].feature.part
+            ):
+                message = f'the joint "{joint.name}" locates {joint.part}, and this mate does not'
+                fix = f"name a feature of {joint.part} first, and one of another part second"
+                raise name.refusal(message, fix)
+        return joint
+
+    def _fastener(self, stated: JointDesign) -> str:
+        if stated.fastener is None:
+            return ""
+        if isinstance(stated.fastener, DimensionDesign):
+            return self._lowering.size(f"{stated.name.value}.fastener").name
+        found = named_dimension(stated.fastener, self._lowering.plain, self.design)
+        if found.unit != self.design.lengths or found.count > 1 or found.lower <= 0:
+            message = f"{found.name} is not the diameter of one fastener"
+            raise stated.fastener.refusal(message, 'name a length above 0, without a "count"')
+        return found.name
+
+    def _in_order(self, joints: Mapping[str, Joint]) -> list[Joint]:
+        locating: dict[str, Joint] = {}
+        for joint in joints.values():
+            if (first := locating.setdefault(joint.part, joint)) is not joint:
+                message = f'{joint.part} is located twice: by "{first.name}" and by "{joint.name}"'
+                fix = "put all its mates in one joint, in order of precedence"
+                raise SpecError(Diagnostic(joint.place, message, fix))
+        try:
+            order = list(
+                TopologicalSorter({p: j.supports for p, j in locating.items()}).static_order()
+            )
+        except CycleError as error:
+            circle = " → ".join(reversed(error.args[1]))
+            message = f"these parts are located on each other in a circle: {circle}"
+            fix = "one part is located by none; measure across the joint that closes the loop"
+            raise SpecError(Diagnostic(locating[error.args[1][0]].place, message, fix)) from None
+        loose = sorted((n for n in self.parts if n not in locating), key=lambda n: n not in order)
+        if len(loose) > 1:
+            message = f"nothing locates {listing(loose[1:])} on {loose[0]}"
+            fix = "exactly one part is located by no joint: add a joint for each of the others"
+            raise SpecError(Diagnostic(self.parts[loose[1]].place, message, fix))
+        return [locating[name] for name in order if name in locating]
+
+    def _add_floats(self, mechanics: Mechanics) -> None:
+        """Each float and shift is a dimension too, whose limits are its largest clearance."""
+        found: dict[str, Dimension] = {}
+        for bound in (each for each in mechanics.bench.bounds if not each.callout):
+            if bound.term in self._every and self._every[bound.term].origin.marking.is_float:
+                continue
+            owner, _, kind = bound.term.rpartition(".")
+            where = mechanics.layout.joints[owner] if kind == "float" else self.parts[owner]
+            if bound.term in self._every:
+                raise SpecError(
+                    Diagnostic(where.place, f'"{bound.term}" is a dimension too', "rename that one")
+                )
+            given = [mechanics.variables.parameter(v) for v in bound.radius.variables.tolist()]
+            sizes = [each.dimension for each in given if each.kind == "size"]
+            half = mechanics.span(bound.radius.only(np.array([p.kind != "zone" for p in given])))[1]
+            if earlier := found.get(bound.term):
+                half, sizes = (
+                    max(half, earlier.half_width),
+                    [*earlier.origin.marking.features, *sizes],
+                )
+            half = float(f"{half:.12g}")
+            marking = Marking(is_float=True, features=tuple(dict.fromkeys(sizes)))
+            found[bound.term] = Dimension(
+                name=bound.term,
+                kind=Kind.FIXED if getattr(where, "floats", "") == "worst" else Kind.SET,
+                unit=self.design.lengths,
+                limits=Limits(0.0, half, -half),
+                process=Process(shape=Shape("uniform")),
+                origin=Origin(marking, place=where.place),
+            )
+        self.dimensions |= found
+        self._every |= found
+
+
+class Measured(NamedTuple):
+    """A measure, which may be set up at any temperature."""
+
+    request: Request
+    unit: str
+    structures: Structures
+
+    def gauge(self, temperature: float | None) -> Gauge:
+        return self.structures.gauge(self.request, temperature)
+
+    def lowered(self, requirement: Requirement, gauge: Gauge) -> Requirement:
+        if requirement.temperature is not None:
+            self.structures.notices += _rigid(gauge, requirement)
+        try:
+            return gauge.linearised(replace(requirement, nominal=gauge.nominal), {})
+        except NotConvergedError as error:
+            message = f'cannot analyse "{requirement.name}": {error}'
+            raise SpecError(Diagnostic(requirement.place, message)) from None
+
+
+def _rigid(gauge: Gauge, requirement: Requirement) -> Iterator[Notice]:
+    seats, request = seats_of(gauge), gauge.request
+    names = [m.feature.part for m in (*request.first, *request.second)]
+    names += [part for seat in seats for part in (seat.joint.part, *seat.joint.supports)]
+    rigid = [n for n in dict.fromkeys(names) if gauge.mechanics.layout.parts[n].cte is None]
+    screws = (s.joint.fastener for s in seats if s.joint.fastener in gauge.dimensions)
+    if rigid := [*rigid, *(name for name in screws if gauge.given[name].origin.cte is None)]:
+        message = (
+            f'{request.name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
+        )
+        yield Notice("no-cte", message, requirement.place)
+
+
+def _idle_mates(mechanics: Mechanics) -> Iterator[Notice]:
+    for seat in mechanics.seats.values():
+        joint = seat.joint
+        for index, mate in enumerate(joint.mates):
+            if not seat.freedoms([index]).size and index not in seat.floating:
+                message = (
+                    f'{mate} holds nothing: the earlier mates of "{joint.name}" leave it no freedom'
+                )
+                yield Notice("idle-mate", message, mate.place)
+        if joint.fastener and not any(each[0].is_fastened for each in seat.contacts):
+            message = f'"{joint.name}" mates no two holes, so tolspec ignores its "fastener"'
+            yield Notice("ignored-key", message, joint.place)
+
+
+def _unit(stated: RequirementDesign, measure: MeasureDesign, lengths: str) -> tuple[str, float]:
+    """The requirement's unit, and how many of it make a radian or one of the spec's lengths."""
+    is_angle = measure.kind == "angle"
+    natural, shown = "rad" if is_angle else lengths, stated.unit
+    if shown is None and is_angle:
+        limits = list(stated.limits.values())
+        if stated.tolerance and isinstance(stated.tolerance.value, Deviations):
+            limits.append(stated.tolerance.holding(stated.tolerance.value.upper))
+        if bare := next(
+            (each for each in limits if each.value.value and not each.value.unit), None
+        ):
+            fix = 'write its unit after it, or give the requirement "unit: deg"'
+            raise bare.refusal(f'"{bare.text}" limits an angle, and has no unit', fix)
+        named = (each.holding(each.value.unit) for each in limits if each.value.unit)
+        shown = next(named, stated.name.holding("deg"))
+    if shown is None:
+        return lengths, 1.0
+    with shown.blamed():
+        return shown.value, units.factor(natural, shown.value)

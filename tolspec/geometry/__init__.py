@@ -1,0 +1,1 @@
+"""Rigid parts in small motions: zones, datums, joints, and the measures between features."""

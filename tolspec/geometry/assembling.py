@@ -1,0 +1,192 @@
+"""Whether a joint goes together: its least clearance, with the part placed at its best.
+
+With offsets d, rooms c and placements m, that is max over m of min over j of c_j − ‖d_j + B_j m‖.
+By duality it is the least of (Σ‖y_j‖c_j − y·d) / Σ‖y_j‖ over the forces y that would jam the part,
+Bᵀy = 0, or else the least room. Each such force gives a clearance that some parts really have, and
+each rule for placing the part gives one that no parts fall below. Where the two meet, the worst
+case is proven.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, islice
+
+import numpy as np
+
+from tolspec.geometry.extremes import (
+    Clearance,
+    Extremes,
+    Shape,
+    at_nominal,
+    first_greatest,
+    roomiest,
+)
+from tolspec.geometry.features import on_circle
+from tolspec.geometry.linear import Linear
+from tolspec.geometry.placing import Placer
+from tolspec.geometry.programme import Dimensions, Programme
+from tolspec.geometry.twists import NEGLIGIBLE, ranges
+from tolspec.numerics.arrays import Array
+
+_CLOSED = 1e-7  # of the largest room
+_TIGHTEST = 10  # stations, among which jams are sought
+_MOST_SETS, _TRIES, _ROUNDS, _BLENDS = 60, 12, 24, 20
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Fit(Shape):
+    rooms: Linear  # a row for each station
+    offsets: Linear  # their rows in turn, less whatever a placement would wholly take up
+    sizes: tuple[int, ...]  # how many rows each station has
+    moves: Array  # B, with orthonormal columns
+    mates: tuple[int, ...]  # of each station
+    placed: Linear  # any placement's effect on the offsets, as free variables
+
+    @property
+    def quantities(self) -> Linear:
+        return Linear.stacked([self.rooms, self._after(self.moves.T)])
+
+    @cached_property
+    def placer(self) -> Placer:
+        return Placer(self.moves, self.sizes)
+
+    def nominal(self, programme: Programme, dimensions: Dimensions) -> float:
+        rooms, offsets = (at_nominal(e, programme, dimensions) for e in (self.rooms, self.offsets))
+        if np.abs(offsets).max() < 1e-12:
+            return float(rooms.min())
+        precision = 1e-8 * (np.abs(rooms).max() + np.abs(offsets).max())
+        return float(self.placer.clearances(rooms[None], offsets[None], precision)[0])
+
+    def extremes(self, programme: Programme, dimensions: Dimensions) -> Extremes:
+        """The usual proof is the virtual condition: each hole clears with the frames aligned."""
+        floors = self._floors(self.offsets, programme, dimensions)
+        tightest = np.argsort(np.round(floors, 9), kind="stable")[:_TIGHTEST].tolist()
+        singly = (self._jams([each]) for each in tightest)
+        in_pairs = (self._jams(list(pair)) for pair in combinations(tightest, 2))
+        is_simple = len(self.offsets) - self.moves.shape[1] <= 1  # it can jam in only one way
+        spaces = [self._jams(self._stations)] if is_simple else [*singly, *in_pairs]
+        forces = np.vstack([np.empty((0, len(self.offsets))), *map(_spread_over, spaces)])
+        family = Linear.stacked([self.rooms, self._under(forces)])
+        lows = -programme.most(-family, dimensions)
+        worst = first_greatest(-lows)
+        low, linear = float(lows[worst]), family[worst : worst + 1]
+        slack = _CLOSED * float(np.abs(programme.most(self.rooms, dimensions)).max())
+        proven = is_simple or floors.min() >= low - slack
+        if not proven:
+            found = self._searched(tightest, programme, dimensions)
+            if found and found[0] < low - slack:
+                low, linear = found
+            proven = any(each >= low - slack for each in self._better_floors(programme, dimensions))
+        high = roomiest(self._clearances(self.offsets + self.placed), programme, dimensions)
+        return Extremes(low, high, bool(proven), linear)
+
+    @property
+    def _stations(self) -> list[int]:
+        return list(range(len(self.sizes)))
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return [0, *np.cumsum(self.sizes).tolist()]
+
+    def _clearances(self, offsets: Linear) -> list[Clearance]:
+        at = self._starts
+        return [
+            Clearance(self.rooms[j : j + 1], offsets[at[j] : at[j + 1]]) for j in self._stations
+        ]
+
+    def _after(self, rule: Array) -> Linear:
+        """The offsets once the part has been moved by −rule × offsets."""
+        return self.offsets - self.moves @ (rule @ self.offsets) if len(rule) else self.offsets
+
+    def _floors(self, offsets: Linear, programme: Programme, dimensions: Dimensions) -> Array:
+        floors = [
+            -np.inf if programme.leak(d).variables.size else -programme.ceiling(-c, d, dimensions)
+            for c, d in self._clearances(offsets)
+        ]
+        return np.array(floors)
+
+    def _better_floors(self, programme: Programme, dimensions: Dimensions) -> Iterator[float]:
+        """With the part moved some of the way to a best fit: of all mates, or of one before all."""
+        row_mates = np.repeat(self.mates, self.sizes)
+        for mate in [-1, *(dict.fromkeys(self.mates) if len(set(self.mates)) > 1 else ())]:
+            weights = np.where(row_mates == mate, 1e5, 1.0)
+            rule = np.linalg.pinv(self.moves * weights[:, None]) * weights
+
+            def floor(share: float, rule: Array = rule) -> float:
+                return float(self._floors(self._after(share * rule), programme, dimensions).min())
+
+            yield floor(1.0)
+            low, high, inner = 0.0, 1.0, _GOLDEN
+            best = floor(inner)
+            for _ in range(_BLENDS if len(self.sizes) <= 2 * _TIGHTEST else 0):
+                other = low + high - inner
+                if (value := floor(other)) > best:
+                    best, inner, other = value, other, inner
+                low, high = (other, high) if other < inner else (low, other)
+            yield best
+
+    def _jams(self, stations: list[int]) -> Array:
+        """A basis, as rows, of the forces at these stations that do not move the part."""
+        rows = [row for j in stations for row in range(self._starts[j], self._starts[j + 1])]
+        within = ranges(self.moves[rows].T)[1].T
+        forces = np.zeros((len(within), len(self.offsets)))
+        forces[:, rows] = within
+        return forces
+
+    def _under(self, forces: Array) -> Linear:
+        weights = np.sqrt(np.add.reduceat(forces**2, self._starts[:-1], axis=1))
+        total = weights.sum(axis=1, keepdims=True)
+        return Linear.total([weights / total @ self.rooms, -forces / total @ self.offsets])
+
+    def _searched(
+        self, tightest: list[int], programme: Programme, dimensions: Dimensions
+    ) -> tuple[float, Linear] | None:
+        """Jams of more stations at once: the best of a seeded scatter, then narrowed in on."""
+        random = np.random.default_rng(0)
+        counts = range(1, min(self.moves.shape[1] + 1, len(tightest)) + 1)
+        sets = (s for n in counts for s in islice(combinations(tightest, n), _MOST_SETS))
+        spaces = [space for each in sets if len(space := self._jams(list(each))) > 1]
+        if not spaces:
+            return None
+
+        def lows(forces: Array) -> Array:
+            return -programme.most(-self._under(forces), dimensions)
+
+        tries = _TRIES if programme.is_closed_form(self.offsets) else 2
+        scatter = np.vstack([random.normal(size=(tries, len(each))) @ each for each in spaces])
+        found = lows(scatter)
+        results = []
+        for at in np.argsort(found)[: tries // 2].tolist():
+            force, low, space = scatter[at], float(found[at]), spaces[at // tries]
+            for turn in range(_ROUNDS):
+                step = 0.7**turn * np.linalg.norm(force)
+                near = force + step * random.normal(size=(_TRIES, len(space))) @ space
+                if (values := lows(near)).min() < low:
+                    force, low = near[np.argmin(values)], float(values.min())
+            results.append((low, self._under(force[None])))
+        return min(results, key=lambda each: each[0])
+
+
+def _spread_over(space: Array) -> Array:
+    if len(space) == 2:
+        return np.asarray(on_circle(8) @ space)
+    return np.vstack([space, -space])
+
+
+def aligned(offsets: Linear, sizes: Sequence[int], moves: Array, zones: Programme) -> Linear:
+    """As they are with the frames of the two parts aligned.
+
+    That leaves out every variable whose whole effect a placement undoes, unless it is one hole's
+    own deviation within its zone.
+    """
+    effects = np.abs(offsets.matrix)
+    rest = np.abs(offsets.matrix - moves @ (moves.T @ offsets.matrix))
+    kept = rest.max(axis=0) > NEGLIGIBLE * effects.max(axis=0)
+    felt = np.add.reduceat(effects, np.cumsum([0, *sizes[:-1]])) > NEGLIGIBLE * effects.max(axis=0)
+    for column in np.flatnonzero(~kept & ~felt.all(axis=0)).tolist():
+        alone = Linear(offsets.variables[column : column + 1], np.ones((1, 1)))
+        is_own = zones.variables[offsets.variables[column]].kind == "feature"
+        kept[column] = is_own and not zones.leak(alone).variables.size
+    return offsets.only(kept)

@@ -1,0 +1,320 @@
+"""Places every part on those before it, and gives the motion of any feature against any other."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tolspec.geometry.contacts import Contact, contacts_of, engaged
+from tolspec.geometry.features import Joint, Layout, Mate, Member
+from tolspec.geometry.linear import Linear, Motion, Parameter
+from tolspec.geometry.programme import Bound, Box, Dimensions, Programme
+from tolspec.geometry.twists import NEGLIGIBLE, Precedence, Space, ranges, unit
+from tolspec.geometry.zones import MadePart, Workbench
+from tolspec.numerics.arrays import Array
+from tolspec.spec.diagnostics import Diagnostic, SpecError
+from tolspec.spec.mistakes import Mistakes
+
+
+class Station(NamedTuple):
+    """One place at which a fit must clear."""
+
+    room: Linear  # the radial clearance when centred; negative for interference
+    offset: Linear  # across the fit
+    rows: Array  # that give, from a motion of the located part, what it adds to the offset
+    mate: int
+
+
+class Edge(NamedTuple):
+    """A later plane, which is taken to touch at its centre."""
+
+    mate: Mate
+    probe: Linear  # a gap there
+    lift: Linear  # of each corner, by the tilts that earlier mates have settled
+
+
+class _Play(NamedTuple):
+    room: Linear
+    free: Linear  # the same, but never below 0
+
+
+class Seat:
+    """One joint. Its `pose` is the twist of its part against the first part that it rests on."""
+
+    def __init__(self, joint: Joint, whole: "Mechanics") -> None:
+        self.joint, self.whole, self.bench = joint, whole, whole.bench
+        self.anchor = joint.supports[0]
+        self.contacts = [contacts_of(mate, self.bench) for mate in joint.mates]
+        space, variables = self.bench.space, self.bench.variables
+        rows = [
+            [space.shifts(c.point, c.along) if is_shift else space.turns(c.tilts) for c in contacts]
+            for contacts in self.contacts
+            for is_shift in (False, True)
+        ]
+        self.order = Precedence([np.vstack(each) for each in rows])
+        self._plays = [
+            [self._play(contact, mate) for contact in contacts]
+            for mate, contacts in zip(joint.mates, self.contacts, strict=True)
+        ]
+        self.floating = [index for index, plays in enumerate(self._plays) if plays[0]]
+        self._probes: dict[int, Linear] = {}
+        followed = [
+            self.order.follower(step) @ self._wanted(step, each) for step, each in enumerate(rows)
+        ]
+        near = np.mean([contact.point for contact in self.contacts[0]], axis=0)
+        left_open = variables.motions("joint", joint.name, self.order.open, near)
+        self.pose = Linear.total([left_open, *followed])
+        self.unfitted = Linear.total(
+            [left_open, *(each for i, each in enumerate(followed) if i // 2 not in self.floating)]
+        )
+        pushed = self._push() if joint.push is not None else []
+        loose = [index for index in self.floating if index not in pushed]
+        self.floats = bool(self.freedoms(loose).size) and joint.floats != "centred"
+        if self.floats:
+            self._float(loose, near)
+
+    @property
+    def term(self) -> str:
+        return f"{self.joint.name}.float"
+
+    def freedoms(self, mates: Sequence[int]) -> Array:
+        """The twists, as columns, that these mates take up."""
+        taken = (self.order.taken[step] for index in mates for step in (2 * index, 2 * index + 1))
+        return np.hstack([np.empty((6, 0)), *taken])
+
+    def stations(self, pose: Linear) -> list[Station]:
+        return [
+            Station(play.room, rows @ pose + offset, rows, index)
+            for index in self.floating
+            for play, rows, offset in self._places(index)
+        ]
+
+    def edges(self) -> Iterator[Edge]:
+        for index, probe in self._probes.items():
+            contact, space = self.contacts[index][0], self.bench.space
+            rows = np.vstack([space.shifts(p, contact.along) for p in contact.located.extremes])
+            rows -= space.shifts(contact.point, contact.along)
+            yield Edge(self.joint.mates[index], probe, rows @ (self.pose + self._apart(contact)))
+
+    def _apart(self, contact: Contact) -> Linear:
+        """The twist of the located feature against the other, before its part is moved."""
+        located = contact.located
+        return self.whole.made(located).twist(located) - self.whole.twist(
+            contact.other, self.anchor
+        )
+
+    def _wanted(self, step: int, rows: list[Array]) -> Linear:
+        """What the part's twist must make of these rows, for the features to touch."""
+        index, is_shift = divmod(step, 2)
+        mate, contacts, wanted = self.joint.mates[index], self.contacts[index], []
+        for each, contact in zip(rows, contacts, strict=True):
+            closing = -each @ self._apart(contact)
+            sized = next((m for m in contact.members if m.feature.has_size), None)
+            if is_shift and contact.rests and sized:
+                drawn = self.bench.dimensions[sized.feature.size].nominal
+                more = self.whole.size(sized, mate) - self.bench.variables.constant(drawn)
+                side = np.sign(contact.along[0] @ (contact.located.centre - contact.other.centre))
+                closing += more * (side / 2)
+            wanted.append(closing)
+        tilts_taken = self.order.taken[2 * index].shape[1]
+        if is_shift and contacts[0].kinds == ("plane", "plane") and tilts_taken < 2:
+            self._probes[index] = self.bench.variables.new(Parameter("probe"))
+            wanted[0] += self._probes[index]
+        return Linear.stacked(wanted)
+
+    def _play(self, contact: Contact, mate: Mate) -> _Play | None:
+        """None for a fit that never has clearance."""
+        openings = [m for m in contact.members if m.feature.is_internal and not m.feature.threaded]
+        if contact.rests or not openings:
+            return None
+        sized = openings if contact.is_fastened else contact.members
+        if self.joint.floats == "centred" and not any(m.feature.size for m in sized):
+            return None
+        if not contact.is_fastened:
+            inner = self.whole.size(next(m for m in contact.members if m not in openings), mate)
+        elif name := self.joint.fastener:
+            inner = self.bench.variables.new(Parameter("size", name, name))
+            inner *= self.bench.growth(self.bench.dimensions[name].origin.cte)
+        else:
+            message = f"{' and '.join(mate.names)} are both openings, with nothing through them"
+            fix = f'give the joint "{self.joint.name}" a "fastener", such as Ø6 0/-0.2'
+            raise SpecError(Diagnostic(mate.place, message, fix))
+        rooms = [(self.whole.size(each, mate) - inner) * 0.5 for each in openings]
+        plays = [play for room in rooms if (play := self._loose(room, mate))]
+        if not plays:
+            return None
+        return _Play(*(Linear.total(each) for each in zip(*plays, strict=True)))
+
+    def _loose(self, room: Linear, mate: Mate) -> _Play | None:
+        """A transition fit is centred while it is tight: its play runs from 0 to the greatest."""
+        variables = self.bench.variables
+        for index in room.variables.tolist():
+            self.bench.limited(variables.parameter(index).dimension, mate.place, "its fit")
+        least, most = self.whole.span(room)
+        if most <= 1e-12 * self.bench.space.radius:
+            return None
+        if least >= 0:
+            return _Play(room, room)
+        return _Play(room, (room - variables.constant(least)) * (most / (most - least)))
+
+    def _places(self, index: int) -> Iterator[tuple[_Play, Array, Linear]]:
+        """Where a mate must clear, with the offset there before its part is moved."""
+        space = self.bench.space
+        for contact, play in zip(self.contacts[index], self._plays[index], strict=True):
+            assert play is not None
+            open_ones = [m for m in contact.members if not m.feature.threaded]
+            if (
+                contact.is_fastened
+                and len(open_ones) == 2
+                and any(m.feature.length for m in open_ones)
+            ):
+                yield from ((play, *each) for each in self._through_both(contact))
+                continue
+            if not contact.is_fastened:
+                points = engaged(*contact.members)
+            else:
+                points = (
+                    open_ones[0].extremes if open_ones[0].feature.length else contact.point[None]
+                )
+            apart = self._apart(contact)
+            for point in points:
+                rows = space.shifts(point, contact.along)
+                yield play, rows, rows @ apart
+
+    def _through_both(self, contact: Contact) -> Iterator[tuple[Array, Linear]]:
+        """A loose bolt stands square to the face that it clamps, and must pass every end."""
+        space, (located, other) = self.bench.space, contact.members
+        faces = (each[0].other for each in self.contacts if each[0].kinds == ("plane", "plane"))
+        square = self.whole.twist(next(faces, other), self.anchor)
+        own = self.whole.made(located).twist(located) - square
+        theirs = self.whole.twist(other, self.anchor) - square
+        near, far = (m.extremes if m.feature.length else m.centre[None] for m in contact.members)
+        for rows in (space.shifts(point, contact.along) for point in near):
+            for point in far:
+                yield rows, rows @ own - space.shifts(point, contact.along) @ theirs
+
+    def _float(self, mates: Sequence[int], near: Array) -> None:
+        freedoms = self.freedoms(mates)
+        self.pose += self.bench.variables.motions("float", self.term, freedoms, near)
+        for play, rows, offset in (each for index in mates for each in self._places(index)):
+            if np.abs(rows @ freedoms).max() > NEGLIGIBLE:
+                apart = rows @ self.pose + offset
+                self.bench.bounds.append(Bound(apart, (len(rows),), play.free, self.term))
+
+    def _push(self) -> list[int]:
+        """Moves the part by the whole play of each mate that can stop it, and names those."""
+        push, joint = self.joint.push, self.joint
+        assert push is not None
+        sideways = {i: self.contacts[i][0].along @ push for i in self.floating}
+        pushed = [
+            index
+            for index, way in sideways.items()
+            if np.linalg.norm(way) > NEGLIGIBLE and self.freedoms([index]).size
+        ]
+        freedoms, rows, wanted, stops = self.freedoms(pushed), [], [], []
+        for index in pushed:
+            way = unit(sideways[index])
+            for play, each, offset in self._places(index):
+                rows.append(each @ freedoms)
+                stops.append(way @ rows[-1])
+                wanted.append(way[:, None] @ play.free - each @ self.pose - offset)
+        if not pushed:
+            if self.floating or all(each[0].rests for each in self.contacts):
+                message = f'nothing in the joint "{joint.name}" has clearance in that direction'
+                raise SpecError(
+                    Diagnostic(joint.place, message, 'push across a pin, or remove "push"')
+                )
+            return []
+        if ranges(np.array(stops))[0].shape[1] < len(stops):
+            message = f'"{joint.name}" is pushed against several pins, and any may stop it first'
+            fix = 'mate only those that carry the part, or use "float: worst"'
+            raise SpecError(Diagnostic(joint.place, message, fix))
+        self.pose += freedoms @ np.linalg.pinv(np.vstack(rows)) @ Linear.stacked(wanted)
+        return pushed
+
+
+class Mechanics:
+    """A whole assembly at one temperature."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        dimensions: Dimensions,
+        temperature: float | None = None,
+        *,
+        zones_grow: bool = True,
+    ) -> None:
+        features = (each for part in layout.parts.values() for each in part.features.values())
+        points = np.vstack([member.extremes for each in features for member in each.members])
+        self.layout, self.space = layout, Space.around(points)
+        self.bench = Workbench(self.space, dimensions, temperature, zones_grow)
+        self.variables, mistakes = self.bench.variables, Mistakes()
+        self.parts: dict[str, MadePart] = {}
+        for name, part in layout.parts.items():
+            with mistakes.collecting():
+                self.parts[name] = MadePart(part, self.bench)
+        mistakes.raise_any()
+        self.seats: dict[str, Seat] = {}  # by the part that each locates
+        self._programmes: dict[frozenset[str], Programme] = {}
+        self._depths: dict[str, int] = {}
+        for joint in layout.joints.values():
+            with mistakes.collecting():
+                self.seats[joint.part] = seat = Seat(joint, self)
+                self._depths[joint.part] = self._depths.get(seat.anchor, 0) + 1
+        mistakes.raise_any()
+
+    def programme_for(self, quantities: Linear) -> Programme:
+        """With only the floats that move them. Any other would just rule out parts that jam."""
+        floats: frozenset[str] = frozenset()
+        while True:
+            if floats not in self._programmes:
+                bounds = [each for each in self.bench.bounds if each.callout or each.term in floats]
+                self._programmes[floats] = Programme(self.variables, bounds)
+            programme = self._programmes[floats]
+            reached = (each.motions for each in programme.clusters(quantities))
+            found = (self.variables[v] for each in (quantities.variables, *reached) for v in each)
+            more = floats | {v.owner for v in found if isinstance(v, Motion) and v.kind == "float"}
+            if more == floats:
+                return programme
+            floats = more
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        """Of each dimension, and then of each float and shift."""
+        floats = (bound.term for bound in self.bench.bounds if not bound.callout)
+        return {
+            name: rank for rank, name in enumerate(dict.fromkeys([*self.bench.dimensions, *floats]))
+        }
+
+    @cached_property
+    def zones(self) -> Programme:
+        return Programme(self.variables, self.bench.bounds, with_floats=False)
+
+    def made(self, member: Member) -> MadePart:
+        return self.parts[member.feature.part]
+
+    def size(self, member: Member, mate: Mate) -> Linear:
+        return self.made(member).size(member, mate.place)
+
+    def span(self, given: Linear) -> tuple[float, float]:
+        """The least and greatest value of a quantity that has only parameters."""
+        box = Box.of(given.variables, self.variables, self.bench.dimensions)
+        return -float(box.most(-given.matrix)[0]), float(box.most(given.matrix)[0])
+
+    def twist(self, member: Member, seen_from: str) -> Linear:
+        """Of a feature, with this part held still."""
+        out, back = self.path(member.feature.part, seen_from)
+        poses = [*(seat.pose for seat in out), *(-seat.pose for seat in back)]
+        return Linear.total([self.made(member).twist(member), *poses])
+
+    def path(self, first: str, second: str) -> tuple[list[Seat], list[Seat]]:
+        """The joints under each of two parts, down to the nearest part that carries both."""
+        ends, paths = [first, second], (list[Seat](), list[Seat]())
+        while ends[0] != ends[1]:
+            side = self._depths.get(ends[1], 0) > self._depths.get(ends[0], 0)
+            if ends[side] not in self.seats:
+                raise SpecError  # its joint has a mistake, which has been reported
+            paths[side].append(self.seats[ends[side]])
+            ends[side] = paths[side][-1].anchor
+        return paths

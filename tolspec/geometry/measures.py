@@ -1,0 +1,304 @@
+"""Each kind of measure, in the motions of its two features."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tolspec.geometry.assembling import Fit, aligned
+from tolspec.geometry.contacts import MEETS, engaged
+from tolspec.geometry.extremes import Clearance, Points, Round, Shape
+from tolspec.geometry.features import Feature, Joint, Member
+from tolspec.geometry.joints import Mechanics, Seat
+from tolspec.geometry.linear import Linear, Motion
+from tolspec.geometry.programme import Programme
+from tolspec.geometry.twists import NEGLIGIBLE, Space, across, direction_name, ranges, sine, unit
+from tolspec.numerics.arrays import Array
+from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
+
+_MOST_NAMED = 3  # of the open freedoms in one refusal
+
+
+class Request(NamedTuple):
+    name: str  # of the requirement
+    kind: str
+    text: str  # as in "distance from base.A to arm.probe, along +z"
+    place: Place
+    first: tuple[Member, ...] = ()
+    second: tuple[Member, ...] = ()
+    direction: Array | None = None  # in the assembly's coordinates
+    joint: Joint | None = None
+    factor: float = 1.0  # from the spec's lengths, or from radians, to the requirement's unit
+
+
+class Gauging:
+    """Sets one measure up. Everything is seen from the part of its first feature."""
+
+    def __init__(self, request: Request, mechanics: Mechanics) -> None:
+        self.request, self.mechanics, self.space = request, mechanics, mechanics.space
+        self.constant = mechanics.variables.constant
+        self.ground = request.joint.part if request.joint else request.first[0].feature.part
+        self.factor = request.factor / (self.space.radius if request.kind == "angle" else 1)
+
+    def shape(self) -> tuple[Shape, Programme]:
+        """Raises SpecError where it depends on a motion that nothing limits."""
+        request = self.request
+        if request.joint:
+            shape: Shape = self._assembles(self.mechanics.seats[request.joint.part])
+        elif request.kind == "gap":
+            shape = self._gap()
+        else:
+            build = {"distance": self._distance, "angle": self._angle}.get(
+                request.kind, self._offset
+            )
+            shape = build(self._single(request.first), self._single(request.second))
+        quantities = shape.quantities
+        programme = self.mechanics.programme_for(quantities)
+        for each in (self.mechanics.zones, programme):
+            if (leak := each.leak(quantities * (1 / self.factor))).variables.size:
+                raise SpecError(*self._open_freedoms(leak))
+        return shape, programme
+
+    def _single(self, members: Sequence[Member]) -> Member:
+        if len(members) > 1:
+            name = members[0].feature.name
+            raise self._refusal(f"{name} is a pattern", f"name one of it, such as {name}.0")
+        return members[0]
+
+    def _twist(self, member: Member) -> Linear:
+        """A round feature is the same however it is spun, so it is taken to turn with its part."""
+        twist = self.mechanics.twist(member, self.ground)
+        if not member.feature.is_round:
+            return twist
+        made, axis = self.mechanics.made(member), member.direction[None]
+        spin = self.space.turns(axis) @ (made.frame - made.twist(member))
+        return twist + self.space.turning(member.centre, axis) @ spin
+
+    def _apart(self, a: Member, b: Member, point: Array, directions: Array) -> Linear:
+        """Where a point of b is from a's centre, in directions that move with a."""
+        moved = self.space.shifts(point, directions) @ (self._twist(b) - self._twist(a))
+        return (
+            moved + self.constant(*np.atleast_2d(directions) @ (point - a.centre))
+        ) * self.factor
+
+    def _distance(self, a: Member, b: Member) -> Shape:
+        along, between = self.request.direction, b.centre - a.centre
+        if along is None and a.feature.kind == "plane":
+            return Points(self._apart(a, b, b.centre, a.direction))
+        if along is None:
+            if np.linalg.norm(between) <= MEETS * self.space.radius:
+                message = f"{a.name} and {b.name} have the same centre, so this has no direction"
+                raise self._refusal(message, 'give it "along", or measure an "offset"')
+            along = unit(between)
+        ends = [self.space.shifts(each.centre, along) @ self._twist(each) for each in (a, b)]
+        turning = self.space.turns(np.cross(along, between) / self.space.radius)
+        swung = turning @ self.mechanics.made(a).frame
+        return Points(
+            (ends[1] - ends[0] + swung + self.constant(float(along @ between))) * self.factor
+        )
+
+    def _offset(self, a: Member, b: Member) -> Shape:
+        if not a.feature.has_size:
+            message = f"{a.name} is a {a.feature.kind}, and has no axis"
+            raise self._refusal(message, 'name a hole or pin first, or measure a "distance"')
+        times = 2.0 if self.request.kind == "runout" else 1.0
+        ways = a.feature.held_along
+        offset, drawn = self._apart(a, b, b.centre, ways) * times, ways @ (b.centre - a.centre)
+        is_eccentric = np.linalg.norm(drawn) > MEETS * self.space.radius
+        if is_eccentric and self.mechanics.zones.leak(offset * (1 / self.factor)).variables.size:
+            return Points(unit(drawn) @ offset)  # it may be free to go round the axis
+        return Round([Clearance(Linear.zero(1), offset)], sign=-1)
+
+    def _angle(self, a: Member, b: Member) -> Shape:
+        for each in (a, b):
+            if each.feature.kind == "point":
+                message = f"{each.name} is a point, and has no attitude"
+                raise self._refusal(message, "name a plane, hole, pin, slot or tab")
+        turn = (self._twist(b) - self._twist(a)) * self.factor
+        if self.request.direction is not None:
+            return Points(self.space.turns(self.request.direction) @ turn)
+        axes = across(a.direction)
+        if sine(a.direction, b.direction) > NEGLIGIBLE:
+            axes = unit(np.cross(a.direction, b.direction))[None]
+        return Round([Clearance(Linear.zero(1), self.space.turns(axes) @ turn)], sign=-1)
+
+    def _gap(self) -> Shape:
+        first, second = self.request.first, self.request.second
+        kinds = first[0].feature.kind, second[0].feature.kind
+        if "plane" in kinds:
+            (plane,), others = (first, second) if kinds[0] == "plane" else (second, first)
+            outline = others[0].feature.outline
+            if others[0].feature.kind == "plane" and outline and outline.is_round:
+                return self._to_rim(plane, others[0])
+            return Points(
+                Linear.stacked([v for each in others for v in self._to_plane(plane, each)])
+            )
+        if "point" in kinds:
+            raise self._refusal("a point has a gap only to a plane", 'measure a "distance"')
+        pairs = [(min(first, key=lambda a: _between(a, b)), b) for b in second if first != (b,)]
+        pairs += [(a, min(second, key=lambda b: _between(a, b))) for a in first]
+        pairs = list(dict.fromkeys(pairs))
+        if nested := [pair for pair in pairs if self._is_nested(*pair)]:
+            return Round([each for pair in nested for each in self._clearances(*pair)])
+        return Points(Linear.stacked([each for pair in pairs for each in self._walls(*pair)]))
+
+    def _to_rim(self, plane: Member, disc: Member) -> Shape:
+        assert disc.feature.outline is not None
+        assert disc.feature.outline.spans is not None
+        points = disc.centre, *(disc.centre + disc.feature.outline.spans)
+        middle, *ends = (self._apart(plane, disc, point, plane.direction) for point in points)
+        return Points(Linear.zero(0), [Clearance(middle, Linear.stacked(ends) - middle)])
+
+    def _to_plane(self, plane: Member, other: Member) -> Iterator[Linear]:
+        normal, half = plane.direction, Linear.zero(1)
+        if other.feature.has_size:
+            self._check_parallel(plane, other)
+            half = self._half_size(other)
+            normal = normal if normal @ (other.centre - plane.centre) >= 0 else -normal
+        yield from (self._apart(plane, other, point, normal) - half for point in other.extremes)
+
+    def _check_parallel(self, a: Member, b: Member) -> None:
+        is_across = a.feature.is_round != b.feature.is_round
+        off = abs(a.direction @ b.direction) if is_across else sine(a.direction, b.direction)
+        if off > NEGLIGIBLE:
+            message = f"{a.name} and {b.name} do not run side by side, so they have no one gap"
+            raise self._refusal(message, 'measure a "distance", or name a point where it matters')
+
+    def _half_size(self, member: Member) -> Linear:
+        return self.mechanics.made(member).size(member, self.request.place) * (self.factor / 2)
+
+    def _drawn_size(self, member: Member) -> float:
+        return sum(self.mechanics.span(self._half_size(member))) / self.factor
+
+    def _is_nested(self, a: Member, b: Member) -> bool:
+        self._check_parallel(a, b)
+        is_within = _between(a, b)[0] < max(map(self._drawn_size, (a, b))) / 2
+        return is_within and a.feature.is_internal != b.feature.is_internal
+
+    def _stations(self, a: Member, b: Member) -> Iterator[Linear]:
+        """How far b is from a, at each end of the length that they share."""
+        ways = _ways(a, b)
+        points = engaged(b, a)
+        for point in points if len(points) else b.extremes:
+            on_b = point + (ways @ (b.centre - point)) @ ways
+            yield self._apart(a, b, on_b, ways)
+
+    def _clearances(self, a: Member, b: Member) -> Iterator[Clearance]:
+        """A hole in a larger pin of its own part leaves the wall of a tube."""
+        outer, inner = (a, b) if a.feature.is_internal else (b, a)
+        if a.feature.part == b.feature.part and self._drawn_size(inner) > self._drawn_size(outer):
+            outer, inner = inner, outer
+        room = self._half_size(outer) - self._half_size(inner)
+        yield from (Clearance(room, offset) for offset in self._stations(a, b))
+
+    def _walls(self, a: Member, b: Member) -> Iterator[Linear]:
+        drawn = _ways(a, b) @ (b.centre - a.centre)
+        if np.linalg.norm(drawn) <= MEETS * self.space.radius:
+            message = f"{a.name} and {b.name} are in line, with no wall between them"
+            raise self._refusal(message, 'measure their "offset"')
+        halves = self._half_size(a) + self._half_size(b)
+        yield from (unit(drawn) @ offset - halves for offset in self._stations(a, b))
+
+    def _assembles(self, seat: Seat) -> Shape:
+        stations = seat.stations(seat.unfitted)
+        if not stations:
+            message = f'nothing in the joint "{seat.joint.name}" has clearance, so nothing floats'
+            raise self._refusal(message, 'for a press fit, measure the "gap" of its hole and pin')
+        moves = ranges(np.vstack([each.rows for each in stations]) @ seat.freedoms(seat.floating))[
+            0
+        ]
+        offsets = Linear.stacked([each.offset for each in stations]) * self.factor
+        rooms = [each.room * self.factor for each in stations]
+        if not moves.size:
+            held = (each.offset * self.factor for each in stations)
+            return Round([Clearance(*each) for each in zip(rooms, held, strict=True)])
+        sizes = tuple(len(each.offset) for each in stations)
+        return Fit(
+            rooms=Linear.stacked(rooms),
+            offsets=aligned(offsets, sizes, moves, self.mechanics.zones),
+            sizes=sizes,
+            moves=moves,
+            mates=tuple(each.mate for each in stations),
+            placed=self.mechanics.variables.motions("joint", "", moves, self.space.middle),
+        )
+
+    def _refusal(self, message: str, fix: str) -> SpecError:
+        return SpecError(Diagnostic(self.request.place, message, fix))
+
+    def _open_freedoms(self, leak: Linear) -> list[Diagnostic]:
+        """A datum's own motion only shows up beside that of whatever is not tied to it."""
+        row = leak.matrix[np.argmax(np.round(np.abs(leak.matrix).max(axis=1), 6))]
+        moving: dict[tuple[str, str], list[tuple[float, Motion]]] = {}
+        for index, lever in zip(leak.variables.tolist(), row.tolist(), strict=True):
+            motion = self.mechanics.variables[index]
+            if isinstance(motion, Motion) and abs(lever) > NEGLIGIBLE:
+                moving.setdefault((motion.kind, motion.owner), []).append((lever, motion))
+        found = []
+        for (kind, owner), motions in moving.items():
+            twist = np.sum([lever * motion.twist for lever, motion in motions], axis=0)
+            found.append(self._open_freedom(kind, owner, twist, motions[0][1].at))
+        first = min(rank for rank, _ in found)
+        return [each for rank, each in sorted(found) if rank <= max(first, 1)][:_MOST_NAMED]
+
+    def _open_freedom(
+        self, kind: str, owner: str, twist: Array, at: Array
+    ) -> tuple[int, Diagnostic]:
+        """With a rank: the lower, the likelier to be the cause."""
+        layout, name, place = self.mechanics.layout, self.request.name, self.request.place
+        motion = self.space.in_words(twist, at)
+        if kind in ("joint", "float"):
+            joint = layout.joints.get(owner.removesuffix(".float"))
+            message = f"{name} changes when {joint.part if joint else owner} {motion}"
+            fix = f'add a mate to the joint "{owner}", such as a second pin or an edge'
+            return 0, Diagnostic(place, f'{message}, and no mate of "{owner}" stops that', fix)
+        part_name, _, key = owner.partition(".")
+        part = layout.parts[part_name]
+        frame = " ".join(str(each._replace(modifier="")) for each in part.datums)
+        if not key:
+            message = f"{name} changes when the frame of {owner} {motion}, and no datum stops that"
+            return 2, Diagnostic(place, message, f'give {owner} "datums" that hold it that way')
+        feature = part.features[key.partition(".")[0]]
+        if kind == "frame":
+            message = f"{name} changes when the zone of {owner} {motion}, and no datum stops that"
+            fix = f"give {feature.name} a {_locator(feature)} to datums that hold it that way"
+            return 1, Diagnostic(place, message, fix)
+        is_datum = any(feature.letter in each.letters for each in part.datums)
+        message, fix = _unbounded(feature, owner, twist, at, self.space, frame or "its datums")
+        return 3 if is_datum else 1, Diagnostic(
+            place, f"{message}, and {name} depends on that", fix
+        )
+
+
+def _unbounded(
+    feature: Feature, name: str, twist: Array, at: Array, space: Space, frame: str
+) -> tuple[str, str]:
+    slide, turn = space.shifts(at, np.eye(3)) @ twist, twist[3:]
+    size = NEGLIGIBLE * float(np.linalg.norm(twist))
+    if feature.direction is None:
+        return (
+            f"nothing limits where {name} is",
+            'give it a "normal" and a profile, or "exact: true"',
+        )
+    if np.linalg.norm(feature.held_along @ slide) > size:
+        return f"nothing limits how far {name} is from {frame}", f"give it a {_locator(feature)}"
+    if np.linalg.norm(tilt := turn - feature.direction * (turn @ feature.direction)) > size:
+        fix = f"give it a {_locator(feature)}, or a parallelism or perpendicularity to more datums"
+        return f"nothing limits how far {name} tilts about {direction_name(tilt)}", fix
+    held = "across its axis" if feature.is_round else "along its normal"
+    fix = f"a callout holds a {feature.kind} only {held}: measure that way, or to another feature"
+    return f"nothing limits how far {name} {space.in_words(twist, at)}", fix
+
+
+def _locator(feature: Feature) -> str:
+    return "position" if feature.has_size else "profile"
+
+
+def _ways(a: Member, b: Member) -> Array:
+    return (b if a.feature.is_round and not b.feature.is_round else a).feature.held_along
+
+
+def _between(a: Member, b: Member) -> tuple[float, float]:
+    """Across the two, and then in all. A member is not its own neighbour."""
+    apart = b.centre - a.centre
+    aside = np.inf if a == b else round(float(np.linalg.norm(_ways(a, b) @ apart)), 9)
+    return aside, float(np.linalg.norm(apart))

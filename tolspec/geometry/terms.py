@@ -1,0 +1,394 @@
+"""Turns a measure into the stacks that every analysis and allocation already knows.
+
+There are two. In the *itemised* stack each callout and size is a term, with its lever: that is
+what an allocation or a remedy can change. In the *analysed* stack each feature, float and datum
+shift is one term, whose half-range is its part of the worst case: that is what varies
+independently. Both come from the same balance of forces, and both add up to the worst case.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tolspec.geometry.assembling import Fit
+from tolspec.geometry.extremes import Extremes, Points, Shape
+from tolspec.geometry.joints import Mechanics
+from tolspec.geometry.linear import Linear
+from tolspec.geometry.measures import Gauging, Request
+from tolspec.geometry.programme import Balance, Dimensions
+from tolspec.model.dimension import Dimension, Kind, Limits, Origin, Process
+from tolspec.model.forms import ROUNDING, Form, Measure, Range, Sizes, Sum
+from tolspec.model.requirement import Requirement, Risk, Rounding
+from tolspec.model.stack import Stack, Term
+from tolspec.numerics.arrays import Array
+
+_SOLVED = 1e-8  # of the range: what a search or a solver may leave
+_REMEMBERED = 16
+_REFINEMENT = 0.25  # of a locating zone: where an orientation zone starts before it is allocated
+
+
+class Share(NamedTuple):
+    """What one dimension adds to one term: its half-width times the lever."""
+
+    term: str
+    dimension: str
+    lever: float
+
+
+class Spread(NamedTuple):
+    """The worst case of one linear quantity, taken apart."""
+
+    low: float
+    high: float
+    shares: tuple[Share, ...]
+    floats: Mapping[str, float]  # the largest clearance of each float or shift, less any zone
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    extremes: Extremes
+    spreads: Sequence[Spread]  # of each row of `extremes.linear`
+
+
+class Gauge(Measure):
+    """One measure at one temperature. It can be evaluated with any tolerances."""
+
+    def __init__(self, request: Request, mechanics: Mechanics, dimensions: Dimensions) -> None:
+        self.request, self.mechanics, self.given = request, mechanics, dimensions
+        self.shape: Shape
+        self.shape, self.programme = Gauging(request, mechanics).shape()
+        self._evaluations: dict[tuple[Limits, ...], Evaluation] = {}
+
+    @property
+    def text(self) -> str:
+        return self.request.text
+
+    @property
+    def is_simulated(self) -> bool:
+        return isinstance(self.shape, Fit)
+
+    @cached_property
+    def nominal(self) -> float:
+        return self.shape.nominal(self.programme, self.given)
+
+    @property
+    def is_single(self) -> bool:
+        """Whether it is one linear quantity, as against the least of many."""
+        shape = self.shape
+        return isinstance(shape, Points) and len(shape.values) == 1 and not shape.rims
+
+    def is_linear(self, risk: Risk) -> bool:
+        """Whether its levers hold for any tolerances, and its dimensions vary as its terms do."""
+        if not (self.is_single and self.programme.is_closed_form(self.shape.quantities)):
+            return False
+        shares = [s for s in self.evaluated(self.provisional({})).spreads[0].shares if s.lever]
+        return not risk.is_statistical or len({share.term for share in shares}) == len(shares)
+
+    def form(self, stack: Stack) -> Form:
+        return Itemised(stack, self)
+
+    @cached_property
+    def dimensions(self) -> list[str]:
+        """All that it may depend on, in the order of the spec."""
+        quantities, names = self.shape.quantities, set[str]()
+        given = {v for v in quantities.variables.tolist() if not self.programme.is_motion(v)}
+        for cluster in self.programme.clusters(quantities):
+            given.update(cluster.parameters.tolist())
+            names.update(bound.term for bound in cluster.bounds if not bound.callout)
+        names.update(self.mechanics.variables.parameter(index).dimension for index in given)
+        return sorted(filter(None, names), key=self.mechanics.ranks.__getitem__)
+
+    def sized(self, changed: Dimensions) -> Dimensions:
+        return {name: changed.get(name) or self.given[name] for name in self.dimensions}
+
+    def provisional(self, changed: Dimensions) -> Dimensions:
+        """Levers depend on which zone is the tighter, so one to be allocated needs some width."""
+        sized = self.sized(changed)
+        stated = [d.half_width for d in sized.values() if d.origin.marking.frame and d.half_width]
+        usual = 2 * max(stated, default=1e-4 * self.mechanics.space.radius)
+
+        def widened(dimension: Dimension) -> Dimension:
+            if dimension.kind is not Kind.VARIABLE or dimension.half_width:
+                return dimension
+            marking, sigma = dimension.origin.marking, dimension.process.sigma
+            refines = marking.frame and (
+                marking.frame.is_lower or marking.geometric.endswith(("ism", "larity"))
+            )
+            return dimension.with_tolerance(
+                6 * sigma if sigma else usual * (_REFINEMENT / 2 if refines else 1)
+            )
+
+        return {name: widened(each) for name, each in sized.items()}
+
+    def evaluated(self, sized: Dimensions) -> Evaluation:
+        key = tuple(each.limits for each in sized.values())
+        if key not in self._evaluations:
+            if len(self._evaluations) >= _REMEMBERED:
+                del self._evaluations[next(iter(self._evaluations))]
+            extremes = self.shape.extremes(self.programme, sized)
+            self._evaluations[key] = Evaluation(extremes, self.spreads(extremes.linear, sized))
+        return self._evaluations[key]
+
+    def spreads(self, quantities: Linear, sized: Dimensions) -> list[Spread]:
+        """Half of what each bound adds upwards and downwards.
+
+        A float has the whole of its largest clearance, and a zone its own width. The rest of what
+        a size does, its bonus above all, goes to its feature.
+        """
+        found = self.programme.balance(Linear.stacked([quantities, -quantities]), sized)
+        ups, downs = np.split(found.values, 2)
+        levers: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(quantities)))
+        floats: dict[str, float] = {}
+        for term, dimension, each in self._levers(found, floats):
+            levers[term, dimension] += each
+        return [
+            Spread(
+                -down, up, tuple(Share(*key, _tidy(a[row])) for key, a in levers.items()), floats
+            )
+            for row, (up, down) in enumerate(zip(ups.tolist(), downs.tolist(), strict=True))
+        ]
+
+    def _levers(self, found: Balance, floats: dict[str, float]) -> Iterator[tuple[str, str, Array]]:
+        def mean(both: Array) -> Array:
+            return np.asarray(np.mean(np.split(both, 2), axis=0))
+
+        parameters = [self.mechanics.variables.parameter(v) for v in found.parameters.tolist()]
+        is_zone = np.array([each.kind == "zone" for each in parameters], bool)
+        pulls = mean(found.levers)
+        clearances = found.box.most(np.where(is_zone, 0.0, found.radii))
+        for bound, clearance in zip(found.bounds, clearances.tolist(), strict=True):
+            if not bound.callout:
+                floats[bound.term] = max(floats.get(bound.term, 0.0), clearance)
+        for at, bound in enumerate(found.bounds):
+            for column in np.flatnonzero(is_zone & (found.radii[at] != 0)).tolist():
+                yield (
+                    bound.term,
+                    parameters[column].dimension,
+                    pulls[:, at] * found.radii[at, column],
+                )
+            if not bound.callout:
+                share = clearances[at] / floats[bound.term] if floats[bound.term] > 0 else 0.0
+                yield bound.term, bound.term, pulls[:, at] * share
+        ways = np.array([1.0 if bound.callout else -1.0 for bound in found.bounds])
+        sways = np.maximum(mean(np.abs(found.net)) + (pulls * ways) @ np.abs(found.radii), 0.0)
+        signs = np.where(np.subtract(*np.split(found.direct, 2)) < -1e-12, -1.0, 1.0)
+        named: dict[tuple[str, str], list[int]] = defaultdict(list)
+        for column, each in enumerate(parameters):
+            if each.kind in ("size", "coordinate"):
+                named[each.term, each.dimension].append(column)
+        for key, columns in named.items():
+            sign = np.where((signs * sways)[:, columns].sum(axis=1) < 0, -1.0, 1.0)
+            yield *key, sign * sways[:, columns].sum(axis=1)
+
+    def linearised(self, requirement: Requirement, changed: Dimensions) -> Requirement:
+        """With the levers that these tolerances give."""
+        sized = self.provisional(changed)
+        spread = governing(self.evaluated(sized).spreads, requirement)
+        levers = dict.fromkeys(self.dimensions, 0.0)
+        for share in spread.shares:
+            levers[share.dimension] += share.lever
+        middles = (sized[name].count * sized[name].middle * a for name, a in levers.items())
+        return replace(
+            requirement,
+            sensitivities=levers,
+            constant=spread.middle - math.fsum(middles),
+            floats=spread.floats,
+            measure=self,
+        )
+
+
+def governing(spreads: Sequence[Spread], requirement: Requirement) -> Spread:
+    """The one that comes nearest to a limit; without limits, the lowest."""
+    least, most = requirement.min, requirement.max
+
+    def room(spread: Spread) -> float:
+        below = spread.low - (least or 0.0) if least is not None or most is None else math.inf
+        return round(min(below, math.inf if most is None else most - spread.high), 10)
+
+    return min(spreads, key=room)
+
+
+def _tidy(lever: float) -> float:
+    return float(f"{lever:.12g}") if abs(lever) > 1e-10 else 0.0
+
+
+@dataclass(frozen=True)
+class Itemised(Form):
+    """Its terms are the dimensions. What depends on how they combine is asked of `analysed`."""
+
+    gauge: Gauge
+
+    @property
+    def sized(self) -> Dimensions:
+        return self.gauge.sized({term.name: term.dimension for term in self.stack.terms})
+
+    @property
+    def evaluation(self) -> Evaluation:
+        return self.gauge.evaluated(self.sized)
+
+    @property
+    def analysed(self) -> Stack:
+        spreads = self.gauge.evaluated(self.gauge.provisional(self.sized)).spreads
+        return self.by_feature(governing(spreads, self.stack.requirement), Analysed(self))
+
+    def by_feature(self, spread: Spread, measure: Measure | None = None) -> Stack:
+        """Without a `measure`, the plain stack of one linear quantity."""
+        requirement, sized = self.stack.requirement, dict(self.sized)
+        sized |= {name: sized[name].with_tolerance(t) for name, t in spread.floats.items()}
+        grouped: dict[str, list[Term]] = defaultdict(list)
+        levers = dict.fromkeys(sized, 0.0)
+        for term, name, lever in sorted(
+            spread.shares, key=lambda s: self.gauge.mechanics.ranks[s.dimension]
+        ):
+            levers[name] += lever
+            if lever and (sized[name].half_width or sized[name].sigma or term == name):
+                grouped[term].append(Term(sized[name], lever, sized[name].count))
+        terms = [t for name, each in grouped.items() for t in _merged(name, each, requirement.unit)]
+        if not terms:
+            still = Dimension(requirement.stem, Kind.SET, requirement.unit, Limits(0.0))
+            terms = [Term(still, 1.0, 1)]
+        constant = spread.middle - math.fsum(
+            t.count * t.sensitivity * t.dimension.middle for t in terms
+        )
+        whole = replace(requirement, sensitivities=levers, constant=constant, measure=measure)
+        names = {term.name for term in terms}
+        linked = {pair: rho for pair, rho in self.stack.correlations.items() if names >= set(pair)}
+        return Stack(whole, tuple(terms), linked, self.stack.simulation)
+
+    def range(self, prove: bool, stretch: float) -> Range:
+        found = self.analysed.form.range(prove, stretch)
+        levers = self.slopes_at({})
+
+        def corner(side: int) -> Sizes:
+            parts = (term.dimension for term in self.stack.terms)
+            return {
+                d.name: d.middle + side * math.copysign(d.half_width, levers[d.name]) for d in parts
+            }
+
+        return found._replace(low_at=corner(-1), high_at=corner(1))
+
+    def rounding(self, limits: Sequence[float]) -> Rounding:
+        return self.analysed.form.rounding(limits)
+
+    def moves(self, term: Term) -> bool:
+        return bool(term.sensitivity)
+
+    def slopes_at(self, sizes: Sizes) -> Mapping[str, float]:
+        return self.relinearised().sensitivities
+
+    def relinearised(self) -> Requirement:
+        return self.gauge.linearised(self.stack.requirement, self.sized)
+
+    def mean(self, side: int) -> float:
+        return self.analysed.form.mean(side)
+
+    def sigma(self, inflated: bool) -> float:
+        return self.analysed.form.sigma(inflated)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysed(Measure):
+    """Marks a stack whose terms are features, and remembers what it was made from."""
+
+    source: Itemised = field(repr=False)
+
+    @property
+    def text(self) -> str:
+        return self.source.gauge.text
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.source.gauge.is_simulated
+
+    def is_linear(self, risk: Risk) -> bool:
+        return self.source.gauge.is_single
+
+    def form(self, stack: Stack) -> Form:
+        return ByFeature(stack, self.source)
+
+
+@dataclass(frozen=True)
+class ByFeature(Sum):
+    source: Itemised
+
+    @property
+    def itemised(self) -> Stack:
+        return self.source.stack
+
+    def range(self, prove: bool, stretch: float) -> Range:
+        low, high, proven, *_ = self.source.evaluation.extremes
+        more = (stretch - 1) * (self.stack.reach - self.stack.fixed_reach)
+        shape = self.source.gauge.shape
+        sign = 0 if isinstance(shape, Points) else getattr(shape, "sign", 1)
+        low, high = low - (more if sign >= 0 else 0.0), high + (more if sign <= 0 else 0.0)
+        return Range(low, high, (high - low) / 2, proven, {}, {}, None)
+
+    def rounding(self, limits: Sequence[float]) -> Rounding:
+        gauge, plain = self.source.gauge, super().rounding(limits)
+        error = (
+            _SOLVED * self.stack.reach
+            + ROUNDING * gauge.request.factor * gauge.mechanics.space.radius
+        )
+        return plain._replace(error=plain.error + error)
+
+
+def itemised(stack: Stack) -> Itemised:
+    """The form that knows the geometry, from either stack of a measure."""
+    form = stack.form.itemised.form
+    assert isinstance(form, Itemised)
+    return form
+
+
+def _merged(name: str, members: Sequence[Term], unit: str) -> Iterator[Term]:
+    """The dimensions of one feature add up in full. What is `fixed` of it stands apart."""
+    zones = [each.dimension for each in members if each.dimension.origin.marking.frame]
+    own = [each.dimension for each in members if each.name == name]
+    is_fixed = all(d.kind is Kind.FIXED for d in own or zones) and bool(own or zones)
+    fixed = [
+        each for each in members if is_fixed or (each.dimension.kind is Kind.FIXED and not own)
+    ]
+    others = [each for each in members if each not in fixed]
+    if others:
+        yield _as_one(name, others, Kind.SET, unit)
+    if fixed:
+        yield _as_one(f"{name} (fixed)" if others else name, fixed, Kind.FIXED, unit)
+
+
+def _as_one(name: str, members: Sequence[Term], kind: Kind, unit: str) -> Term:
+    first, names = members[0].dimension, tuple(each.name for each in members)
+    if len(members) == 1 and first.name == name:
+        return members[0]
+    if len(members) == 1:
+        origin = replace(first.origin, members=names)
+        return replace(members[0], dimension=replace(first, name=name, kind=kind, origin=origin))
+    half = math.fsum(t.reach for t in members)
+    origin = Origin(
+        label=first.origin.label, part=first.origin.part, members=names, place=first.origin.place
+    )
+    process = Process()
+    if floating := [each.dimension for each in members if each.name == name]:
+        process, origin = floating[0].process, replace(floating[0].origin, members=names)
+    elif kind is not Kind.FIXED:
+        sigma = math.fsum(t.weight * t.dimension.sigma for t in members)
+        drifted = math.fsum(
+            t.weight * t.dimension.sigma * t.dimension.process.inflation for t in members
+        )
+        mean = math.fsum(t.sensitivity * (t.dimension.mean - t.dimension.middle) for t in members)
+        is_usual = math.isclose(3 * sigma, half)
+        process = Process(
+            sigma=None if is_usual else sigma,
+            mean=mean or None,
+            inflation=drifted / sigma if sigma else 1.0,
+        )
+    return Term(
+        Dimension(name, kind, unit, Limits(0.0, half, -half), 1, process, origin=origin), 1.0, 1
+    )
