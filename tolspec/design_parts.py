@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 from tolspec.design import (
     Amount,
+    Caution,
     DimensionDesign,
     Name,
     ProcessDesign,
@@ -19,6 +20,7 @@ from tolspec.design import (
     Zone,
     edited_dimension,
 )
+from tolspec.model.dimension import Exported
 from tolspec.spec.control_frame import ControlFrame, DatumReference, parse_frame
 from tolspec.spec.notation import Quantity, parse_quantity
 
@@ -42,6 +44,7 @@ class CalloutDesign:
     process: ProcessDesign = field(default_factory=ProcessDesign)
     fixed: bool = False
     keys: frozenset[str] = frozenset()  # of the mapping form
+    exported: Exported | None = None  # the callout of a CAD model that it is taken from
 
     @property
     def key(self) -> str:
@@ -91,6 +94,7 @@ class PartDesign:
     units: str = "mm"  # of its bare numbers
     label: str = ""
     included: bool = False
+    cautions: tuple[Caution, ...] = ()  # on what it takes from a CAD model
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +183,7 @@ def _as_dimension(callout: CalloutDesign, units: str) -> DimensionDesign:
     return DimensionDesign(
         name=frame.holding(callout.key),
         entry=frame.holding(callout.keys),
-        size=Size(units, units, zone=zone),
+        size=Size(units, units, zone=zone, exported=callout.exported),
         process=callout.process,
         fixed=callout.fixed,
     )

@@ -67,6 +67,19 @@ class PartsReader:
         )
 
     def part(self, entry: Entry) -> PartDesign | None:
+        if "cad" not in entry.node:
+            return self.typed_part(entry)
+        from tolspec.cad.part_nodes import ModelledPart
+
+        self.mistakes.allow_one_of(entry.node, "like", "cad")
+        if entry.node.is_sound:
+            with self.mistakes.reading(entry.node["cad"]):
+                modelled = ModelledPart(entry, self.reader.models)
+                part = self.typed_part(replace(entry, node=modelled.node()))
+                return modelled.finished(part) if part and entry.node.is_sound else None
+        return None
+
+    def typed_part(self, entry: Entry) -> PartDesign | None:
         node, listed = entry.node, entry.node.section("features")
         for key in (entry.key, *listed.keys.values()):
             self.check_name(key)
@@ -107,6 +120,9 @@ class PartsReader:
     def feature(self, entry: Entry) -> FeatureDesign | None:
         node = entry.node
         kind = next(filter(node.get, FEATURES), None)
+        if node.is_sound and "cad" in node:
+            fix = 'give the part "cad" with its STEP or QIF file'
+            self.mistakes.reject(node["cad"], "this part has no model to take a feature from", fix)
         if kind is None:
             if node.is_sound:
                 fix = f"give its centre under one of {', '.join(FEATURES)}"
@@ -272,6 +288,8 @@ def _callout(node: Node) -> ControlFrame:
     """The mapping form adds to whatever its `zone` holds, which may be a whole frame."""
     if not node.entries:
         return parse_frame(node.text)
+    if any(key.isdecimal() for key in node.entries):
+        raise InputError("this callout is not composite", "leave out the segment's number")
     if "zone" not in node and not any(key in node for key in _ALLOCATED_FROM):
         fix = 'give it a "zone", or a "process", "sigma" or "cost"'
         raise InputError("this callout has no zone, and nothing to allocate one from", fix)

@@ -51,7 +51,9 @@ class Step:
 
     @property
     def text(self):
-        return f"{HEADER}{''.join(self.lines)}ENDSEC;\nEND-ISO-10303-21;\n"
+        faces = (line.partition("=")[0] for line in self.lines if "=ADVANCED_FACE" in line)
+        shell = f"#{self.first + len(self.lines)}=CLOSED_SHELL('',{listed(faces)});\n"
+        return f"{HEADER}{''.join(self.lines)}{shell}ENDSEC;\nEND-ISO-10303-21;\n"
 
     def save(self, path):
         path.write_text(self.text, encoding="utf-8")
@@ -286,4 +288,58 @@ def qif(*sections, identity="1-2-3", version=3):
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         f'<QIFDocument xmlns="http://qifstandards.org/xsd/qif{version}">'
         f"<QPId>{identity}</QPId>{''.join(sections)}</QIFDocument>\n"
+    )
+
+
+def qif_block():
+    """A QIF model of the guide's datums A and B and its slot, each face a rectangle."""
+    ids, shapes, topology = iter(range(1000, 2000)), [], []
+
+    def add(where, tag, body, more=""):
+        where.append(f'<{tag} id="{(number := next(ids))}"{more}>{body}</{tag}>\n')
+        return f"<Id>{number}</Id>"
+
+    def face(origin, u, v):
+        def xyz(tag, point):
+            return f"<{tag}>{' '.join(map(str, point))}</{tag}>"
+
+        steps = ((0, 0), (1, 0), (1, 1), (0, 1))
+        corners = [
+            [o + i * a + j * b for o, a, b in zip(origin, u, v, strict=True)] for i, j in steps
+        ]
+        points = (add(shapes, "Point", xyz("XYZ", each)) for each in corners)
+        vertices, edges = [add(topology, "Vertex", f"<Point>{each}</Point>") for each in points], ""
+        for n in range(4):
+            ends = xyz("StartPoint", corners[n - 1]) + xyz("EndPoint", corners[n])
+            curve = add(shapes, "Segment13", f"<Segment13Core>{ends}</Segment13Core>")
+            ends = f"<VertexBeg>{vertices[n - 1]}</VertexBeg><VertexEnd>{vertices[n]}</VertexEnd>"
+            edge = add(topology, "Edge", f"<Curve>{curve}</Curve>{ends}")
+            edges += f"<CoEdge><EdgeOriented>{edge}</EdgeOriented></CoEdge>"
+        loop = add(topology, "Loop", f"<CoEdges>{edges}</CoEdges>")
+        core = xyz("Origin", origin) + xyz("DirU", u) + xyz("DirV", v)
+        plane = add(shapes, "Plane23", f"<Plane23Core>{core}</Plane23Core>")
+        body = f"<Surface>{plane}</Surface><LoopIds>{loop}</LoopIds>"
+        return add(topology, "Face", body, ' turned="true"')
+
+    seat, side = face((0, 0, 0), (80, 0, 0), (0, 40, 0)), face((0, 0, 0), (0, 40, 0), (0, 0, 20))
+    walls = face((32, 0, 10), (0, 0, 10), (0, 40, 0)) + face((48, 0, 10), (0, 40, 0), (0, 0, 10))
+    add(topology, "Body", f"<FaceIds>{seat}{side}{walls}</FaceIds>", ' form="SOLID"')
+    datums = frame = ""
+    for n, (label, on) in enumerate((("A", seat), ("B", side)), 1):
+        held = f"<DatumLabel>{label}</DatumLabel><EntityInternalIds>{on}</EntityInternalIds>"
+        datums += f'<DatumDefinition id="{n}">{held}</DatumDefinition>'
+        frame += (
+            f"<Datum><SimpleDatum><DatumDefinitionId>{n}</DatumDefinitionId></SimpleDatum></Datum>"
+        )
+    zone = "<ToleranceValue>0.04</ToleranceValue><DatumReferenceFrameId>3</DatumReferenceFrameId>"
+    link = "</CharacteristicDefinitionId>"
+    return qif(
+        UNITS,
+        f"<DatumDefinitions>{datums}</DatumDefinitions>",
+        f'<DatumReferenceFrame id="3"><Datums>{frame}</Datums></DatumReferenceFrame>',
+        f"<Product><GeometrySet>{''.join(shapes)}</GeometrySet>",
+        f"<TopologySet><BodySet>{''.join(topology)}</BodySet></TopologySet></Product>",
+        characteristics([("Slot position", "Position", zone, None)]).replace(
+            link, f"{link}<EntityInternalIds>{walls}</EntityInternalIds>"
+        ),
     )

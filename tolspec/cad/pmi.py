@@ -21,6 +21,7 @@ HOW_TO_EXPORT = (
     "turned on; callouts that are only drawn, or only on a 2D drawing, hold no numbers"
 )
 UNNAMED = "unnamed"
+NO_FACE = "line or a construction surface"  # the kind of what is not a face of the solid
 
 _PREFIXES = {"diameter": "Ø", "spherical diameter": "SØ", "radius": "R", "spherical radius": "SR"}
 _OTHER_WORDS = {"roundness": "circularity", "depth": "thickness"}
@@ -148,6 +149,7 @@ class Tolerance(Item):
     datums: tuple[str, ...] = ()
     segment: int = 0  # of a composite frame, from 1 at the top
     projection: float | None = None
+    projected_from: tuple[int, ...] = ()  # the faces at which a projected zone begins
     outside: float | None = None  # how much of an unequal profile lies out of the material
 
     @property
@@ -198,6 +200,7 @@ class Model:
     datums: tuple[Datum, ...] = ()
     unread: tuple[Unread, ...] = ()
     face: Callable[[int], Face] = field(default=lambda _: Face("no surface"), compare=False)
+    cylinders: Callable[[], Iterable[int]] = field(default=tuple, compare=False)  # all such faces
 
     @property
     def callouts(self) -> tuple[Callout, ...]:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -28,8 +29,8 @@ from tolspec.cad.pmi import (
     in_order,
     shown,
 )
-from tolspec.cad.qif_document import Document, converted, number_of, quantity_of, text_of
-from tolspec.cad.qif_geometry import face_of
+from tolspec.cad.qif_document import Document, converted, ids_of, number_of, quantity_of, text_of
+from tolspec.cad.qif_geometry import Geometry
 
 _ZONES = re.compile(
     r"Position|Co(ncentricity|axiality)|Symmetry|\w+Runout|\w+Profile\w*|Parallelism|Angularity"
@@ -38,6 +39,7 @@ _ZONES = re.compile(
 _NOT_SIZES = re.compile(r"Weld\w*|Thread|SurfaceTexture|UserDefinedAttribute")
 _MATERIAL = {"MAXIMUM": "M", "LEAST": "L", "MAXIMUM_RPR": "M R", "LEAST_RPR": "L R"}
 _FLAGS = {"FreeState": "F", "TangentPlane": "T", "StatisticalCharacteristic": "ST"}
+_FLAGS["SeparateZone"] = "SEP REQT"
 _ROLES = {"BASIC": "basic", "BASIC_OR_TED": "basic", "REFERENCE": "reference", "SET": "set"}
 _ROLES["REFERENCE_OR_AUXILIARY"] = "reference"
 _SHAPES = {"DiametricalZone": "Ø", "SphericalZone": "SØ"}
@@ -86,6 +88,7 @@ def read_qif(text: str, path: Path, read: Callable[[Path], str]) -> Model:
         for each in root.iterfind(f".//{tag}[@id]" if tag == "Note" else f".//{tag}/*"):
             name = text_of(each, "Name") or each.get("label") or UNNAMED
             unread.append(Unread(name, f"it is {what}, which tolspec does not read"))
+    geometry = Geometry(document)
     return Model(
         path.name,
         "QIF",
@@ -93,7 +96,8 @@ def read_qif(text: str, path: Path, read: Callable[[Path], str]) -> Model:
         in_order(each for each in callouts if isinstance(each, Tolerance)),
         tuple(sorted(_datum_features(document))),
         tuple(dict.fromkeys(unread)),
-        lambda number: face_of(document, number),
+        cache(geometry.face),
+        cache(geometry.cylinders),
     )
 
 
@@ -254,8 +258,7 @@ def _faces(home: Document, element: Element) -> tuple[int, ...]:
             seen[each] = None
             links = (n for n in each.iterfind("FeatureNominalIds/Id") if "xId" not in n.attrib)
             due += [home.by_id[text_of(n)] for n in links if text_of(n) in home.by_id]
-    ids = (text_of(n) for each in seen for n in each.iterfind("EntityInternalIds/Id"))
-    return tuple(sorted({int(each) for each in ids if re.fullmatch("[0-9]{1,18}", each)}))
+    return tuple(sorted(ids_of(n for each in seen for n in each.iterfind("EntityInternalIds/Id"))))
 
 
 def _with_readings(

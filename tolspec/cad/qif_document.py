@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -43,6 +43,10 @@ def parse_xml(text: str, name: str) -> Element:
 
 def text_of(element: Element | None, path: str = ".") -> str:
     return "" if element is None else " ".join((element.findtext(path) or "").split())
+
+
+def ids_of(references: Iterable[Element]) -> set[int]:
+    return {int(text) for text in map(text_of, references) if re.fullmatch("[0-9]{1,18}", text)}
 
 
 def numbers_of(text: str) -> list[float]:

@@ -2,26 +2,43 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from xml.etree.ElementTree import Element
 
-from tolspec.cad.pmi import Face, NotUnderstood, Vector
-from tolspec.cad.qif_document import Document, number_of, numbers_of, text_of
+from tolspec.cad.pmi import NO_FACE, Face, NotUnderstood, Vector
+from tolspec.cad.qif_document import Document, ids_of, number_of, numbers_of, text_of
 from tolspec.cad.vectors import along, arc, cross, unit_vector
 from tolspec.spec import units
 
 _ZERO = (0.0, 0.0, 0.0)
 
 
-def face_of(document: Document, number: int) -> Face:
-    face = document.by_id.get(str(number))
-    if document.root.find("Product/AssemblySet/*") is not None:
-        return Face("face in an assembly, where each part has coordinates of its own")
-    if face is None or face.tag != "Face":
-        return Face("missing face" if face is None else face.tag.lower())
-    try:
-        return _face(document, face)
-    except NotUnderstood as error:
-        return Face(f"face of which {error.message}")
+class Geometry:
+    def __init__(self, document: Document) -> None:
+        self.document, self.root = document, document.root
+
+    def face(self, number: int) -> Face:
+        face = self.document.by_id.get(str(number))
+        if self.root.find("Product/AssemblySet/*") is not None:
+            return Face("face in an assembly, where each part has coordinates of its own")
+        if face is None or face.tag == "Body":
+            return Face("missing face" if face is None else "whole solid")
+        if number not in self.solid:
+            return Face(NO_FACE)
+        try:
+            return _face(self.document, face)
+        except NotUnderstood as error:
+            return Face(f"face of which {error.message}")
+
+    @cached_property
+    def solid(self) -> set[int]:
+        """The faces of which it is known where the material is."""
+        return ids_of(self.root.iterfind("Product/TopologySet/*/Body[@form='SOLID']/FaceIds/Id"))
+
+    def cylinders(self) -> list[int]:
+        surfaces = {each.get("id") for each in self.root.iter("Cylinder23")}
+        faces = self.document.by_id
+        return [n for n in self.solid if text_of(faces.get(str(n)), "Surface/Id") in surfaces]
 
 
 def _face(document: Document, face: Element) -> Face:

@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from tolspec.cad.part21 import Entity, StepFile
 from tolspec.cad.pmi import (
@@ -125,9 +125,8 @@ class _Reader:
         datums = tuple(self.datums(used))
         used |= {name for each in datums for name in each.names}
         unread = (*self.other_pmi(set(frames)), *self.only_drawn(used))
-        return Model(
-            self.file.name, "STEP", dimensions, tolerances, datums, unread, self.geometry.face
-        )
+        shape = cache(self.geometry.face), cache(self.geometry.cylinders)
+        return Model(self.file.name, "STEP", dimensions, tolerances, datums, unread, *shape)
 
     # Names (section 7.3)
 
@@ -263,7 +262,10 @@ class _Reader:
         for each in self.zone_definitions.get(zone, ()):
             if each.is_a("PROJECTED_ZONE_DEFINITION"):
                 length = _in(item.unit, each.attributes().entity(3))
-                item = replace(item, projection=length, modifiers=(*item.modifiers, "P"))
+                end = self.geometry.faces_of(each.attributes().entities(2))
+                item = replace(
+                    item, projection=length, projected_from=end, modifiers=(*item.modifiers, "P")
+                )
             elif not each.is_a("RUNOUT_ZONE_DEFINITION", "TOLERANCE_ZONE_DEFINITION"):
                 raise NotUnderstood(f"it has a {each.title}")
         return item

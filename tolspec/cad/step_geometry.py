@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from tolspec.cad.part21 import Entity, StepFile
-from tolspec.cad.pmi import Face, NotUnderstood, Vector, as_designed, unit_sized
+from tolspec.cad.pmi import NO_FACE, Face, NotUnderstood, Vector, as_designed, unit_sized
 from tolspec.cad.vectors import along, arc, cross, dot, unit_vector
 from tolspec.spec import units
 
 _PREFIXES = {"": 1.0, "centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 _BASES = {"metre": "m", "radian": "rad"}
+_FACES = ("ADVANCED_FACE", "FACE_SURFACE")
 _USAGES = ("GEOMETRIC_ITEM_SPECIFIC_USAGE", "ITEM_IDENTIFIED_REPRESENTATION_USAGE")
 
 
@@ -85,8 +86,10 @@ class Geometry:
         entity = self.file[number]
         if self.is_assembly:
             return Face("face in an assembly, where each part has coordinates of its own")
-        if not entity.is_a("ADVANCED_FACE", "FACE_SURFACE"):
-            return Face("edge" if entity.is_a("EDGE_CURVE", "TRIMMED_CURVE") else entity.title)
+        if entity.is_a("MANIFOLD_SOLID_BREP"):
+            return Face("whole solid")
+        if entity not in self.solid or not entity.is_a(*_FACES):
+            return Face(NO_FACE)
         values = entity.attributes()
         surface, agrees = values.entity(2), values.text(3) == "t"
         if not surface.is_a("PLANE", "CYLINDRICAL_SURFACE"):
@@ -105,19 +108,39 @@ class Geometry:
         radius = surface.attributes().number(2) * scale
         return Face("cylinder", origin, axis, outline, radius, not agrees)
 
+    def cylinders(self) -> list[int]:
+        faces = self.file.all(*_FACES)
+        return [f.number for f in faces if f.attributes().entity(2).is_a("CYLINDRICAL_SURFACE")]
+
+    @cached_property
+    def solid(self) -> set[Entity]:
+        """The faces of which it is known where the material is."""
+        return {
+            f for shell in self.file.all("CLOSED_SHELL") for f in shell.attributes().entities(-1)
+        }
+
     @cached_property
     def is_assembly(self) -> bool:
         return bool(self.file.all("NEXT_ASSEMBLY_USAGE_OCCURRENCE"))
 
     def millimetres(self, number: int) -> float:
-        """To one unit of the representation that the face is in."""
-        if number in self.homes:
-            context = self.homes[number].attributes("REPRESENTATION").entity(2)
-            if "GLOBAL_UNIT_ASSIGNED_CONTEXT" in context.parts:
-                for unit in context.attributes("GLOBAL_UNIT_ASSIGNED_CONTEXT").entities(-1):
-                    if unit.is_a("LENGTH_UNIT"):
-                        return units.factor(_unit_name(unit), "mm")
-        raise NotUnderstood("the unit is not stated")
+        """To one unit of the representation that the face is in, or else of all that hold faces."""
+        homes = [self.homes[number]] if number in self.homes else self.homes_of_faces
+        contexts = (each.attributes("REPRESENTATION").entity(2) for each in homes)
+        names = {
+            _unit_name(unit)
+            for context in contexts
+            if context.is_a("GLOBAL_UNIT_ASSIGNED_CONTEXT")
+            for unit in context.attributes("GLOBAL_UNIT_ASSIGNED_CONTEXT").entities(-1)
+            if unit.is_a("LENGTH_UNIT")
+        }
+        if len(names) != 1 or not units.is_length(name := names.pop()):
+            raise NotUnderstood("the unit is not stated")
+        return units.factor(name, "mm")
+
+    @cached_property
+    def homes_of_faces(self) -> set[Entity]:
+        return {home for number, home in self.homes.items() if self.file[number].is_a(*_FACES)}
 
 
 def _outline(bound: Entity) -> Iterator[Vector]:

@@ -26,6 +26,8 @@ def lint(assembly: Assembly, design: Design, on_parts: Container[str]) -> Iterat
             yield from _on_radians(stack)
     yield from _on_mechanism(assembly, design)
     yield from design.report.notices
+    for part in filter(None, design.structure.parts.values() if design.structure else ()):
+        yield from (Notice(*caution, part.name.place) for caution in part.cautions)
 
 
 def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
