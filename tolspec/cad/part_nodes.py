@@ -194,8 +194,12 @@ def _is_same(one: Feature | NotUnderstood, other: Feature | NotUnderstood) -> bo
 def _is_whole(own: Node) -> bool:
     """Whether a size or a callout takes the place of the model's, as against adding to it."""
     stated = (own[key] for key in ("zone", "nominal", "limits") if key in own)
-    is_written = any(each.document.name != overrides.SOURCE for each in stated)
-    return not own.entries or "cad" in own or is_written
+    return not own.entries or "cad" in own or any(map(_is_written, stated))
+
+
+def _is_written(node: Node | None) -> bool:
+    """In the spec itself, whatever --set has made of it since."""
+    return node is not None and (node.document.name != overrides.SOURCE or _is_written(node.overridden))
 
 
 def _over(own: Node, modelled: Node) -> Node:

@@ -158,8 +158,6 @@ class Drawing:
                 is_alike = key == "runout"
             if not is_alike:
                 return ""
-        if key == "position" and feature.kind == "plane":
-            return "profile"  # ISO 1101 locates a plane so, between the same two planes
         return key if key in (*LOCATION, *ORIENTATION, *FORM, "runout") else ""
 
     def typed(self, name: str, callout: Tolerance) -> str:

@@ -47,7 +47,10 @@ def _face(document: Document, face: Element) -> Face:
         return Face(f"{surface.tag.removesuffix('23Core').lower()} surface")
     if (unit := document.unit("Linear", of_pmi=False)) is None:
         raise NotUnderstood("the unit is not stated")
-    scale = units.factor(unit, "mm")
+    enlarged = document.root.find("Product/Header/ScaleCoefficient")  # of the file over the part
+    if (times := 1.0 if enlarged is None else number_of(enlarged)) < 1e-9:
+        raise NotUnderstood("the scale is not above 0")
+    scale = units.factor(unit, "mm") / times
     loops = (document.follow(link)[1] for link in face.iterfind("LoopIds/Id"))
     edges = (document.follow(n)[1] for loop in loops for n in loop.iterfind("*/*/EdgeOriented/Id"))
     outline = tuple(along(_ZERO, p, scale) for edge in edges for p in _points(document, edge))
