@@ -199,7 +199,9 @@ def _is_whole(own: Node) -> bool:
 
 def _is_written(node: Node | None) -> bool:
     """In the spec itself, whatever --set has made of it since."""
-    return node is not None and (node.document.name != overrides.SOURCE or _is_written(node.overridden))
+    return node is not None and (
+        node.document.name != overrides.SOURCE or _is_written(node.overridden)
+    )
 
 
 def _over(own: Node, modelled: Node) -> Node:

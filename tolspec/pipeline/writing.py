@@ -36,6 +36,7 @@ def with_changes(path: Path, overrides: Sequence[str]) -> bytes:
     if not is_faithful:
         raise InputError(
             f"this change cannot be put into {path} without changing more; nothing was written",
-            "it may stand in a YAML anchor, or in another unit than its tolerance: make it by hand",
+            "it may stand in a YAML anchor or a CAD model, or in another unit than its tolerance: "
+            "make it by hand",
         )
     return content
