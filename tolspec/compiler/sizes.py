@@ -67,7 +67,7 @@ def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
         nominal=printable(nominal.text).strip() if nominal and not is_edited else "",
         tolerance=printable(tolerance.text).strip() if tolerance and not is_edited else "",
         limits=tuple(map(limit, size.limits.value)) if size.limits else (),
-        is_whole=is_whole and not is_edited,
+        is_whole=is_whole and not is_edited and "tolerance" not in stated.entry.value,
         is_share=isinstance(value, Accuracy) or any(d.unit in units.SHARES for d in deviations),
     )
 

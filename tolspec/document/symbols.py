@@ -81,8 +81,8 @@ def _compartment(canvas: Canvas, text: str, left: float, y: float, *, has_mark: 
     """Returns its right edge. The mark follows the tolerance and any modifier."""
     right = _write(canvas, text, left + _PADDING, y)
     if has_mark:
-        _mark(canvas, right + 2, y)
-        right += _MARK_WIDTH
+        _mark(canvas, right + 4, y)
+        right += _MARK_WIDTH + 2
     right = round(max(right + _PADDING, left + HEIGHT))
     canvas.box("ink", left, y - HEIGHT / 2, right, y + HEIGHT / 2)
     return right

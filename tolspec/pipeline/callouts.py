@@ -9,6 +9,7 @@ from tolspec.spec import units
 
 ST = "⟨ST⟩"
 
+_SIGNS = {"in": '"″”', "deg": "º˚'", "um": "μ"}  # that stand for a unit
 _MODIFIERS = {"mmc": " at MMC", "lmc": " at LMC", "": ""}  # many fonts lack the circled letters
 
 
@@ -41,18 +42,17 @@ def typed_callout(dimension: Dimension) -> str:
         return f"{places}{marking.prefix}{low} to {marking.prefix}{high}"
     if marking.choice or not typed.nominal:
         return places + _stated(dimension, None)
-    if typed.is_whole:
-        return _in_its_unit(_typeset(typed.nominal), dimension)
-    nominal, tolerance = (
-        _in_its_unit(_typeset(typed.nominal), dimension),
-        _tolerance(dimension, typed),
-    )
-    return f"{nominal} {tolerance}".rstrip()
+    nominal = _in_its_unit(_typeset(typed.nominal), dimension, is_size=True)
+    if not re.match(r"\d+ ?[xX×]", nominal):  # a pattern's features count themselves
+        nominal = places + nominal
+    return nominal if typed.is_whole else f"{nominal} {_tolerance(dimension, typed)}".rstrip()
 
 
 def typed_basic(dimension: Dimension) -> str:
     typed = dimension.origin.typed
-    return (typed and _typeset(typed.nominal)) or _digits(dimension, dimension.nominal)[0]
+    if typed and typed.nominal:
+        return _in_its_unit(_typeset(typed.nominal), dimension, is_size=True)
+    return _digits(dimension, dimension.nominal)[0]
 
 
 def typed_frame(dimension: Dimension) -> tuple[str, list[str]]:
@@ -60,14 +60,23 @@ def typed_frame(dimension: Dimension) -> tuple[str, list[str]]:
     origin, marking = dimension.origin, dimension.origin.marking
     if origin.exported and origin.keys.isdisjoint(ZONES):
         return _exported_frame(origin.exported, dimension)
-    zone = [zone_text(dimension, None)]
-    if origin.typed and origin.typed.tolerance:
-        zone = [_in_its_unit(_typeset(origin.typed.tolerance), dimension)]
+    zone = [_typed_zone(dimension)]
     zone += [f"({marking.modifier[0].upper()})"] if marking.modifier else []
     if frame := marking.frame:
         amounts = {"P": frame.projected, "U": frame.unequal}
         zone += [f"({k}){_digits(dimension, v)[0]}" for k, v in amounts.items() if v is not None]
     return marking.geometric, [" ".join(zone), *(frame.datums if frame else origin.datums)]
+
+
+def _typed_zone(dimension: Dimension) -> str:
+    typed, marking = dimension.origin.typed, dimension.origin.marking
+    if marking.frame:  # its text is the whole frame, perhaps in another unit
+        digits = re.match(r"[^\d.]*(\d*\.?\d+)(?![\d,e])", marking.frame.typed)
+        if digits and float(digits[1]) == marking.zone:
+            return marking.prefix + digits[1]
+    elif typed and typed.tolerance:
+        return _in_its_unit(_typeset(typed.tolerance), dimension)
+    return zone_text(dimension, None)
 
 
 def _exported_frame(exported: Exported, dimension: Dimension) -> tuple[str, list[str]]:
@@ -88,7 +97,8 @@ def zone_text(dimension: Dimension, tightened_to: float | None) -> str:
 
 
 def arithmetic_text(dimension: Dimension, tolerance: float) -> str:
-    return _stated(dimension, tolerance)
+    """The tighter size, or zone, for a shop without process control."""
+    return (zone_text if dimension.origin.marking.geometric else _stated)(dimension, tolerance)
 
 
 def _tolerance(dimension: Dimension, typed: Typed) -> str:
@@ -113,12 +123,16 @@ def _typeset(text: str) -> str:
     return re.sub(r"(?<![^ /])-(?=[\d.])", MINUS, re.sub("[⌀ø∅Φφ]", "Ø", signs))
 
 
-def _in_its_unit(text: str, dimension: Dimension) -> str:
-    """A bare number gets its unit, unless that is the length in which the whole report is."""
-    is_bare = re.fullmatch(r"(?:\d+[xX] )?[ØR]?[-−+±\d.,/ ]+(?:e-?\d+)?", text)
+def _in_its_unit(text: str, dimension: Dimension, *, is_size: bool = False) -> str:
+    """Bare numbers get their unit, unless that is the length in which the whole report is."""
     unit = dimension.origin.typed.unit if dimension.origin.typed else dimension.unit
-    is_understood = unit == dimension.unit and units.is_length(unit)
-    return with_unit(text, unit) if is_bare and not is_understood else text
+    if not unit or (unit == dimension.unit and units.is_length(unit)):
+        return text
+    if re.fullmatch(r"(?:\d+[xX] )?[ØR]?[-−+±\d.,/ ]+(?:e-?\d+)?", text):
+        return with_unit(text, unit)
+    symbol = with_unit("", unit).strip()
+    is_named = any(each in text for each in (unit, symbol, *_SIGNS.get(unit, "")))
+    return text if is_named or not is_size else f"{text} ({symbol})"
 
 
 def _stated(dimension: Dimension, tightened_to: float | None) -> str:

@@ -17,7 +17,7 @@ from tolspec.document.blocks import (
 )
 from tolspec.document.symbols import control_frame
 from tolspec.model.dimension import Dimension
-from tolspec.model.figures import decimals_of, fixed, listing, unit_name
+from tolspec.model.figures import decimals_of, fixed, listing, unit_name, with_unit
 from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_frame
 from tolspec.pipeline.result import Result
 from tolspec.report.characteristics import (
@@ -33,7 +33,9 @@ _WIDTHS = (4, 22, 22, 12, 23, 17)
 
 
 def parts_section(result: Result) -> Iterator[Block]:
-    parts, opening = made_parts(result), list(_opening(result))
+    parts = made_parts(result)
+    has_marks = any(each.is_statistical for part in parts.values() for each in part)
+    opening = list(_opening(result, has_marks=has_marks))
     for part, characteristics in parts.items():
         title = part or ("Other made dimensions" if len(parts) > 1 else "Made dimensions")
         table = Table(_HEADINGS, "rlllll", _rows(characteristics), widths=_WIDTHS)
@@ -49,12 +51,12 @@ def parts_section(result: Result) -> Iterator[Block]:
     yield from _left_out(result)
 
 
-def _opening(result: Result) -> Iterator[Block]:
+def _opening(result: Result, *, has_marks: bool) -> Iterator[Block]:
     yield Heading(2, "Drawing callouts, by part", "drawing")
     if not result.passed:
         yield Paragraph(NOT_FOR_RELEASE, "fail")
     words = [f"Lengths are in {unit_name(result.assembly.units)}."] if result.assembly.units else []
-    if any(callout.statistical for callout in result.drawing.callouts.values()):
+    if has_marks:
         findings = result.requirements.values()
         names = list(dict.fromkeys(f.requirement.stem for f in findings if f.rests_on_statistics))
         words.append(
@@ -105,8 +107,9 @@ def _callout(each: Characteristic) -> Cell:
 
 def _limits(dimension: Dimension) -> str:
     ends = dimension.lower, dimension.upper
-    decimals = max(decimals_of(end, 5) for end in ends)
-    return " to ".join(fixed(end, decimals) for end in ends)
+    decimals = max(3, *(decimals_of(end, 5) for end in ends))
+    text, typed = " to ".join(fixed(end, decimals) for end in ends), dimension.origin.typed
+    return with_unit(text, dimension.unit) if typed and typed.unit != dimension.unit else text
 
 
 def _left_out(result: Result) -> Iterator[Block]:
