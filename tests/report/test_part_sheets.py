@@ -1,6 +1,7 @@
 import io
 
 import pytest
+import yaml
 from python_calamine import CalamineWorkbook
 
 import tolspec
@@ -132,3 +133,50 @@ def test_the_workbook_lists_the_same_characteristics():
     bore = ["Housing", "Ø62 J7 ⟨ST⟩", 61.988, 62.018, 1, "outer_fit, mesh"]
     assert [listed["bore"][key] for key in wanted] == bore
     assert (listed["hole"]["Feeds"], listed["spacer"]["Tolerance"]) == ("cover_gap", "allocated")
+
+
+COVER = """
+tolspec: 2
+name: Cover
+units: mm
+parts:
+  body:
+    exact: true
+    features:
+      A: {plane: [0, 0, 0], normal: +z, extent: [90, 60, 0]}
+      taps: {hole: [[30, 0, 2], [-30, 0, 2]], axis: +z, threaded: true}
+  cover:
+    label: Die casting
+    features:
+      A: {plane: [0, 0, 0], normal: -z, extent: [90, 60, 0], flatness: 0.05}
+      bore: {hole: [0, 0, 2], axis: +z, size: Ø20 H8, datum: B}
+      top: {plane: [0, 0, 4], normal: +z, extent: [90, 60, 0], profile: 0.30 (U)0.1 A SEP REQT}
+      holes:
+        hole: [[30, 0, 2], [-30, 0, 2]]
+        axis: +z
+        length: 4
+        size: Ø6.6 +0.2/0
+        position: ["Ø0.50 Ⓜ | A | BⓂ", Ø0.2 (M) A]
+joints:
+  screws: {mates: [[cover.A, body.A], [cover.holes, body.taps]], fastener: Ø6 0/-0.2}
+requirements:
+  fits: {assembles: screws}
+  height: {distance: [body.A, cover.top], max: 4.5}
+simulation: {samples: 1000}
+"""
+
+
+def test_a_part_with_features_has_its_frames_and_its_datums():
+    result = tolspec.run(yaml.safe_load(COVER))
+    assert callouts(result) == {
+        "cover.A.flatness": "flatness 0.05",
+        "cover.bore.size": "Ø20 H8",
+        "cover.top.profile": "profile 0.30 (U)0.1 A",
+        "cover.holes.size": "2X Ø6.6 +0.2/0",
+        "cover.holes.position": "position Ø0.50 (M) A B(M)",
+        "cover.holes.position.lower": "position Ø0.2 (M) A",
+    }
+    files = {name: each.decode() for name, each in render(result, "r", ["md"]).items()}
+    for words in ("cover: Die casting", "A is a plane and B is a hole (bore)", "SEP REQT"):
+        assert words in files["r.md"]
+    assert all(f">{zone}<" in files["r-figures/frame-5.svg"] for zone in ("Ø0.50", "Ø0.2"))

@@ -5,6 +5,7 @@ The symbols are those of ASME Y14.5 and ISO 1101. Each is path data about its ow
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tolspec.document.charts import Canvas, text_width
 
@@ -40,18 +41,21 @@ _CHARACTERISTICS = {
 }
 
 
+class Segment(NamedTuple):
+    """A row of a frame; a composite frame has two."""
+
+    compartments: Sequence[str]  # the zone and then each datum, with (M) for Ⓜ and so on
+    is_statistical: bool = False
+
+
 def control_frame(
     characteristic: str,
-    segments: Sequence[Sequence[str]],
+    segments: Sequence[Segment],
     *,
     places: str = "",
     basic: str = "",
-    is_statistical: bool = False,
 ) -> Canvas:
-    """A segment is a zone and its datums, with (M) for Ⓜ and so on; a composite frame has two.
-
-    Before the frame stand the number of `places`, and a `basic` dimension in its box.
-    """
+    """Before it stand the number of `places`, and a `basic` dimension in its box."""
     canvas, left = Canvas(HEIGHT * len(segments) + 2), 1.0
     middle = HEIGHT * len(segments) / 2 + 1
     if places:
@@ -62,7 +66,7 @@ def control_frame(
     centre = f"M{left + HEIGHT / 2 + 1:.1f} {middle:.1f}"
     canvas.paths.append(("ink", centre + _CHARACTERISTICS[characteristic]))
     ends = []
-    for row, texts in enumerate(segments):
+    for row, (texts, is_statistical) in enumerate(segments):
         x, y = left + HEIGHT + 2, HEIGHT * (row + 0.5) + 1
         for index, text in enumerate(texts):
             x = _compartment(canvas, text, x, y, has_mark=is_statistical and not index)

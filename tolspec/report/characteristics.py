@@ -2,15 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.figures import number
+from tolspec.model.figures import listing, number
 from tolspec.pipeline.callouts import arithmetic_text, typed_callout
 from tolspec.pipeline.drawing import least_cpk
 from tolspec.pipeline.result import Result
 from tolspec.spec import units
+
+if TYPE_CHECKING:
+    from tolspec.geometry.features import Part
 
 NOT_FOR_RELEASE = "These callouts do not meet every requirement. Do not release them."
 
@@ -27,6 +30,18 @@ class Characteristic(NamedTuple):
     cpk: float | None  # the least that its process may have, where it is statistical
     duties: str  # what the shop must hold, and how it must inspect
     feeds: tuple[str, ...]  # requirements, as the spec names them
+
+    @property
+    def name(self) -> str:
+        """On its part's sheet, where base.top.profile is top.profile."""
+        return self.dimension.name.removeprefix(f"{self.dimension.origin.part}.")
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """What a drawing says beside its frame."""
+        frame = self.dimension.origin.marking.frame
+        said = {"lower segment": frame.is_lower, "SEP REQT": frame.is_separate} if frame else {}
+        return tuple(words for words, holds in said.items() if holds)
 
 
 def made_parts(result: Result) -> dict[str, list[Characteristic]]:
@@ -53,12 +68,34 @@ def why_left_out(dimension: Dimension) -> str:
         return ""
     if dimension.origin.marking.is_float:
         return "play in the assembly"
+    if dimension.name.endswith(".fastener") and not dimension.origin.part:
+        return "a joint's fastener"
     if not dimension.half_width and not dimension.origin.marking.geometric:
         return "a constant"
     if dimension.half_width >= _HALF_TURN.get(dimension.unit, math.inf) * (1 - 1e-3):
         return "free to turn"
     is_size = units.is_length(dimension.unit) or units.is_angle(dimension.unit)
     return "" if is_size or dimension.process.label or dimension.process.study else "not a size"
+
+
+def modelled_parts(result: Result) -> "Mapping[str, Part]":
+    """Those that the spec describes by their features."""
+    stack = next((s for s in result.assembly.stacks.values() if s.requirement.measure), None)
+    if stack is None:
+        return {}
+    from tolspec.geometry.terms import itemised
+
+    return itemised(stack).gauge.mechanics.layout.parts
+
+
+def datum_note(part: "Part") -> str:
+    """Which feature each letter stands for; empty where it has none."""
+    words = []
+    for letter, feature in sorted(part.lettered.items()):
+        count = len(feature.centres)
+        kind = f"a {feature.kind}" if count == 1 else f"a pattern of {count} {feature.kind}s"
+        words.append(f"{letter} is {kind}" + ("" if feature.key == letter else f" ({feature.key})"))
+    return f"Datum {listing(words, len(words))}." if words else ""
 
 
 def part_notes(characteristics: list[Characteristic], result: Result) -> Iterator[str]:
@@ -69,9 +106,9 @@ def part_notes(characteristics: list[Characteristic], result: Result) -> Iterato
     for (first, second), rho in result.assembly.correlations.items():
         if first in marked or second in marked:
             yield f"{first} and {second} are taken to be correlated, with ρ = {number(rho)}."
-    for dimension in (each.dimension for each in characteristics):
-        if dimension.origin.note:
-            yield f"{dimension.name}: {dimension.origin.note}"
+    for each in characteristics:
+        if each.dimension.origin.note:
+            yield f"{each.name}: {each.dimension.origin.note}"
 
 
 def _feeds(result: Result) -> dict[str, dict[str, None]]:

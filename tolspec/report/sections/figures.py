@@ -89,7 +89,8 @@ def _traces(finding: Finding) -> Iterator[Trace]:
         if is_wanted and is_rigid and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
             yield Trace("worst", [each + shift for each in positions], densities, legend)
             legend = ""
-    if not is_exact and not stack.fitting and stack.sigma > 0.2 * estimate.sigma:
+    is_curve = not (is_exact or stack.fitting or finding.requirement.measure)
+    if is_curve and stack.sigma > 0.2 * estimate.sigma:
         yield normal_trace(stack.mean, stack.sigma, "linear prediction, as a normal")
     elif is_exact and finding.simulation and (run := finding.simulation.curve):
         yield Trace("model", run.positions, run.densities, "simulated")

@@ -15,7 +15,7 @@ from tolspec.document.blocks import (
     Sheet,
     Table,
 )
-from tolspec.document.symbols import control_frame
+from tolspec.document.symbols import Segment, control_frame
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import decimals_of, fixed, listing, unit_name, with_unit
 from tolspec.pipeline.callouts import ST, typed_basic, typed_callout, typed_frame
@@ -23,24 +23,31 @@ from tolspec.pipeline.result import Result
 from tolspec.report.characteristics import (
     NOT_FOR_RELEASE,
     Characteristic,
+    datum_note,
     made_parts,
+    modelled_parts,
     part_notes,
     why_left_out,
 )
 
 _HEADINGS = ("No.", "Characteristic", "Callout", "Tolerance", "The shop must hold", "Feeds")
-_WIDTHS = (4, 22, 22, 12, 23, 17)
+_WIDTHS = (4, 20, 25, 11, 20, 20)
 
 
 def parts_section(result: Result) -> Iterator[Block]:
     parts = made_parts(result)
     has_marks = any(each.is_statistical for part in parts.values() for each in part)
     opening = list(_opening(result, has_marks=has_marks))
+    modelled = modelled_parts(result)
     for part, characteristics in parts.items():
         title = part or ("Other made dimensions" if len(parts) > 1 else "Made dimensions")
+        notes = list(part_notes(characteristics, result))
+        if model := modelled.get(part):
+            title += f": {model.label}" if model.label else ""
+            notes[:0] = filter(None, [datum_note(model)])
         table = Table(_HEADINGS, "rlllll", _rows(characteristics), widths=_WIDTHS)
         blocks = [*opening, Heading(3, title), table]
-        if notes := list(part_notes(characteristics, result)):
+        if notes:
             blocks.append(Bullets(notes, tone="notes", numbered=True))
         yield Sheet(blocks)
         opening = []
@@ -69,39 +76,38 @@ def _opening(result: Result, *, has_marks: bool) -> Iterator[Block]:
 
 
 def _rows(characteristics: list[Characteristic]) -> list[Row]:
-    rows: list[Row] = []
-    for each in characteristics:
-        rows.append(
-            [
-                Cell(str(each.number), "muted"),
-                Cell(each.dimension.name, "strong", each.dimension.origin.label),
-                _callout(each),
-                each.source,
-                each.duties or Cell("its limits" if each.callout else NOTHING, "muted"),
-                listing(each.feeds, 6) or NOTHING,
-            ]
-        )
-    return rows
+    by_name = {each.name: each for each in characteristics}
+    return [
+        [
+            Cell(str(each.number), "muted"),
+            Cell(each.name, "strong", each.dimension.origin.label),
+            _callout(each, by_name.get(f"{each.name}.lower")),
+            each.source,
+            each.duties or Cell("its limits" if each.callout else NOTHING, "muted"),
+            listing(each.feeds, 6) or NOTHING,
+        ]
+        for each in characteristics
+    ]
 
 
-def _callout(each: Characteristic) -> Cell:
+def _callout(each: Characteristic, lower: Characteristic | None) -> Cell:
+    """A composite frame is drawn whole, in the row of its upper segment."""
     if not each.callout:
         return Cell(NOTHING)
-    dimension, marking = each.dimension, each.dimension.origin.marking
+    marking = each.dimension.origin.marking
     text = f"{each.callout} {ST}" if each.is_statistical else each.callout
-    details = [_limits(dimension)] if marking.fit else []
+    details = [_limits(each.dimension)] if marking.fit else list(each.remarks)
     details += [f"or {each.arithmetic} without process control"] if each.arithmetic else []
-    frame = None
-    if marking.geometric:
-        characteristic, compartments = typed_frame(dimension)
-        canvas = control_frame(
-            characteristic,
-            [compartments],
-            places=f"{marking.places}X" if marking.places > 1 else "",
-            basic=typed_basic(dimension) if dimension.nominal else "",
-            is_statistical=each.is_statistical,
-        )
-        frame = Figure(f"frame-{each.number}", text, canvas)
+    if not marking.geometric or (marking.frame and marking.frame.is_lower):
+        return Cell(text, "callout", "; ".join(details))
+    segments = [each, lower] if lower and lower.callout and marking.frame else [each]
+    canvas = control_frame(
+        typed_frame(each.dimension)[0],
+        [Segment(typed_frame(s.dimension)[1], s.is_statistical) for s in segments],
+        places=f"{marking.places}X" if marking.places > 1 else "",
+        basic=typed_basic(each.dimension) if each.dimension.nominal else "",
+    )
+    frame = Figure(f"frame-{each.number}", text, canvas)
     return Cell(text, "callout", "; ".join(details), drawn=frame)
 
 

@@ -199,7 +199,7 @@ def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
         rows.append(
             [
                 Cell(term.name, "strong", dimension.origin.label),
-                Cell(typed_callout(dimension), "callout"),
+                Cell(_size(dimension), "callout"),
                 sensitivity + (f" × {dimension.count}" if dimension.count > 1 else ""),
                 _sigma(dimension, finding),
                 Cell(_source(dimension), "muted"),
@@ -212,6 +212,13 @@ def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
     rest = len(finding.stack.terms) - len(terms)
     note = f"And {counted(rest, 'smaller contributor')}, listed with the workings." if rest else ""
     return Table(headings, "llrrlbb", rows, note)
+
+
+def _size(dimension: Dimension) -> str:
+    """A feature's size and callouts together are one term, which no drawing states."""
+    if len(dimension.origin.members) > 1 and not dimension.origin.marking.is_float:
+        return f"±{amount(dimension.half_width, dimension.unit)} in all"
+    return typed_callout(dimension)
 
 
 def _sigma(dimension: Dimension, finding: Finding) -> str:

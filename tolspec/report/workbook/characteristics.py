@@ -44,7 +44,9 @@ def notes(result: Result) -> Iterator[str]:
 
 def _callout(each: Characteristic) -> str:
     text = f"{each.callout} {ST}" if each.is_statistical else each.callout
-    return f"{text} / {each.arithmetic}" if each.arithmetic else text
+    text = f"{text} / {each.arithmetic}" if each.arithmetic else text
+    places = each.dimension.origin.marking.places if each.dimension.origin.marking.geometric else 1
+    return "; ".join((f"{places}X {text}" if places > 1 and text else text, *each.remarks))
 
 
 def _limits(dimension: Dimension) -> tuple[float, float]:
