@@ -275,6 +275,10 @@ class Reader:
         else:
             raise InputError("this dimension has no nominal", 'add "nominal", or give its "limits"')
         stated = tolerance.value if tolerance else None
+        is_bare = isinstance(stated, Deviations) and not (stated.upper.unit or stated.lower.unit)
+        if is_bare and self.format > 1 and size.bare != size.unit:
+            message = f"it is ambiguous whether the tolerance is in {size.bare} or in {size.unit}"
+            raise InputError(message, "write a unit after it")
         if isinstance(stated, Deviations) and size.declared is None and size.unit == blank.unit:
             unit = stated.upper.unit
             if not (unit is None or unit in units.SHARES or units.measures_length(unit)):
@@ -299,6 +303,8 @@ class Reader:
 
     def is_kept(self, before: Size, blank: Size, unit: str, callout: Callout) -> bool:
         if (units.Unit.read(unit) / units.Unit.read(before.unit)).kinds:
+            return False
+        if before.bare != before.unit and not before.tolerance:  # the `unit` key then holds
             return False
         # In format 1, a bare number in the place of "0.25 in" is in the file's units.
         has_own_unit = units.is_length(unit) or callout.nominal.unit
@@ -517,7 +523,7 @@ def name_of(node: Node) -> Name:
 def written_in(unit: str, blank: Size) -> Size:
     if blank.declared is None and not units.is_known(unit):
         fix = f'check its spelling; if it is no length, add "unit: {unit}"'
-        raise InputError(f'unknown unit "{unit}"', fix)
+        raise InputError(f'unknown unit "{unit}"', units.hint(unit) or fix)
     return replace(blank, unit=unit if blank.declared is None else blank.declared, bare=unit)
 
 

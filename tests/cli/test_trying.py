@@ -241,3 +241,51 @@ def test_margins_are_compared_like_with_like(tolspec, spec, changes, margins):
     (row,) = (line for line in done.out.splitlines() if "PASS  gap" in line)
     assert margins in row
     assert "−0.051" not in row
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "requirement", "moved", "written"),
+    [
+        (
+            "a: {nominal: 1.500}, b: {nominal: 1.250}",
+            "response: a - b, min: 0.28, max: 0.32",
+            "a",
+            "1.550",
+        ),
+        (
+            "a: {nominal: Ø30 H7}, b: {nominal: Ø29.9 h6}",
+            "response: a - b, min: 0.2, max: 0.26",
+            "a b",
+            "Ø",
+        ),
+        (
+            "a: {nominal: 4k7, unit: Ω, tolerance: 1%}, b: {nominal: 1k, unit: Ω, tolerance: 1%}",
+            "response: 12 V * b / (a + b), min: 2.4, max: 2.6",
+            "a b",
+            "unit: Ω",
+        ),
+    ],
+)
+def test_centre_and_write_whatever_the_notation(tolspec, dimensions, requirement, moved, written):
+    head = "tolspec: 2\nname: S\nunits: mm\ngeneral_tolerance: {.XX: 0.01, .XXX: 0.005}\n"
+    text = f"{head}dimensions: {{{dimensions}}}\nrequirements: {{r: {{{requirement}}}}}\n"
+    Path("s.yaml").write_text(text, encoding="utf-8")
+    assert not result("s.yaml")["passed"]
+    assert tolspec("centre", "s.yaml", "--write", "--move", *moved.split()).status == 0
+    assert result("s.yaml")["passed"]
+    assert written in Path("s.yaml").read_text(encoding="utf-8")
+
+
+def test_no_part_is_centred_away(tolspec, spec):
+    found = centred(tolspec, "--move", "shim", "--set", f"{HOUSING}=10")
+    assert (found["nominals"]["shim"] > 0, found["passed"]) == (True, False)
+
+
+def test_a_limit_in_another_unit_is_compared_in_one(tolspec, spec):
+    volts = ["dimensions.bore={nominal: 2.5 V ±1%}", "requirements.fit.min=2.4"]
+    tolspec("run", spec, "--json", "--write", "--set", volts[0], "--set", volts[1])
+    looser = tolspec(
+        "diff", spec, "--set", "requirements.fit={loop: {bore: 1}, unit: mV, min: 100}"
+    )
+    same = tolspec("diff", spec, "--set", "requirements.fit={loop: {bore: 1}, unit: mV, min: 2400}")
+    assert ("LOOSENED" in looser.out, "LOOSENED" in same.out) == (True, False)

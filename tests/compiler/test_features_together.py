@@ -25,6 +25,8 @@ def limits(keys, *overrides, **more):
         ({"nominal": "4X Ø6.6 +0.2/0"}, (6.6, 6.8)),
         ({"nominal": "4k7", "unit": "ohm", "tolerance": "1%"}, (4653, 4747)),
         ({"nominal": "4k7"}, (4.001, 4.013)),
+        ({"nominal": "R47", "unit": "Ω", "tolerance": "10%"}, (0.423, 0.517)),
+        ({"nominal": "10 KΩ", "tolerance": "100 Ω"}, (9.9, 10.1)),
         ({"nominal": "4R7Ω ±10%"}, (4.23, 5.17)),
         ({"limits": ["9k9", "10.1k"], "unit": "ohm"}, (9900, 10100)),
         ({"nominal": "25 MHz", "tolerance": "20 ppm"}, (24.9995, 25.0005)),
@@ -100,6 +102,12 @@ def test_what_a_title_block_does_not_cover(nominal, block, says):
 def test_a_what_if_keeps_the_other_half_of_a_callout(nominal, changes, expected, format):
     overrides = (f"dimensions.a.{change}" for change in changes)
     assert limits({"nominal": nominal}, *overrides, tolspec=format) == pytest.approx(expected)
+
+
+def test_a_what_if_does_not_leave_the_limits_behind_in_silence():
+    part, change = {"a": {"limits": [9.9, 10.1]}}, "dimensions.a.nominal=11"
+    assert "would not move" in str(refusal(spec(part, tolspec=2), change))
+    assert "keeps its limits" in warnings(result(spec(part), change))["ignored-key"]
 
 
 def test_a_bare_what_if_keeps_the_unit_of_a_length_only_in_format_2():

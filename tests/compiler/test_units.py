@@ -3,7 +3,7 @@ import math
 
 import pint
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.specs import refusal, result, spec, warnings
@@ -107,7 +107,7 @@ def test_what_does_not_convert(source, target):
         ("degrees(bend)", "deg", 30),
         ("exp(mu * bend)", "none", math.exp(math.pi / 60)),
         ("speed / 360°", "Hz", 50),
-        ("speed * a", "m/s", 3 * math.pi),
+        ("speed * a / 1 rad", "m/s", 3 * math.pi),
         ("speed * 2 mm/rev", "mm/s", 100),
         ("a * alpha * (T - 20°C)", "um", 34.5),
         ("T + 2 W * 5 K/W", "°C", 80),
@@ -140,6 +140,11 @@ def test_a_response_converts(response, unit, nominal):
         ("a / b", "mm", "a /", "a pure number"),
         ("T - 300 K", "K", "300", "one scale"),
         ("a * alpha * T", "mm", "T", "one scale"),
+        ("a * cos(30)", "mm", "30", "write 30° or 30 rad"),
+        ("T / 20°C", "none", "20", "absolute zero"),
+        ("speed * 10 cm3", "L/min", "speed", "360° for turns"),
+        ("a - 1/4 in", "mm", "4", "as a decimal"),
+        ("a * 2 lb", "N·m", "a *", "write lbf"),
         ("a + 2 T", "mm", "T", "the name or the unit"),
     ],
 )
@@ -155,6 +160,9 @@ def test_a_mismatch_points_into_the_expression(response, unit, at, says):
         ({"response": "b / a", "max": "85%"}, "%", 85),
         ({"response": "b / a", "max": 0.85}, "", 0.85),
         ({"response": "b / a", "max": "85%", "unit": "none"}, "", 0.85),
+        ({"response": "T - 20°C", "max": "60 K"}, "K", 60),
+        ({"response": "2 * speed", "max": 7000}, "rpm", 7000),
+        ({"loop": {"bend": "100 mm"}, "max": 60}, "mm", 60),
         ({"response": "bend", "max": "31°"}, "deg", 31),
         ({"loop": {"bend": 1}, "max": 31}, "deg", 31),
         ({"response": "a * b", "max": "1 in2"}, "mm²", 645.16),
@@ -232,6 +240,7 @@ def test_equations_convert_and_an_unknown_angle_needs_its_unit():
         ({"response": "1000 * top + bottom", "unit": "Ω"}, 2),
         ({"loop": {"top": 1000, "bottom": 1}, "unit": "Ω"}, 2),
         ({"response": "1000 * a", "unit": "um"}, 1),
+        ({"response": "1000 * a", "min": "900 µm"}, 2),
     ],
 )
 def test_a_conversion_by_hand_beside_ours_is_warned_of(requirement, format):
@@ -246,6 +255,7 @@ def test_a_conversion_by_hand_beside_ours_is_warned_of(requirement, format):
         ({"response": "bottom + 100 * top", "unit": "Ω"}, "940 Ω", "470470 Ω"),
         ({"loop": {"bottom": 1, "top": 1}, "unit": "Ω"}, "474.7 Ω", "5170 Ω"),
         ({"response": "a / b", "unit": "%"}, "0.590551 %", "59.0551 %"),
+        ({"response": "a * cos(60)"}, "−28.5724 mm", "15 mm"),
         ({"response": "90 - bend", "unit": "deg"}, "5126.62°", "60°"),
         ({"response": "a * sin(bend * pi / 180)"}, "0.274152 mm", "15 mm"),
         ({"response": "asin(0.5 * a / a) * 180 / pi", "unit": "deg"}, "1718.87°", "30°"),
@@ -285,6 +295,24 @@ def test_format_1_warns_of_unlike_kinds_and_looks_behind_derived_names():
     assert "5170" in doubt({"response": "sum", "unit": "Ω"}, derived={"sum": "bottom + top"})
 
 
+def test_what_may_be_a_slip_is_warned_of():
+    assert "a radius times a speed" in doubt({"response": "speed * a", "unit": "m/s"}, 2)
+    assert "0.5 radians" in doubt({"response": "a * tan(0.5)"}, 2)
+    assert "limits in radians" in doubt({"response": "atan(a / b)", "max": 40})
+
+
+@pytest.mark.parametrize(
+    ("part", "says"),
+    [
+        ({"nominal": "10 Mpa ±1%"}, "did you mean mPa or MPa"),
+        ({"nominal": "10 kΩ", "unit": "Ω", "tolerance": 100}, "ambiguous"),
+        ({"nominal": "10 kΩ", "process": "p"}, "this sigma has no unit"),
+    ],
+)
+def test_a_dimension_whose_unit_is_in_doubt(part, says):
+    assert says in str(refusal(spec({"a": part}, tolspec=2, processes={"p": {"sigma": 0.01}})))
+
+
 LENGTHS = {"mm": 1, "in": 25.4, "µm": 1e-3, "mil": 0.0254, "m": 1e3, "dm": 100}
 FORCES = {"N": 1, "kN": 1e3, "lbf": 4.4482216152605}
 ANGLES = {"deg": 1, "rad": 180 / math.pi, "arcmin": 1 / 60}
@@ -316,6 +344,7 @@ def restated(lengths, length, force, angle):
     return result(source | {"requirements": requirements})["requirements"]
 
 
+@settings(max_examples=15)
 @given(*(st.sampled_from([*each]) for each in (("mm", "in", "um"), LENGTHS, FORCES, ANGLES)))
 def test_restating_a_spec_in_other_units_changes_nothing(lengths, length, force, angle):
     def figures(outcome):

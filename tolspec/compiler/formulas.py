@@ -287,6 +287,8 @@ class Formulas:
         if stated.value is not None:
             return stated.value, Operand.bare(stated.value, Excerpt.of(stated.text, stated.passage))
         checked = self.read(stated.holding(stated.text))
+        if checked.doubts:  # no older spec has such a sensitivity, so there is no number to keep
+            raise SpecError(*checked.doubts)
         if varying := free_names([checked.written], self._expressions):
             message = f'a sensitivity cannot vary, and "{varying[0]}" does'
             raise stated.refusal(message, 'write the requirement as a "response"')

@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator
 
 from tolspec.compiler.dimensions import counted_diameter, is_counted_diameter
+from tolspec.compiler.sizes import leaves_its_limits
 from tolspec.design import Design
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
@@ -23,11 +24,15 @@ def lint(assembly: Assembly, design: Design, on_parts: Container[str]) -> Iterat
         yield from _on_stack(stack, assembly)
         yield from _on_zones(stack)
         if not design.has_real_units:
-            yield from _on_radians(stack)
+            yield from _on_radians(stack, design)
     yield from _on_mechanism(assembly, design)
     yield from design.report.notices
     for part in filter(None, design.structure.parts.values() if design.structure else ()):
         yield from (Notice(*caution, part.name.place) for caution in part.cautions)
+    for stated in design.dimensions.values():
+        if stated and stated.size and leaves_its_limits(stated.size):
+            message = f"{stated.name.value} keeps its limits, so its new nominal moves no part"
+            yield Notice("ignored-key", message, stated.name.place)
 
 
 def _on_dimension(dimension: Dimension, *, is_used: bool) -> Iterator[Notice]:
@@ -79,7 +84,16 @@ def _on_stack(stack: Stack, assembly: Assembly) -> Iterator[Notice]:
         floats = (t.dimension.origin.marking for t in stack.terms if t.name in requirement.floats)
         names = [*requirement.sensitivities, *(n for each in floats for n in each.features)]
         parts = [assembly.dimensions[each] for each in dict.fromkeys(names)]
-        sized = [d for d in parts if d.nominal and units.is_length(d.unit)]
+        # A resistor beside one that drifts is as likely to have been forgotten as a length is.
+        drifting = [units.Unit.read(d.unit).kinds for d in parts if d.origin.cte is not None]
+        sized = [
+            d
+            for d in parts
+            if d.nominal
+            and (
+                units.is_length(d.unit) or (drifting and units.Unit.read(d.unit).kinds in drifting)
+            )
+        ]
         if rigid := [d.name for d in sized if d.origin.cte is None]:
             message = f'{name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
             yield Notice("no-cte", message, place)
@@ -104,11 +118,7 @@ def _on_zones(stack: Stack) -> Iterator[Notice]:
             )
             yield Notice("hole-or-pin", message, place)
     are_runouts = terms and all(each.geometric == "runout" for each in markings.values())
-    if (
-        are_runouts
-        and all(abs(term.sensitivity) < 2 for term in terms.values())
-        and not stack.requirement.formula
-    ):
+    if are_runouts and stack.is_linear and all(abs(t.sensitivity) < 2 for t in terms.values()):
         message = (
             f"{name} is how far the axis is off centre, which is half of what an indicator reads; "
             "for the total indicator reading, give each runout a sensitivity of 2"
@@ -116,10 +126,13 @@ def _on_zones(stack: Stack) -> Iterator[Notice]:
         yield Notice("runout", message, place)
 
 
-def _on_radians(stack: Stack) -> Iterator[Notice]:
-    requirement = stack.requirement
-    in_degrees = any(term.dimension.unit == "deg" for term in stack.terms)
-    if requirement.unit == "rad" and requirement.has_limits and in_degrees:
+def _on_radians(stack: Stack, design: Design) -> Iterator[Notice]:
+    requirement, given = stack.requirement, {term.dimension.unit for term in stack.terms}
+    if requirement.unit != "rad" or not requirement.has_limits:
+        return
+    stated = design.requirements[requirement.stem]
+    is_said = stated.unit or "rad" in given or any(x.value.unit for x in stated.limits.values())
+    if "deg" in given or not is_said:
         advice = 'for degrees, write "unit: deg"'
         message = f"{requirement.stem} is an angle with limits in radians; {advice}"
         yield Notice("units", message, requirement.place)

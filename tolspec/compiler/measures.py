@@ -34,6 +34,10 @@ def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formu
             given = [formulas.unit_of[name] for name in behind if name in formulas.unit_of]
             unit, scale = _real_unit(stated, checked.operand, given, formulas), 1.0
             checked.check.convert(checked.operand, Operand.of(unit), _needs(unit))
+            for limit in {each.value.unit or unit for each in stated.limits.values()} - {unit}:
+                if units.are_convertible(unit, limit):
+                    factor = units.factor(unit, limit)
+                    checked.check.check_not_converted(checked.operand, factor, Unit.read(limit))
         else:
             unit, scale = _labelled_unit(stated, checked, formulas)
     derived = (formulas.derived[name] for name in behind if name in formulas.derived)
@@ -80,35 +84,35 @@ def _real_unit(
     if stated.unit:
         return stated.unit.value
     assert value.unit is not None
-    natural = value.unit.simplified()
-    alike = {Unit.read(u): u for u in given if not (Unit.read(u) / natural).kinds and u != "rad"}
-    is_angle = natural.kinds == {ANGLE: 1}
-    if is_angle:
-        unit, is_clear = str(natural), natural == DEGREES
-    elif natural:
-        unit = working_unit(
-            alike.get(natural) or next(iter(alike.values()), str(natural)), formulas.design
-        )
-        is_single = bool(alike) or len(natural.powers) == 1
-        is_clear = is_single and all(
-            math.isclose((each / Unit.read(unit)).size, 1) for each in alike
-        )
-    else:
-        unit, is_clear = "", True
-    positions = [
-        stated.limits[key].value for key in ("min", "max", "target") if key in stated.limits
-    ]
-    if is_clear and (unit or not any(each.unit for each in positions)):
+    unit, is_clear = _natural_unit(value.unit.simplified(), given)
+    unit, keys = working_unit(unit, formulas.design), ("min", "max", "target")
+    asked = next(
+        filter(None, (stated.limits[k].value.unit for k in keys if k in stated.limits)), None
+    )
+    # A ratio is shown as its limits are, and so is a difference between temperatures.
+    follows_limits = not unit or (unit in units.KELVINS and not value.zero)
+    if is_clear and not (asked and follows_limits):
         return unit
-    if bare := next(
-        (each for each in _limits(stated) if each.value.value and not each.value.unit), None
-    ):
-        example = "deg" if is_angle else unit or "none"
+    limits = list(_limits(stated))
+    if bare := next((each for each in limits if each.value.value and not each.value.unit), None):
+        is_angle = value.unit.kinds == {ANGLE: 1}
         what = "an angle" if is_angle else "a result whose unit is not plain to see"
-        fix = f'write its unit after it, or give the requirement "unit: {example}"'
+        example = asked or ("deg" if is_angle else unit)
+        fix = f'write its unit after it, or give the requirement one, such as "unit: {example}"'
         raise bare.refusal(f'"{bare.text}" limits {what}, and has no unit', fix)
-    spreads = [each.value for each in _limits(stated) if each.value.unit not in units.SHARES]
-    return next((each.unit for each in (*positions, *spreads) if each.unit), unit)
+    spreads = (each.value.unit for each in limits if each.value.unit not in units.SHARES)
+    return asked or next(filter(None, spreads), unit)
+
+
+def _natural_unit(natural: Unit, given: Iterable[str]) -> tuple[str, bool]:
+    """As the dimensions spell it, and whether a bare limit could be meant in no other."""
+    if natural.kinds == {ANGLE: 1} or not natural:
+        return str(natural), natural in (DEGREES, Unit())
+    alike = {Unit.read(unit): unit for unit in given if not (Unit.read(unit) / natural).kinds}
+    if not alike:
+        return str(natural), len(natural.powers) == 1
+    unit = alike.get(natural) or next(iter(alike.values()))
+    return unit, all(math.isclose((each / Unit.read(unit)).size, 1) for each in alike)
 
 
 def _limits(stated: RequirementDesign) -> Iterator[Stated[Quantity]]:
@@ -158,6 +162,9 @@ def lower_loop(
         and first.unit.kinds == {ANGLE: 1}
     ):
         first = first._replace(unit=RADIANS)
+    if len({term.product.zero for term in terms}) == 1 and not math.fsum(t.value for t in terms):
+        # Temperatures that cancel leave a difference, which converts to any scale.
+        terms = [term._replace(product=term.product._replace(zero="")) for term in terms]
     unit = _real_unit(stated, first, (str(term.product.unit) for term in terms), formulas)
     needs = _needs(unit) if stated.unit else f"the loop is {Operand.of(unit).kind}"
     for term in terms:
@@ -165,15 +172,22 @@ def lower_loop(
             try:
                 term.check.convert(term.product, Operand.of(unit), needs)
             except InputError as error:
-                per = Unit.read(working_unit(unit, formulas.design)) / Unit.read(
-                    term.dimension.unit
-                )
-                example = f"{term.value:g} {per}"
-                fix = f"give its sensitivity a unit, as in {term.name.text}: {example}"
-                raise InputError(error.message, fix) from None
+                raise InputError(
+                    error.message, _loop_fix(term, unit, formulas) or error.fix
+                ) from None
     found.raise_any()
     slopes = tuple((t.dimension, t.value * math.prod(t.check.conversions.values())) for t in terms)
     return Measure(Loop(slopes, unit), _notices(stated, _doubts(terms), None, unit), [])
+
+
+def _loop_fix(term: _Term, unit: str, formulas: Formulas) -> str:
+    own = term.dimension.unit
+    if units.hint(own, unit) or {own, unit} <= units.KELVINS.keys():
+        return ""
+    if abs(term.value) == 1:
+        return "check its unit; or give its sensitivity one, as in 1.745 mm/deg"
+    per = Unit.read(working_unit(unit, formulas.design)) / Unit.read(own)
+    return f"give its sensitivity a unit, as in {term.name.text}: {term.value:g} {per}"
 
 
 def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Formulas) -> Measure:

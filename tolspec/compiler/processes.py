@@ -49,6 +49,17 @@ def find_process(name: Name | None, scale: Scale, design: Design) -> NamedProces
     if own := design.processes.get(name.value):
         if units.is_length(scale.unit):
             scale = scale._replace(bare=units.canonical(own.units or scale.unit))
+        elif (
+            design.has_real_units
+            and own.sigma
+            and not own.sigma.value.unit
+            and scale.unit
+            and units.is_known(scale.unit)
+        ):
+            message = f"this sigma has no unit, and its process makes a dimension in {scale.unit}"
+            raise own.sigma.refusal(
+                message, f"write its unit after it, as in {own.sigma.text} {scale.unit}"
+            )
         sigma = own.sigma and scale.spread(own.sigma)
         return NamedProcess(scale, own.label, sigma, own.inflation, own.shape, own.cost)
     is_unknown = name.value not in library.keys()  # noqa: SIM118

@@ -20,6 +20,7 @@ from tolspec.model.figures import amount, counted, fixed, number, with_unit
 from tolspec.spec import overrides, units
 from tolspec.spec.diagnostics import InputError, printable
 from tolspec.spec.notation import Accuracy, Deviations, FitClass, Quantity, Tolerance
+from tolspec.spec.overrides import SOURCE
 from tolspec.standards import iso286, iso2768
 
 
@@ -34,6 +35,9 @@ class Drawn(NamedTuple):
 
 def lower_size(stated: DimensionDesign, size: Size, design: Design) -> Drawn:
     """Bonus and float come later, since they depend on other dimensions."""
+    if design.has_real_units and size.nominal and leaves_its_limits(size):
+        fix = f'set them too, as in dimensions.{stated.name.text}.limits="[low, high]"'
+        raise size.nominal.refusal("this dimension's limits would not move with its nominal", fix)
     scale = Scale(size.bare, working_unit(size.unit, design))
     nominal = scale.size(size.nominal) if size.nominal else 0.0
     if size.limits and not size.nominal:
@@ -70,6 +74,12 @@ def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
         is_whole=is_whole and not is_edited and "tolerance" not in stated.entry.value,
         is_share=isinstance(value, Accuracy) or any(d.unit in units.SHARES for d in deviations),
     )
+
+
+def leaves_its_limits(size: Size) -> bool:
+    """Whether a what-if has moved the nominal, and not the limits that stand beside it."""
+    stated = (size.nominal, size.limits)
+    return [each and each.place.file == SOURCE for each in stated] == [True, False]
 
 
 def _with_limits(drawn: Drawn, size: Size) -> Drawn:

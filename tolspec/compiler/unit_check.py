@@ -18,7 +18,7 @@ from tolspec.model.expression import Apply, Expression
 from tolspec.model.figures import clipped, number
 from tolspec.spec.diagnostics import InputError, Passage
 from tolspec.spec.rewriting import Splice
-from tolspec.spec.units import ANGLE, KELVINS, TIME, Unit
+from tolspec.spec.units import ANGLE, KELVINS, LENGTH, TIME, Unit, hint
 
 PURE, RADIANS, DEGREES = Unit(), Unit.read("rad"), Unit.read("deg")
 
@@ -147,6 +147,7 @@ class UnitCheck:
                 self.simplify(value)
         elif self.is_strict:
             self._scale(value, factor)
+            self._check_turns(value, target)
             self.check_not_converted(value._replace(factors=tuple(factors)), factor, target.unit)
         elif not math.isclose(factor, 1) and not self._is_accounted(factors, factor):
             self._scale(value, factor)
@@ -155,6 +156,18 @@ class UnitCheck:
                 message = (
                     f'"{value.excerpt}" is in {value.unit}, and is taken as if in {target.unit}'
                 )
+            self.doubts.append(InputError(message, offset=value.excerpt.start))
+
+    def _check_turns(self, value: Operand, target: Operand) -> None:
+        """A speed in rpm times a radius loses its angle, but times a lead it must lose a turn."""
+        assert value.unit is not None
+        assert target.unit is not None
+        is_turning = "rpm" in dict(value.unit.powers) and ANGLE in value.unit.kinds
+        if is_turning and target.unit.kinds == {LENGTH: 1, TIME: -1}:
+            message = (
+                f'"{value.excerpt}" is taken as a radius times a speed; if it is, divide it by '
+                "1 rad to say so, and if the length is a lead or a circumference, by 1 rev"
+            )
             self.doubts.append(InputError(message, offset=value.excerpt.start))
 
     def simplify(self, value: Operand) -> Operand:
@@ -189,6 +202,8 @@ class UnitCheck:
             constant = (
                 left.constant * right.constant if power > 0 else left.constant / right.constant
             )
+        if power < 0 and right.zero.startswith("°"):
+            self._mismatch(_not_absolute(right))
         for one, other in ((left, right.unit), (right, left.unit)):
             if one.zero.startswith("°") and other.temperature_scale not in ("", one.zero):
                 self._mismatch(_unclear_temperature(one))
@@ -212,6 +227,7 @@ class UnitCheck:
             case "power":
                 return self._power(first, last)
             case "sin" | "cos" | "tan":
+                self._check_bare_angle(first)
                 self._as_argument(first, RADIANS, f"{operation} takes an angle")
                 return Operand(PURE)
             case "exp" | "log" | "log10" | "asin" | "acos" | "atan":
@@ -227,6 +243,22 @@ class UnitCheck:
         common = self._common(operands, operation, whole)
         return Operand(RADIANS) if operation == "atan2" else common
 
+    def _check_bare_angle(self, value: Operand) -> None:
+        """Whoever writes cos(30) means degrees. Only a small fraction may be meant as radians."""
+        if not value.constant or not math.isfinite(value.constant) or _is_in_radians(value):
+            return
+        size = number(abs(value.constant), 9)
+        error = InputError(
+            f'"{value.excerpt}" has no unit, so it is an angle of {size} radians',
+            f"write {size}° or {size} rad",
+            value.excerpt.start,
+        )
+        if self.is_strict and (abs(value.constant) > 2 or value.constant.is_integer()):
+            raise error
+        self.doubts.append(error)
+        if not self.is_strict:
+            self._scale(value, _DEGREE)
+
     def _as_argument(self, value: Operand, unit: Unit, needed: str) -> None:
         if value.constant is None:
             self.convert(value._replace(is_plain=False), Operand(unit), needed)
@@ -240,6 +272,8 @@ class UnitCheck:
 
     def _raised(self, base: Operand, power: float) -> Operand:
         factors = tuple(Factor(_real_power(n.value, power), n.excerpt) for n in base.factors)
+        if base.zero.startswith("°") and self.is_strict:
+            raise _not_absolute(base)
         constant = None if base.constant is None else _real_power(base.constant, power)
         if base.unit is not None and not abs(power) < 100:
             self._as_argument(base, PURE, "only a pure number can take such a power")
@@ -289,11 +323,7 @@ class UnitCheck:
     def _adopt(self, value: Operand, target: Operand) -> None:
         """In format 1 a bare number takes the unit of what it is added to."""
         assert value.constant is not None
-        degrees = abs(value.constant) / _DEGREE
-        is_radians = value.has_pi or (
-            degrees <= 360 and math.isclose(degrees, round(degrees), rel_tol=1e-3)
-        )
-        if target.unit == RADIANS and self.shows_degrees and not is_radians:
+        if target.unit == RADIANS and self.shows_degrees and not _is_in_radians(value):
             self._scale(value, _DEGREE)
             message = f"{value.excerpt} is taken as radians beside an angle"
             self.doubts.append(InputError(message, offset=value.excerpt.start))
@@ -330,14 +360,11 @@ class UnitCheck:
             return product
         if product.unit.kinds.get(ANGLE, 0) <= 0 and not (to_degrees and not product.unit):
             return product
-        self._mismatch(
-            InputError(
-                f'"{product.excerpt}" converts an angle by hand, and tolspec converts it already',
-                "leave out the factor; write an angle with its unit, as in 360°, and give the "
-                'requirement a "unit" such as deg',
-                product.excerpt.start,
-            )
-        )
+        fix = 'leave out the factor: write a whole turn as 360°, and ask for "unit: deg"'
+        if from_turns:
+            fix = "count turns first, as in speed / 1 rev * pi * d; for rad/s, leave out 2 * pi"
+        message = f'"{product.excerpt}" converts an angle by hand, and tolspec converts it already'
+        self._mismatch(InputError(message, fix, product.excerpt.start))
         self._scale(product, 1 / _DEGREE)
         return product._replace(factors=())
 
@@ -378,6 +405,8 @@ def _may_be_radians(value: Operand, target: Operand) -> bool:
         return not other.is_plain
     if angular.kinds == {ANGLE: 1, TIME: -1}:  # a hertz counts turns
         return is_gained and angular.size == 1 and "Hz" not in str(value.unit)
+    if angular.kinds == {ANGLE: 1, LENGTH: 3, TIME: -1}:  # a pump delivers by the turn
+        return False
     return not any(
         name in _TURNS or (name == "deg" and power < 0) for name, power in angular.powers
     )
@@ -396,8 +425,24 @@ def _unlike(value: Operand, target: Operand, needed: str) -> InputError:
     elif target.unit and value.unit and (value.unit / target.unit).kinds.keys() == {ANGLE}:
         fix = "say what the angle is counted in: multiply or divide by 360° for turns, or by 1 rad"
     else:
-        fix = "check the formula, and give each number that stands for a quantity its unit"
+        fix = hint(str(value.unit), str(target.unit))
+        fix = fix or "check the formula, and give each number that stands for a quantity its unit"
     return InputError(message, fix, value.excerpt.start)
+
+
+def _not_absolute(value: Operand) -> InputError:
+    return InputError(
+        f'"{value.excerpt}" is in {value.zero}, which is not counted from absolute zero',
+        "write it in K, whether it is a temperature or a difference",
+        value.excerpt.start,
+    )
+
+
+def _is_in_radians(value: Operand) -> bool:
+    """Whether a bare number is plainly an angle in radians, as pi / 6 and 0.5236 are."""
+    degrees = abs(value.constant or 0.0) / _DEGREE
+    is_whole = degrees <= 360 and math.isclose(degrees, round(degrees), rel_tol=1e-3)
+    return value.has_pi or (is_whole and not float(value.constant or 0).is_integer())
 
 
 def _unclear_temperature(value: Operand) -> InputError:

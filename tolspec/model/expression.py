@@ -27,6 +27,7 @@ _TOKEN = re.compile(
 _UNIT_SYMBOL = r"(?:[°º][CF]?|[%‰\"″]|[^\W\d]\w*+(?!\s*\())"
 _UNIT_POWER = r"(?:\^-?[1-9](?![\d.])|⁻[¹²³])?"
 _UNIT_START = re.compile(rf"[ \t]*(/?)({_UNIT_SYMBOL}){_UNIT_POWER}")
+_NUMERATOR = re.compile(r"(?<![\w.])([0-9]+)/$")
 _UNIT_MORE = re.compile(rf"([/*·⋅])({_UNIT_SYMBOL}){_UNIT_POWER}")
 
 _OTHER_NAMES = {
@@ -109,6 +110,12 @@ def _tokens(text: str, names: Collection[str], labels: Collection[str]) -> Itera
         if kind == "number":
             end = _end_of_unit(text, end, names, labels)
         unit = text[match.end() : end].strip()
+        if units.canonical(unit) == "in" and (
+            above := _NUMERATOR.search(text[: match.start()][-20:])
+        ):
+            fraction = f"{above[1]}/{match[0]} {unit}"
+            message = f'"{fraction}" may be a fraction of an inch, or a division by inches'
+            raise InputError(message, "write the fraction as a decimal", match.start())
         yield _Token(kind, _SPELLINGS.get(match[0], match[0]), match.start(), end, unit)
     yield _Token("end", "", len(text.rstrip()), len(text))
 

@@ -10,7 +10,7 @@ good answers the least move is taken, and then the roundest that gives up almost
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -30,9 +30,15 @@ from tolspec.pipeline.result import Result
 from tolspec.pipeline.run import Program
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
 
+if TYPE_CHECKING:
+    from scipy.optimize._linprog import OptimizeResult
+
 MOST_MOVED = 20
 
 _MOST_ROUNDS = 12
+_PROBE = 1e-3  # of a nominal's scale
+_WORTH_A_MOVE = 0.02  # the least gain in room for a move by that scale
+_LEAST_LEFT = 0.1  # of a nominal: no part may vanish
 _SPARED = 0.01  # of the room: what a rounder nominal may cost
 _MOST_COMBINED = 4  # nominals whose roundings up and down are all tried
 
@@ -93,12 +99,11 @@ class _Search:
 
     def stacks(self, changes: Array) -> list[Stack]:
         """The variable dimensions keep the tolerances that they have now."""
-        edits = [
-            e
-            for part, by in zip(self.parts, changes.tolist(), strict=True)
-            if by
-            for e in part.moved(by)
-        ]
+        edits: list[Edit] = []
+        for part, by in zip(self.parts, changes.tolist(), strict=True):
+            edits += part.moved(by) if by else ()
+            if part.title_block_decimals is not None:  # the search needs more decimals than it has
+                edits.append(part.size_edit("tolerance", part.dimension.half_width))
         assembly = lower(self.program.design.edited(edits), self.known)
         allocated = self.now.assembly.dimensions
         assembly = assembly.with_dimensions(
@@ -152,10 +157,8 @@ class _Search:
         changes = np.zeros(len(self.parts))
         rooms = self.rooms(changes)
         for _ in range(_MOST_ROUNDS):
-            probes = 1e-3 * np.diag(self.scales)
-            slopes = np.array([self.rooms(changes + probe) - rooms for probe in probes]).T / 1e-3
-            slopes = np.where(np.isfinite(slopes) & (np.abs(slopes) > 1e-6), slopes, 0.0)
-            step = self.scales * self._leximin(rooms, slopes)
+            slopes = self._slopes(changes, rooms)
+            step = self.scales * self._leximin(rooms, slopes, changes)
             moving = slopes.any(axis=1)
             trials = (
                 (step * share, self.rooms(changes + step * share)) for share in (1, 0.5, 0.25, 0.05)
@@ -166,39 +169,56 @@ class _Search:
             changes, rooms = changes + better[0], better[1]
         return changes
 
-    def _leximin(self, rooms: Array, slopes: Array) -> Array:
-        """The least step that raises the least room most, then the next least, and so on."""
-        count, moving = len(self.parts), slopes.any(axis=1)
-        floors, is_open = np.full(len(rooms), -np.inf), moving.copy()
-        while is_open.any():
-            levels = np.where(is_open, 0.0, floors)[moving]
-            raised = linprog(
-                [*np.zeros(count), -1.0],
-                np.column_stack([-slopes, is_open.astype(float)])[moving],
-                rooms[moving] - levels,
-                bounds=(None, None),
+    def _slopes(self, changes: Array, rooms: Array) -> Array:
+        """The gentler of those on the two sides, since a class jumps at the edge of its band."""
+        probes = _PROBE * np.diag(self.scales)
+        with np.errstate(invalid="ignore"):
+            ahead, behind = (
+                np.array([way * (self.rooms(changes + way * each) - rooms) for each in probes]).T
+                for way in (1, -1)
             )
-            if raised.x is None or raised.status:  # these can have any room: give them the others'
-                others = np.where(moving, floors, rooms)[~is_open]
-                if not others.size:
+            slopes = np.where(np.abs(ahead) <= np.abs(behind), ahead, behind) / _PROBE
+        return np.where(np.isfinite(slopes) & (np.abs(slopes) > 1e-6), slopes, 0.0)
+
+    def _leximin(self, rooms: Array, slopes: Array, changes: Array) -> Array:
+        """The least step that raises the least room most, then the next least, and so on.
+
+        Its unknowns are how far each nominal goes up, how far down, and the least open room.
+        """
+        count, moving = len(self.parts), np.asarray(slopes.any(axis=1))
+        if not moving.any():
+            return np.zeros(count)
+        floors, is_open = rooms.copy(), moving.copy()
+        nominals = np.array([part.dimension.nominal for part in self.parts])
+        reach = (
+            np.maximum(np.abs(nominals + changes) - _LEAST_LEFT * np.abs(nominals), 0) / self.scales
+        )
+        ups, downs = (np.where(way * nominals < 0, reach, np.inf) for way in (1, -1))
+        bounds = [(0, most) for most in (*ups, *downs)]
+
+        def raised(limits: Sequence[tuple[float, float]]) -> "OptimizeResult":
+            return linprog(
+                [*np.full(2 * count, _WORTH_A_MOVE), -float(is_open.any())],
+                np.column_stack([-slopes, slopes, is_open.astype(float)])[moving],
+                (rooms - np.where(is_open, 0.0, floors))[moving],
+                bounds=[*limits, (None, None)],
+            )
+
+        while is_open.any():
+            if raised([(0, np.inf)] * 2 * count).status:  # these can have any room they like
+                if is_open.all():
                     raise self._without_end()
-                floors[is_open] = max(others.min(), 0.0)
+                floors[is_open] = max(floors[~is_open].min(), 0.0)
+                is_open[:] = False
+            elif (found := raised(bounds)).x is not None:
+                is_tight = np.zeros_like(is_open)
+                is_tight[moving] = found.ineqlin.marginals < -1e-9
+                floors[is_open & is_tight] = found.x[-1] - 1e-9
+                is_open &= ~is_tight
+            else:
                 break
-            is_tight = np.zeros_like(is_open)
-            is_tight[moving] = raised.ineqlin.marginals < -1e-9
-            floors[is_open & is_tight] = raised.x[-1] - 1e-9
-            is_open &= ~is_tight
-        both_ways = np.hstack([-slopes, slopes])[moving]
-        least = (
-            linprog(np.ones(2 * count), both_ways, (rooms - floors)[moving])
-            if moving.any()
-            else None
-        )
-        return (
-            np.zeros(count)
-            if least is None or least.x is None
-            else least.x[:count] - least.x[count:]
-        )
+        least = raised(bounds).x
+        return np.zeros(count) if least is None else least[:count] - least[count:-1]
 
     def _without_end(self) -> InputError:
         names = " and ".join(part.name for part in self.parts)

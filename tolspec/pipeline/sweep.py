@@ -79,14 +79,14 @@ def _evenly_spaced(text: str) -> list[str]:
     if not (count.strip().isdecimal() and len(count) < 9 and 2 <= int(count) <= MOST_POINTS):
         fix = f"the last figure is how many values to try, from 2 to {MOST_POINTS:,}; it is no step"
         raise InputError(f'"{text}" does not end in a number of values', fix)
-    named = {(match[3] or "").strip() for match in found} - {""}
+    named = {(match[3] or "").strip(): match[3] for match in found if match[3]}
     if len(named) > 1:
         raise InputError(f'the ends of "{text}" are in different units', "write both in one")
     first, last = (Decimal(match[2]) for match in found)
     step = (last - first) / (int(count) - 1)
     needed = min(-int(step.normalize().as_tuple().exponent), 3 - step.adjusted())
     decimals = max(0, needed, *(-int(end.as_tuple().exponent) for end in (first, last)))
-    sign, unit = found[0][1] or found[1][1], "".join(f" {each}" for each in named)
+    sign, unit = found[0][1] or found[1][1], "".join(named.values())
     return [f"{sign}{first + n * step:z.{decimals}f}{unit}" for n in range(int(count))]
 
 

@@ -1,5 +1,6 @@
 """What `tolspec sweep` shows: where the spec passes, and each requirement's margin on the way."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -46,12 +47,15 @@ class Trial(NamedTuple):
     passed: bool
     readings: dict[str, Reading]
     refusal: str = ""
+    general: tuple[tuple[str, float], ...] = ()  # the tolerances that go by their nominals
 
     @classmethod
     def of(cls, point: Point) -> "Trial":
         if isinstance(point.outcome, SpecError):
             return cls(point.values, False, {}, printable(point.outcome.diagnostics[0].message))
-        return cls(point.values, point.outcome.passed, dict(_readings(point.outcome)))
+        dimensions = point.outcome.assembly.dimensions.values()
+        general = tuple((d.name, d.half_width) for d in dimensions if d.origin.marking.general)
+        return cls(point.values, point.outcome.passed, dict(_readings(point.outcome)), "", general)
 
     @property
     def verdict(self) -> Cell:
@@ -72,6 +76,10 @@ def _readings(result: Result) -> Iterator[tuple[str, Reading]]:
 def summary(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> list[Block]:
     """The verdict and the table, which also suit a terminal."""
     blocks: list[Block] = [_banner(ranges, trials), _table(ranges, trials)]
+    widths = Counter(name for name, _ in {each for trial in trials for each in trial.general})
+    if varying := sorted(name for name, count in widths.items() if count > 1):
+        text = f"The general tolerance of {listing(varying)} changes from point to point."
+        blocks.append(Paragraph(f"{text} To hold it, give it with --set.", "warn"))
     for cause, refused in groupby(filter(lambda t: t.refusal, trials), lambda t: t.refusal):
         where = listing([", ".join(trial.values) for trial in refused], 4)
         blocks.append(Paragraph(f"Refused at {where}: {cause}", "warn"))

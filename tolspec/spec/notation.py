@@ -151,9 +151,11 @@ def parse_callout(text: str, unit: str | None = None) -> Callout:
     # 4 x 2.5 might be a product or a rectangle, and 25x7 is a shaft.
     repeated = reader.take(r"([1-9][0-9]{0,3})(?:[xX×] | ?[xX×] ?(?=[ØR]))")
     places = int(repeated[1]) if repeated else 1
+    if unit and not units.is_length(unit):
+        reader.rest = re.sub("^R(?=[0-9])", "0R", reader.rest)  # R47 is 0.47 Ω
     prefix = mark[0] if (mark := reader.take("[ØR]")) else ""
     nominal = _size_before_class_e(reader, prefix) or reader.signed_quantity()
-    if prefix and (nominal.value < 0 or not units.is_length(nominal.unit or "mm")):
+    if prefix and (nominal.value < 0 or not units.measures_length(nominal.unit or unit or "mm")):
         raise reader.refusal("is not a diameter or radius", f"write a length after {prefix}")
     if not reader.rest:
         return Callout(nominal, None, prefix, places)
@@ -167,7 +169,7 @@ def parse_callout(text: str, unit: str | None = None) -> Callout:
     return Callout(nominal, _tolerance(reader), prefix, places)
 
 
-def split_callout(text: str) -> tuple[str, str, str, str]:
+def split_callout(text: str, unit: str | None = None) -> tuple[str, str, str, str]:
     """As typed: what stands before the size, its number, its unit, and its tolerance."""
     lead = re.match(
         rf"\s*(?:[0-9]+(?:[xX×] | ?[xX×] ?(?=[{DIAMETER_SIGNS}R])))?\s*[{DIAMETER_SIGNS}R]?", text
@@ -181,14 +183,17 @@ def split_callout(text: str) -> tuple[str, str, str, str]:
         with suppress(InputError):
             if (
                 at > start
-                and parse_callout(text).tolerance
-                and not parse_callout(text[:at]).tolerance
+                and parse_callout(text, unit).tolerance
+                and not parse_callout(text[:at], unit).tolerance
             ):
-                parse_tolerance(text[at:])
+                parse_tolerance(text[at:], unit)
                 end = at
                 break
-    unit = re.search(rf"\s*(?:{_UNIT})$", text[start:end])
-    middle = start + unit.start() if unit else end
+    middle = end
+    with suppress(InputError):
+        trailing = re.search(rf"\s*(?:{_UNIT})$", text[start:end])
+        if trailing and parse_callout(text[:end], unit).nominal.unit:
+            middle = start + trailing.start()
     return text[:start], text[start:middle], text[middle:end], text[end:]
 
 

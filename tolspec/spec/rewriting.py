@@ -75,6 +75,18 @@ def with_override(content: bytes, argument: str) -> bytes:
             f"method: {child.text}, " if child and override.path[:-1] == ("allocation",) else ""
         )
         value = f"{{{method}{inner}: {value}}}"
+    items = override.value.items
+    if (
+        child
+        and not path
+        and items
+        and len(items) == len(child.items)
+        and all(i.text for i in items)
+    ):
+        pairs = zip(child.items, items, strict=True)  # one by one, which keeps a list's comments
+        return spliced(
+            content, (Splice((a.line, a.column), _end(a), _plain(b.text, True)) for a, b in pairs)
+        )
     if child is None:
         return spliced(content, [_addition(node, f"{_plain(key, is_in_flow)}: {value}")])
     return spliced(content, [Splice((child.line, child.column), _end(child), value)])
@@ -84,9 +96,10 @@ def _callout(dimension: Node, key: str, new: Node) -> str:
     """The nominal's new text, where a callout keeps what the new value leaves out."""
     if key not in ("nominal", "tolerance") or "nominal" not in dimension or not new.text:
         return ""
-    lead, size, unit, tolerance = split_callout(dimension["nominal"].text)
+    declared = dimension.words("unit") or None
+    lead, size, unit, tolerance = split_callout(dimension["nominal"].text, declared)
     if key == "nominal":
-        pairs = zip(split_callout(new.text), (lead, size, unit, tolerance), strict=True)
+        pairs = zip(split_callout(new.text, declared), (lead, size, unit, tolerance), strict=True)
         return "".join(given or kept for given, kept in pairs)
     if not tolerance:
         return ""

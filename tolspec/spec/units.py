@@ -79,6 +79,20 @@ def is_known(unit: str) -> bool:
     return all(kind.startswith("[") for kind in Unit.read(unit).kinds)
 
 
+def hint(*written: str) -> str:
+    """The likely slip, where one of these units is not what it seems."""
+    for symbol in (symbol for unit in written for symbol, _ in Unit.read(unit).powers):
+        if force := {"lb": "lbf", "lbs": "lbf", "oz": "ozf", "kg": "kgf"}.get(symbol):
+            return f"{symbol} is a mass; for the force, write {force}"
+        if symbol in _SI_PREFIXES:
+            return f"{symbol} is only a prefix; write the unit after it, as in {symbol}Ω"
+        names = (name.replace("ohm", "Ω") for name in _LISTED)
+        alike = [name for name in names if name.lower() == symbol.lower().replace("ohm", "ω")]
+        if alike and not is_known(symbol):
+            return f"did you mean {' or '.join(alike)}? Letter case matters"
+    return ""
+
+
 def factor(source: str, target: str, *, of_difference: bool = False) -> float:
     """What to multiply a value in `source` by to have it in `target`.
 
@@ -93,7 +107,8 @@ def factor(source: str, target: str, *, of_difference: bool = False) -> float:
     moves_zero = one.temperature_scale != other.temperature_scale and not of_difference
     if (ratio := one / other).kinds or (moves_zero and str(one) in KELVINS):
         wanted = f"in {target}" if target else "as a plain number"
-        raise InputError(f"a value in {source} cannot stand here", f"write it {wanted}")
+        fix = hint(source, target) or f"write it {wanted}"
+        raise InputError(f"a value in {source} cannot stand here", fix)
     return ratio.size
 
 
@@ -166,14 +181,16 @@ class Unit:
         return next((symbol for symbol, _ in self.powers if symbol in KELVINS), "")
 
     def simplified(self) -> "Unit":
-        """With one symbol for each kind, and no radian or % beside other units: r·θ is a length."""
+        """With one symbol for each kind, no % beside a unit, and no angle beside a length."""
         unit, first_of = Unit(), dict[frozenset[tuple[str, float]], str]()
         for symbol, power in self.powers:
             kinds = frozenset(_look_up(symbol).kinds.items()) if len(self.powers) > 1 else None
             unit *= Unit(
                 ((symbol if kinds is None else first_of.setdefault(kinds, symbol), power),)
             )
-        return Unit(tuple(each for each in unit.powers if each[0] not in ("rad", *SHARES))) or unit
+        unit = Unit(tuple(each for each in unit.powers if each[0] not in SHARES)) or unit
+        angles = tuple(each for each in unit.powers if each[0] in _RADIANS and each[1] > 0)
+        return unit / Unit(angles) if angles and unit.kinds.get(LENGTH, 0) > 0 else unit
 
 
 class _Symbol(NamedTuple):
@@ -234,6 +251,7 @@ def _raised(symbol: str, power: float) -> str:
 @lru_cache(maxsize=1024)
 def _look_up(symbol: str) -> _Symbol:
     name = re.sub(r"^[µμ]", "u", re.sub(r"(?:(?i:ohms?)|[\u03a9\u2126])$", "ohm", symbol))
+    name = re.sub(r"^K(?=(?:ohm|Hz|V|W|N|Pa)$)", "k", name)
     if name in _LISTED:
         return _LISTED[name]
     label = _Symbol(1.0, {symbol: 1})

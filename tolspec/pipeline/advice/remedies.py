@@ -130,7 +130,9 @@ def finer_processes(goal: Goal) -> Iterator[Remedy | None]:
     variables = [part for part in parts if part.dimension.kind is Kind.VARIABLE]
     yield goal.least(_finer(max(variables, key=lambda p: p.term.weight * p.dimension.sigma)))
     if given := list(filter(_can_tighten, parts)):
-        yield goal.least(_tighter(max(given, key=lambda part: part.term.reach)))
+        given.sort(key=lambda part: part.term.reach, reverse=True)
+        yield goal.least(_tighter(given[0]))
+        yield _all_made_tighter(goal, given)
 
 
 def tighter_parts(goal: Goal) -> Iterator[Remedy | None]:
@@ -148,12 +150,17 @@ def tighter_parts(goal: Goal) -> Iterator[Remedy | None]:
     made = sorted((p for p in parts if p.dimension.kind is not Kind.FIXED), key=share, reverse=True)
     if made:
         yield goal.least(_finer(made[0]) if has_own_sigma(made[0]) else _tighter(made[0]))
-    if len(made) > 1 and all(map(_can_tighten, made)):
-        largest = {part.term.name for part in made[:_MOST_TIGHTENED]}
-        yield goal.least(_all_tighter([part for part in parts if part.term.name in largest]))
+    yield _all_made_tighter(goal, made)
     driver = max(parts, key=lambda part: part.term.reach, default=None)
     if driver and driver.dimension.kind is Kind.FIXED and _can_tighten(driver):
         yield goal.least(_tighter(driver))
+
+
+def _all_made_tighter(goal: Goal, largest_first: list[_Part]) -> Remedy | None:
+    made = [p for p in largest_first if _can_tighten(p) and p.dimension.kind is not Kind.FIXED]
+    chosen = {part.term.name for part in made[:_MOST_TIGHTENED]}
+    in_order = [part for part in _parts(goal) if part.term.name in chosen]
+    return goal.least(_all_tighter(in_order)) if len(made) > 1 else None
 
 
 def tighter_part(goal: Goal, name: str) -> Remedy | None:

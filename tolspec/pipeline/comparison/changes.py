@@ -163,8 +163,10 @@ def _loosens(aspect: str, old: Requirement, new: Requirement) -> bool:
     was, now = {"min": (old.min, new.min), "max": (old.max, new.max)}.get(aspect, (None, None))
     if was is None or now is None:
         return was is not None
-    if units.are_convertible(old.unit, new.unit):
+    try:
         was *= units.factor(old.unit, new.unit)
+    except InputError:  # with nothing to compare it by, a new limit may be a looser one
+        return True
     return not math.isclose(was, now) and (now < was if aspect == "min" else now > was)
 
 
