@@ -178,6 +178,7 @@ def test_a_dfq_value_that_is_marked_is_left_out_with_a_warning(tmp_path):
     [
         (KEYS + "1\x0f6.6\n1\x0f6.x\n", {}, 'line 9 has "6.x"'),
         (KEYS + "1\x0f6.6\x0f7\n", {}, "no characteristic 3"),
+        (KEYS + "1\x0f6.61\n1\x0f6.58\n1\x0f6.", {}, "cut short"),
         (KEYS.replace("K0100 2", "K0100 3"), {}, "cut short"),
         (KEYS + "K2004/2 1\n1\x0f1000\x141\n", {}, "counted or graded"),
         (KEYS + "1\x0f6.6\n", {"column": "Bor"}, '"Bore" and "Other"'),

@@ -21,8 +21,9 @@ _SEPARATORS = str.maketrans("☼¤¶", "\x0f\x0f\x14")
 _NEXT_CHARACTERISTIC, _NEXT_FIELD = "\x0f", "\x14"
 
 _VALUE, _ATTRIBUTE, _COUNT = 1, 2, 100
-_PART_NUMBER, _NUMBERED, _DESCRIPTION, _TYPE, _DECIMALS = 1001, 2001, 2002, 2004, 2022
+_PART_NUMBER, _NUMBERED, _DESCRIPTION, _TYPE = 1001, 2001, 2002, 2004
 _NOMINAL, _LIMITS, _ALLOWANCES, _UNIT = 2101, (2110, 2111), (2112, 2113), 2142
+_READ = {_NUMBERED, _DESCRIPTION, _TYPE, _NOMINAL, *_LIMITS, *_ALLOWANCES, _UNIT}
 _FILLERS = ("255", "256")  # attributes of a field that only keeps its place in a line
 
 
@@ -98,12 +99,26 @@ class _File:
         for index, portion in enumerate(portions, first):
             self.add_value(index, portion, line)
 
+    def check_whole(self, last_line: int) -> None:
+        """The format has no end mark, so only some cuts show. `last_line` has no line end."""
+        reason = ""
+        for index, values in self.values.items():
+            if values and index not in self.parts:
+                raise self.damaged(values[0].line, f"there is no characteristic {index} for this")
+            if values[2:] and values[-1].line == last_line and not values[-1].attribute:
+                shortest = min(len(each.text) for each in values[:-1])
+                if len(values[-1].text) < shortest:
+                    reason = f'it stops within a line, at the value "{values[-1].text}"'
+        if re.fullmatch("[0-9]{1,8}", self.count) and int(self.count) > len(self.parts):
+            reason = (
+                f"it has {len(self.parts)} of the {self.count} characteristics that K0100 counts"
+            )
+        if reason:
+            raise InputError(f'"{self.name}" is cut short: {reason}', "export it again")
+
     def add_value(self, index: int, portion: str, line: int) -> None:
         value, attribute, *_ = [*portion.split(_NEXT_FIELD, 2), ""]
         self.values[index].append(_Value(value.strip(), line, attribute.strip()))
-
-
-_READ = {_NUMBERED, _DESCRIPTION, _TYPE, _DECIMALS, _NOMINAL, *_LIMITS, *_ALLOWANCES, _UNIT}
 
 
 def read_qdas(text: str, name: str) -> Model:
@@ -111,12 +126,7 @@ def read_qdas(text: str, name: str) -> Model:
     for line, each in enumerate(text.rstrip("\x1a").split("\n"), 1):
         if each.strip(" \t"):
             file.read(each, line)
-    for index, values in file.values.items():
-        if values and index not in file.parts:
-            raise file.damaged(values[0].line, f"there is no characteristic {index} for this value")
-    if file.count.isdecimal() and len(file.count) < 9 and int(file.count) > len(file.parts):
-        message = f"it has {len(file.parts)} of the {file.count} characteristics that K0100 counts"
-        raise InputError(f'"{name}" is cut short: {message}', "export it again, or copy it again")
+    file.check_whole(last_line=text.count("\n") + 1)
     dimensions, unread = [], []
     has_parts = len(set(file.parts.values())) > 1
     for index, part in file.parts.items():
