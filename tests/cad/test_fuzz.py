@@ -18,7 +18,12 @@ ROWS = [
     ("Face", "Flatness", "<ToleranceValue>0.1</ToleranceValue>", None),
 ]
 PART = {
-    "parts": {"p": {"cad": "f.stp", "features": {"f": {"cad": "Slot position"}}}},
+    "parts": {
+        "p": {
+            "cad": "f.stp",
+            "features": {"f": {"cad": "Slot position"}, "B": {"perpendicularity": "0.1 A"}},
+        }
+    },
     "requirements": {"r": {"distance": ["p.B", "p.f"]}},
 }
 

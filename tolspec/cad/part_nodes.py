@@ -92,7 +92,12 @@ class ModelledPart:
     def look_up(self, name: str, node: Node, letter: str) -> Feature | NotUnderstood:
         if cad := node.get("cad"):
             callout = cad["name"].text if cad.entries else cad.text
-            return self.drawing.named(callout, cad.words("kind"), int(cad.number_or("which", 0)))
+            found = self.drawing.named(callout, cad.words("kind"), int(cad.number_or("which", 0)))
+            datum = self.drawing.datum(letter) if letter in self.letters else None
+            if isinstance(datum, Feature) and not _is_same(found, datum):
+                message = f"datum {letter} of the model is another feature than this"
+                raise InputError(message, "give this one another name")
+            return found
         if letter in self.letters:
             return self.drawing.datum(letter)
         fix = did_you_mean(name, self.letters) or 'give it "cad" with the name of its callout'
@@ -107,20 +112,17 @@ class ModelledPart:
 
     def used(self) -> Iterator[str]:
         """The features that joints and requirements name, of this part or of any like it."""
-        copies = {self.entry.key.text}
-        while (
-            more := {n for n, p in self.spec.parts.items() if p.node.words("like") in copies}
-            - copies
-        ):
-            copies |= more
+        copies = [self.entry.key.text]
+        for original in copies:  # which grows
+            alike = (
+                n for n, part in self.spec.parts.items() if part.node.words("like") == original
+            )
+            copies += [name for name in alike if name not in copies]
         for section in ("joints", "requirements"):
             for node in _scalars(self.spec.root.section(section)):
-                part, _, rest = node.text.partition(".")
-                if part in copies and (name := rest.partition(".")[0]):
-                    if self.names.get(name, name) != name and name not in self.listed:
-                        message = f"datum {name} is the feature {self.names[name]} here"
-                        self.spec.mistakes.reject(node, message, f"write {part}.{self.names[name]}")
-                    yield name
+                part, name, *_ = (*node.text.strip().split("."), "")
+                if part in copies:
+                    yield name if name in self.listed else self.names.get(name, name)
 
     def feature(self, name: str, own: Node) -> Node:
         if isinstance(found := self.found[name], NotUnderstood):

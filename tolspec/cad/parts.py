@@ -167,7 +167,7 @@ class Drawing:
         unit = usable(self.model, callout, self.zone_unit).unit
         if not self.zone_unit and (doubt := self.model.doubt_of_unit(callout)):
             fix = f"write cad: {{file: ..., unit: {self.model.size_unit}}} if they are mislabelled"
-            self.cautions.append(("units", f'{name}, "{callout.name}": {doubt}; {fix}'))
+            self.cautions.append(("units", f"{self.model.file}: {doubt}; {fix}"))
         for each in callout.modifiers:
             if _CAUTIOUS_TO_IGNORE.fullmatch(each):
                 self.caution(name, f'the ({each}) of "{callout.name}" is not counted')

@@ -218,7 +218,7 @@ class Model:
             return ""
         if callout.unit == self.size_unit:
             return ""
-        return f"the zone is labelled {callout.unit}, but the model's sizes are in {self.size_unit}"
+        return f"a zone is labelled {callout.unit}, but the model's sizes are in {self.size_unit}"
 
     def require_callouts(self) -> None:
         if not self.callouts:

@@ -39,7 +39,11 @@ class Override:
         if isinstance(node.value, list):
             return self._apply_to_list(node, path)
         entries, keys = dict(node.entries), dict(node.keys)
-        if node.text and (longhand := _longhand(self.path[: -len(path)])):
+        if (
+            node.value is not None
+            and node.text
+            and (longhand := _longhand(self.path[: -len(path)]))
+        ):
             entries[longhand] = keys[longhand] = node
         key, rest = first_key(path, entries)
         marker = Node(None, self.value.document, text=key)
