@@ -24,6 +24,7 @@ SPEC = {
     "requirements": {"gap": {"loop": {"shim": 1, "cavity": -1}, "min": 0.06, "max": 0.14}},
 }
 AUTO = "dimensions.shim.choose=auto"
+CURVE = "requirements.gap={response: shim - cavity**2 / (1.8 mm), min: 0.06, max: 0.14}"
 
 
 def worst(outcome, name="gap"):
@@ -128,6 +129,25 @@ def test_auto_says_so_when_nothing_can_pass():
     assert "no-fit" in warnings(found)
 
 
+def test_a_curved_rest_is_read_as_a_whole(tmp_path):
+    stiffness = "requirements.k={response: area / shim, unit: none, max: 1.3, risk: any}"
+    changes = CURVE, stiffness, "dimensions.shim.for=gap", "dimensions.area={nominal: 2.2 ±0.1}"
+    run = tolspec.run(SPEC, overrides=changes)
+    run.write(tmp_path, formats=["md", "xlsx"])
+    found, rng, count = run.to_dict(), np.random.default_rng(5), 200_000
+    ends = 2.195 - 2.1**2 / 1.8, 1.605 - 1.5**2 / 1.8
+    assert worst(found) == pytest.approx(ends)
+    assert worst(found, "k") == pytest.approx((2.1 / 2.205, 2.3 / 1.595))
+    rest, sizes = rng.normal(1.8, 0.1, count) ** 2 / 1.8, np.linspace(1.6, 2.2, 13)
+    picks = abs(sizes - rest[:, None] - 0.1).argmin(axis=1)
+    shims = sizes[picks] + rng.normal(0, 0.005 / 3, count)
+    assert found["fitting"]["shim"]["usage"] == pytest.approx(np.bincount(picks) / count, abs=0.004)
+    assert found["requirements"]["gap"]["sigma"] == pytest.approx(np.std(shims - rest), rel=0.02)
+    above = np.mean(rng.normal(2.2, 0.1 / 3, count) / shims > 1.3)
+    assert found["requirements"]["k"]["above"] == pytest.approx(above, abs=0.004)
+    assert result(SPEC, CURVE, AUTO)["fitting"]["shim"]["count"] == np.ceil(1.2 / 0.07)
+
+
 def test_methods_for_random_parts_are_left_out():
     found = result(SPEC)
     jsonschema.validate(found, json.loads(schema_text("result")))
@@ -201,7 +221,9 @@ def test_every_remedy_mends(changes, words):
         (["requirements.gap.series=3"], '"series"'),
         (["correlations=[{between: [shim, cavity], rho: 0.5}]"], "cannot be correlated"),
         (["dimensions.cavity={nominal: 1.8, cost: {model: power, b: 1}}"], "cost method"),
-        (["requirements.gap={response: shim / cavity, min: 1, max: 1.1}"], "no true worst case"),
+        (["requirements.gap={response: shim / cavity, min: 1, max: 1.1}"], "no one reading"),
+        (["requirements.b={response: shim * cavity}", "dimensions.shim.for=gap"], "shares cavity"),
+        ([CURVE, "requirements.gap.temperatures=[80]"], '"temperatures"'),
         (["dimensions.cavity.cte=±9 ppm/K", "requirements.gap.temperatures=[80]"], '"cte"'),
         (["dimensions.b={choose: [1], tolerance: 0}", "requirements.gap.loop.b=1"], "both chosen"),
         (
@@ -254,6 +276,12 @@ def test_diff_tells_of_each_change(tolspec):
     assert "seal" in changes("dimensions.shaft.tolerance=0.051")["shaft", "tolerance"]
     piston = ROOT / "specs" / "graded-piston.yaml"
     assert {*changes("matching.graded.classes=4", of=piston)} == {("graded", "classes")}
+
+
+def test_centring_a_measured_part_breaks_nothing(tolspec):
+    spec = ROOT / "specs" / "shimmed-gearbox.yaml"
+    assert tolspec("centre", spec, "--move", "housing").status == 0
+    assert "picked at assembly" in tolspec("centre", spec, "--move", "shim").err
 
 
 def test_other_specs_load_none_of_it():

@@ -142,7 +142,7 @@ class Line:
 
 
 def ideal_sizes(shim: Shim, sizes: Sizes) -> Array:
-    return _weighted(shim.ideal_slopes, sizes) + shim.ideal_at(0.0)
+    return shim.ideal_at(0.0) - (shim.reading(sizes) + sizes[shim.gauge_error.name]) / shim.slope
 
 
 def _pick_of(shim: Shim, ideal: Array) -> NDArray[np.intp]:

@@ -9,6 +9,8 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
+import numpy as np
+
 from tolspec.analysis.fitted.search import settled
 from tolspec.compiler.dimensions import cte_of, named_dimension, with_distribution
 from tolspec.compiler.requirements import Requirements
@@ -19,6 +21,7 @@ from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing, number
 from tolspec.model.fitting import MOST_SIZES, Fitting, Matching, Shim
 from tolspec.model.requirement import Requirement
+from tolspec.model.stack import Stack
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes
@@ -123,10 +126,11 @@ def _shims(
     for shim in in_order:
         part = dimensions[shim.name] = dimensions[shim.name].with_marking(choice=shim.choice)
         if "nominal" not in part.origin.keys:  # the one that nominal parts would call for
-            measured = (
-                a * dimensions[n].count * dimensions[n].nominal for n, a in shim.slopes.items()
-            )
-            dimensions[shim.name] = part.with_limits(nominal=tidy(shim.ideal_at(sum(measured))))
+            nominals = {
+                n: np.array(dimensions[n].count * dimensions[n].nominal) for n in shim.slopes
+            }
+            ideal = shim.ideal_at(float(shim.reading(nominals)))
+            dimensions[shim.name] = part.with_limits(nominal=tidy(ideal))
     return in_order
 
 
@@ -159,10 +163,16 @@ def _shim(
     dimensions: Mapping[str, Dimension],
 ) -> Shim:
     _check_own_tolerance(stated, part, design)
-    slopes = {name: a for name, a in requirement.sensitivities.items() if a and name != part.name}
-    slope = requirement.sensitivities[part.name]
-    if requirement.response:
-        raise SpecError(_not_linear(requirement, part.name))
+    curve, slopes = requirement.response, dict(requirement.sensitivities)
+    slope = slopes.pop(part.name)
+    slopes = {name: a for name, a in slopes.items() if a or curve}
+    if curve and not curve.only_adds(part.name):
+        message = (
+            f'"{part.name}" enters {requirement.name} in a way that is not linear, so no one '
+            "reading of the rest tells which size to take"
+        )
+        fix = f"write the response as the rest, plus or minus a constant times {part.name}"
+        raise stated.key.refusal(message, fix)
     if not slope or not slopes:
         lack = "does not depend on it" if slopes or not slope else "has nothing else to measure"
         message = f'"{part.name}" is chosen for {requirement.name}, which {lack}'
@@ -185,7 +195,9 @@ def _shim(
         slopes=slopes,
         slope=slope,
         aim=_aim(requirement, part, design),
-        constant=requirement.constant + slope * (part.limits.plus + part.limits.minus) / 2,
+        constant=(0.0 if curve else requirement.constant)
+        + slope * (part.limits.plus + part.limits.minus) / 2,
+        curve=curve,
         gauge=reading.spread(stated.gauge, may_be_zero=True) if stated.gauge else 0.0,
         place=part.origin.place,
     )
@@ -271,16 +283,30 @@ def _with_sizes(shim: Shim, stated: ShimDesign, scale: Scale) -> Shim:
     return replace(shim, sizes=tuple(tidy(ends[0] + n * step) for n in range(round(steps) + 1)))
 
 
-def _not_linear(requirement: Requirement, shim: str) -> Diagnostic:
-    is_thermal = any(
-        cte_of(name) in requirement.sensitivities for name in requirement.sensitivities
-    )
-    if is_thermal:
+def _beyond_reach(stack: Stack, fitting: Fitting) -> Diagnostic | None:
+    """With a curve, the worst case is known where the reading and the rest can be taken apart."""
+    requirement, shim = stack.requirement, fitting.shims[-1]
+    used, is_its_own = requirement.sensitivities, requirement.stem == shim.requirement
+    shared = [
+        name for name in shim.slopes if name in used and not _is_constant(fitting.parts[name])
+    ]
+    if len(fitting.shims) > 1:
+        why, fix = "it depends on several shims, and on a curve", "write each response as a loop"
+    elif requirement.temperature is None if is_its_own else not shared:
+        return None
+    elif any(cte_of(name) in used for name in used):
         why, fix = 'a "cte" that varies makes it non-linear', 'give each "cte" as one value'
+    elif is_its_own:
+        why, fix = 'it is not linear, and has "temperatures"', "write it as a loop"
     else:
-        why, fix = "it is not linear", "write it as a loop, with its sensitivities"
-    message = f'no true worst case is known for {requirement.stem} with the shim "{shim}": {why}'
+        why = f"it shares {listing(shared)} with the reading, and one of the two is not linear"
+        fix = "write each response as a loop, with its sensitivities"
+    message = f'no true worst case is known for {requirement.stem} with "{shim.name}": {why}'
     return Diagnostic(requirement.place, message, fix)
+
+
+def _is_constant(part: Dimension) -> bool:
+    return part.kind is not Kind.VARIABLE and not part.half_width
 
 
 def fitted(assembly: Assembly, design: Design) -> Assembly:
@@ -301,8 +327,8 @@ def _refusals(assembly: Assembly, fitting: Fitting) -> Iterator[Diagnostic]:
             names = listing(sorted(own.names))
             message = f'a "series" of units cannot be analysed with {names} picked to suit'
             yield Diagnostic(requirement.place, message, "state the requirement for one unit")
-        if own and own.shims and not stack.is_linear:
-            yield _not_linear(requirement, own.shims[-1].name)
+        if own and own.shims and (own.reads_a_curve or not stack.is_linear):
+            yield from filter(None, [_beyond_reach(stack, own)])
         judged.update(own.names if own and requirement.is_binding else ())
     shims = {shim.name for shim in fitting.shims}
     for part in assembly.dimensions.values():

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tolspec.model.dimension import Dimension
-from tolspec.model.fitting import Batch, Fitting, Span
+from tolspec.model.dimension import Dimension, Kind, Limits
+from tolspec.model.fitting import Batch, Fitting, Shim, Span
 from tolspec.model.forms import ROUNDING, Form, Range, Sizes
 from tolspec.model.requirement import Requirement, Rounding
 from tolspec.numerics.arrays import Array
@@ -27,11 +27,6 @@ if TYPE_CHECKING:
 _MOST_PROGRAMMES = 3000  # with several shims at once, each is a call to a solver
 
 
-class Extreme(NamedTuple):
-    value: float
-    sizes: Sizes  # of one part of each dimension; a shim's is as if its nominal had been picked
-
-
 @dataclass(frozen=True)
 class Fitted(Form):
     """Its mean and sigma, being first order, are still those of parts picked at random."""
@@ -40,23 +35,31 @@ class Fitted(Form):
 
     def range(self, prove: bool, stretch: float) -> Range:
         assert stretch == 1, "other tolerances would make other classes and other sizes"
-        each = [self.range_of(batch, prove) for batch in self.fitting.batches]
-        lowest, highest = min(each, key=lambda r: r.low), max(each, key=lambda r: r.high)
-        undefined_at = next((r.undefined_at for r in each if r.undefined_at is not None), None)
-        ends = lowest.low, highest.high, (highest.high - lowest.low) / 2
-        return Range(
-            *ends, all(r.proven for r in each), lowest.low_at, highest.high_at, undefined_at
-        )
+        return _union([self.range_of(batch, prove) for batch in self.fitting.batches])
 
     def range_of(self, batch: Batch, prove: bool = True) -> Range:
-        requirement = self.stack.requirement
-        if requirement.response is None:
-            low, high = extremes(self.fitting, requirement.sensitivities, batch)
-            ends = low.value + requirement.constant, high.value + requirement.constant
-            return Range(*ends, (high.value - low.value) / 2, True, {}, {}, None)
-        assert not self.fitting.shims, "the compiler refuses a curve with a shim"
-        narrowed = (self._narrowed(term.dimension, batch) for term in self.stack.terms)
-        return self._unfitted.stack.with_dimensions(narrowed).form.range(prove, 1.0)
+        requirement, fitting = self.stack.requirement, self.fitting
+        if requirement.response is None and not fitting.reads_a_curve:
+            low, high = extremes(fitting, requirement.sensitivities, batch)
+            return _between(low + requirement.constant, high + requirement.constant)
+        if not fitting.shims:
+            return self._unfitted_range(batch, prove)
+        # The compiler has seen to it that the one shim is this curve's, or shares nothing with it.
+        (shim,) = fitting.shims
+        read, part = reading_range(shim, fitting, batch, prove), fitting.parts[shim.name]
+        if shim.requirement == requirement.stem:
+            found = _between(*_shimmed(shim, part, read))
+            return found._replace(proven=read.proven, undefined_at=read.undefined_at)
+        least, most = sorted(map(shim.ideal_at, (read.low - shim.gauge, read.high + shim.gauge)))
+        sizes = (
+            (max(low, least), min(high, most)) if size is None else (size, size)
+            for low, high, size in shim.picks
+            if low <= most and least <= high
+        )
+        spans = ((low + part.limits.minus, high + part.limits.plus) for low, high in sizes)
+        batches = (batch._replace(limits={**batch.limits, shim.name: span}) for span in spans)
+        found = _union([self._unfitted_range(each, prove) for each in batches])
+        return found._replace(proven=found.proven and read.proven)
 
     def rounding(self, limits: Sequence[float]) -> Rounding:
         return self._unfitted.rounding(limits)
@@ -74,37 +77,72 @@ class Fitted(Form):
     def _unfitted(self) -> Form:
         return replace(self.stack, fitting=None).form
 
-    def _narrowed(self, part: Dimension, batch: Batch) -> Dimension:
-        low, high = batch.limits_of(part)
-        return part.with_limits(plus=high - part.nominal, minus=low - part.nominal)
+    def _unfitted_range(self, batch: Batch, prove: bool) -> Range:
+        """With no tie between the parts but that each keeps within the batch's limits."""
+        narrowed = (
+            part.with_limits(plus=high - part.nominal, minus=low - part.nominal)
+            for part in (term.dimension for term in self.stack.terms)
+            for low, high in [batch.limits_of(part)]
+        )
+        return self._unfitted.stack.with_dimensions(narrowed).form.range(prove, 1.0)
 
 
-def extremes(
-    fitting: Fitting, slopes: Mapping[str, float], batch: Batch
-) -> tuple[Extreme, Extreme]:
+def _between(low: float, high: float) -> Range:
+    return Range(low, high, (high - low) / 2, True, {}, {}, None)
+
+
+def _union(ranges: Sequence[Range]) -> Range:
+    lowest, highest = min(ranges, key=lambda r: r.low), max(ranges, key=lambda r: r.high)
+    return _between(lowest.low, highest.high)._replace(
+        proven=all(each.proven for each in ranges),
+        low_at=lowest.low_at,
+        high_at=highest.high_at,
+        undefined_at=next((r.undefined_at for r in ranges if r.undefined_at is not None), None),
+    )
+
+
+def reading_range(shim: Shim, fitting: Fitting, batch: Batch, prove: bool = True) -> Range:
+    """By a perfect gauge. `fitting` bears on the parts that are measured."""
+    if shim.curve is None:
+        return _between(*extremes(fitting, shim.slopes, batch))
+    counts = {name: fitting.parts[name].count for name in shim.slopes}
+    spans = {
+        name: np.multiply(n, batch.limits_of(fitting.parts[name])) for name, n in counts.items()
+    }
+    lows, highs = np.array([spans.get(name, (0.0, 0.0)) for name in shim.curve.inputs]).T.tolist()
+    found, undefined_at = shim.curve.extremes(lows, highs, prove=prove), None
+    if found.undefined_at is not None:
+        totals = zip(shim.curve.inputs, found.undefined_at, strict=True)
+        undefined_at = {name: total / counts.get(name, 1) for name, total in totals}
+    return _between(found.low, found.high)._replace(proven=found.proven, undefined_at=undefined_at)
+
+
+def _shimmed(shim: Shim, part: Dimension, read: Range) -> Span:
+    """Of reading + slope × shim. Whatever makes the reading, it acts as one part would."""
+    rest = Dimension("\treading", Kind.SET, shim.unit, Limits(0.0, read.high, read.low))
+    linear = replace(shim, slopes={rest.name: 1.0}, curve=None)
+    fitting = Fitting((linear,), parts={rest.name: rest, part.name: part})
+    return extremes(fitting, {rest.name: 1.0, part.name: shim.slope}, Batch(1.0, {}))
+
+
+def extremes(fitting: Fitting, slopes: Mapping[str, float], batch: Batch) -> Span:
     """The least and the greatest of Σ slope × size, over the assemblies of one batch."""
     box = _Box(fitting, batch)
     branches = list(box.branches())
     if len(fitting.shims) > 1 and len(branches) > _MOST_PROGRAMMES:
         raise NotConvergedError(f"its shims combine in more than {_MOST_PROGRAMMES:,} ways")
 
-    def furthest(side: int) -> Extreme:
-        best, at = -math.inf, np.zeros(0)
+    def furthest(side: int) -> float:
+        best = -math.inf
         for branch in branches:
             objective = side * box.affine(slopes, branch.changes)
-            if objective[-1] + np.abs(objective[:-1]).sum() > best:
-                point = _highest(objective[:-1], branch.constraints)
-                if point is not None and (value := objective[:-1] @ point + objective[-1]) > best:
-                    best, at = float(value), point
-        return Extreme(side * best, box.sizes_at(at))
+            gains, middle = objective[:-1], float(objective[-1])
+            could_win = middle + np.abs(gains).sum() > best
+            if could_win and (point := _highest(gains, branch.constraints)) is not None:
+                best = max(best, middle + float(gains @ point))
+        return side * best
 
     return furthest(-1), furthest(1)
-
-
-def span_of(fitting: Fitting, slopes: Mapping[str, float]) -> Span:
-    """The same over all batches."""
-    ends = [end.value for batch in fitting.batches for end in extremes(fitting, slopes, batch)]
-    return min(ends), max(ends)
 
 
 class _Constraint(NamedTuple):
@@ -137,9 +175,6 @@ class _Box:
             weights[self._index[name]] = slope * self._parts[name].count
         own = np.append(weights * self._halves, math.fsum(weights * self._middles))
         return sum((slopes.get(name, 0.0) * change for name, change in changes.items()), own)
-
-    def sizes_at(self, point: Array) -> Sizes:
-        return dict(zip(self._parts, (self._middles + point * self._halves).tolist(), strict=True))
 
     def branches(self, branch: _Branch | None = None) -> Iterator[_Branch]:
         """A pick that the parts only just reach counts, since a tie may go either way."""

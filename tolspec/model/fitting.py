@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from tolspec.model.dimension import Dimension, Kind, Limits
 from tolspec.model.distributions import Distribution, Truncated
 from tolspec.model.figures import number
 from tolspec.model.stack import Correlations, correlations_among
+from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError, NothingPassesError
 from tolspec.numerics.normal import tail_inverse
 from tolspec.spec.diagnostics import Place
+
+if TYPE_CHECKING:
+    from tolspec.model.response import Response
 
 Span = tuple[float, float]
 
@@ -52,6 +56,7 @@ class Shim:
     aim: float
     constant: float  # what the result has beside the reading and slope × size
     gauge: float = 0.0
+    curve: "Response | None" = None  # if not a sum, the reading is this with the shim at 0
     sizes: tuple[float, ...] = ()  # rising; none for an adjuster, or until they have been found
     stops: Span = (-math.inf, math.inf)  # of an adjuster
     find: Literal["", "range", "fewest"] = ""
@@ -68,6 +73,12 @@ class Shim:
         """The ideal size is `ideal_at(0)` + Σ of these × size, the gauge's error included."""
         read = {**self.slopes, self.gauge_error.name: 1.0}
         return {name: -slope / self.slope for name, slope in read.items()}
+
+    def reading(self, sizes: Mapping[str, Array]) -> Array:
+        """By a perfect gauge. Each size is that of all its dimension's `count` parts together."""
+        if self.curve:
+            return self.curve([0.0 if n == self.name else sizes[n] for n in self.curve.inputs])
+        return np.asarray(sum(slope * sizes[name] for name, slope in sorted(self.slopes.items())))
 
     def ideal_at(self, reading: float) -> float:
         return (self.aim - self.constant - reading) / self.slope
@@ -207,6 +218,10 @@ class Fitting:
     def with_matching(self, changed: Matching) -> "Fitting":
         matchings = (changed if each.name == changed.name else each for each in self.matchings)
         return replace(self, matchings=tuple(matchings))
+
+    @property
+    def reads_a_curve(self) -> bool:
+        return any(shim.curve for shim in self.shims)
 
     @cached_property
     def variables(self) -> Mapping[str, Dimension]:

@@ -20,7 +20,7 @@ from tolspec.numerics.formulas.recorder import (
     with_gradient,
     with_rounding,
 )
-from tolspec.numerics.formulas.tape import STEEP, Tape
+from tolspec.numerics.formulas.tape import STEEP, Step, Tape
 from tolspec.numerics.ranges.box_search import Extremes, Incumbents, search, spread_over
 from tolspec.numerics.ranges.true_range import true_range
 
@@ -74,11 +74,21 @@ class Response:
     @cached_property
     def linear(self) -> LinearForm | None:
         """Its constant and coefficients, if it is built only of sums and constant factors."""
-        if self.blocks or not _is_affine(self.tape):
+        if self.blocks or not all(_is_affine(self.tape, step) for step in self.tape.steps):
             return None
         constant, coefficients = self.linearise([0.0] * len(self.inputs))
         is_finite = all(map(math.isfinite, (constant, *coefficients)))
         return LinearForm(constant, coefficients) if is_finite else None
+
+    def only_adds(self, name: str) -> bool:
+        """Whether it is a function of its other inputs, plus a constant factor times this one."""
+        tape, reached = self.tape, {self.inputs.index(name)}
+        for slot, step in enumerate(tape.steps, tape.first_step):
+            if reached.intersection(step.arguments):
+                if not _is_affine(tape, step):
+                    return False
+                reached.add(slot)
+        return all(name not in block.parameters for block in self.blocks)
 
     def extremes(
         self, lows: Sequence[float], highs: Sequence[float], *, prove: bool = True
@@ -211,13 +221,10 @@ def build_response(
     return Response(expression.text, tuple(inputs), tuple(inputs.values()), blocks, *tapes)
 
 
-def _is_affine(tape: Tape) -> bool:
-    for operation, arguments in tape.steps:
-        is_constant = [tape.constant(slot) is not None for slot in arguments]
-        if not (
-            operation in ("add", "subtract", "negate")
-            or (operation == "multiply" and any(is_constant))
-            or (operation == "divide" and is_constant[1])
-        ):
-            return False
-    return True
+def _is_affine(tape: Tape, step: Step) -> bool:
+    is_constant = [tape.constant(slot) is not None for slot in step.arguments]
+    return (
+        step.operation in ("add", "subtract", "negate")
+        or (step.operation == "multiply" and any(is_constant))
+        or (step.operation == "divide" and is_constant[1])
+    )

@@ -159,11 +159,10 @@ class _Search:
         for _ in range(_MOST_ROUNDS):
             slopes = self._slopes(changes, rooms)
             step = self.scales * self._leximin(rooms, slopes, changes)
-            moving = slopes.any(axis=1)
             trials = (
                 (step * share, self.rooms(changes + step * share)) for share in (1, 0.5, 0.25, 0.05)
             )
-            better = next((t for t in trials if _is_better(t[1][moving], rooms[moving])), None)
+            better = next((t for t in trials if _is_better(t[1], rooms)), None)
             if better is None:
                 break
             changes, rooms = changes + better[0], better[1]

@@ -72,7 +72,7 @@ class ShimUse:
             "target": shim.aim,
             "gauge": shim.gauge,
             "needed": self.needed,
-            "reading": self.reads,
+            "reading": None if shim.curve else self.reads,
             "sizes": shim.sizes or None,
             "count": len(shim.sizes) or None,
             "usage": self.usage if shim.sizes else None,

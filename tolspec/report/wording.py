@@ -70,6 +70,7 @@ def _fitted(words: Wording, finding: Finding) -> Wording:
     return replace(
         words,
         story=(f"At assembly, {listing(done)}; the shares below are of what that leaves.",),
+        names_sizes=words.names_sizes and not fitting.shims,
         footnote="RSS, six sigma and the like take parts at random, and so are left out.",
         shortcomings=(*words.shortcomings, shortcoming),
     )

@@ -52,6 +52,8 @@ def lacks(stack: Stack, fitting: Fitting) -> Iterator[str]:
     correlated = {name for pair in fitting.correlations for name in pair}
     if not stack.is_linear:
         yield "the response is not linear"
+    elif fitting.reads_a_curve:
+        yield "the reading for its shim is not linear"
     elif odd := sorted(name for name in correlated if not fitting.parts[name].is_normal):
         yield f"{odd[0]} is correlated but not normal"
     elif len(fitting.shims) > 1:

@@ -14,7 +14,7 @@ from tolspec.analysis.best_estimate import best_defects
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly
 from tolspec.model.figures import decimals_to_show
-from tolspec.model.fitted_form import span_of
+from tolspec.model.fitted_form import reading_range
 from tolspec.model.fitting import MOST_CLASSES, MOST_SIZES, Fitting, Matching, Shim, Span
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
@@ -81,7 +81,8 @@ class _Sizes:
     def __init__(self, assembly: Assembly, shim: Shim) -> None:
         assert assembly.fitting is not None
         self._assembly, self._shim = assembly, replace(shim, sizes=())
-        self._follows_a_shim = any(each.name in shim.slopes for each in assembly.fitting.shims)
+        follows_a_shim = any(each.name in shim.slopes for each in assembly.fitting.shims)
+        self._reads_a_sum = not (follows_a_shim or shim.curve)
         is_length = units.is_length(assembly.dimensions[shim.name].unit)
         self._least = 0.0 if is_length else -math.inf
         self._needed = needed_sizes(shim, assembly)
@@ -176,7 +177,7 @@ class _Sizes:
             mean += part.count * slope * part.mean
             sigma = math.hypot(sigma, math.sqrt(part.count) * gain * part.sigma)
             fixed += 0.0 if part.sigma else part.count * abs(gain) * part.half_width
-        centre = sum(self._needed) / 2 if self._follows_a_shim else self._shim.ideal_at(mean)
+        centre = self._shim.ideal_at(mean) if self._reads_a_sum else sum(self._needed) / 2
         own = goals[0].requirement
         if own.stem == self._shim.requirement and own.min is not None and own.max is not None:
             centre += ((own.min + own.max) / 2 - self._shim.aim) / self._shim.slope
@@ -221,7 +222,8 @@ def needed_sizes(shim: Shim, assembly: Assembly) -> Span:
     """The ideal sizes that parts within their limits call for, by a perfect gauge."""
     assert assembly.fitting is not None
     measured = assembly.fitting.bearing_on(shim.slopes, assembly.dimensions, {})
-    low, high = sorted(map(shim.ideal_at, span_of(measured, shim.slopes)))
+    each = [reading_range(shim, measured, batch) for batch in measured.batches]
+    low, high = sorted(map(shim.ideal_at, (min(r.low for r in each), max(r.high for r in each))))
     return low, high
 
 

@@ -94,6 +94,9 @@ def _instruction(use: ShimUse) -> Iterator[str]:
 
 def _formula(use: ShimUse) -> str:
     """What is measured, with what is added first."""
+    if use.shim.curve:
+        rest = f"{use.shim.requirement} as it would be with {use.shim.name} at 0"
+        return rest if use.sign > 0 else f"{rest}, with its sign reversed"
     terms = sorted(use.reads.items(), key=lambda term: term[1] < 0)
     words = [
         f"{MINUS if factor < 0 else '+'} {name}"
