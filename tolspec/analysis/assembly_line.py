@@ -7,7 +7,7 @@ It is plain sampling: k failures in N assemblies are the rate k/N, with Wilson's
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -34,8 +34,9 @@ Setting = Mapping[str, float]  # of fixed dimensions, from -1 at the lower limit
 
 _STREAM = 100  # apart from those of a single stack's simulation
 _TRIAL, _BLOCK, _NUMBERS_HELD = 2**14, 2**16, 2**21
-_PLACES = np.linspace(-1, 1, 17).tolist()  # where a fixed dimension is tried
-_FEW_PLACES = (-1.0, 0.0, 1.0)
+# Where a fixed dimension is tried. They are uneven, so as not to keep in step with a shim's sizes.
+_PLACES = [*np.sort(2 * (np.arange(23) * (5**0.5 - 1) / 2 % 1) - 1).tolist(), 1.0]
+_REFINEMENTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,12 @@ class Line:
             return int(failing), float(values[-(values.size // 200 + 1) :].mean())
 
         for name in fixed * min(len(fixed), 2):
-            setting[name] = max(_PLACES if is_shimmed else _FEW_PLACES, key=partial(harm, name))
+            tried = cache(partial(harm, name))
+            best = max(_PLACES if is_shimmed else (-1.0, 0.0, 1.0), key=tried)
+            for halving in range(_REFINEMENTS if is_shimmed else 0):
+                near = (min(max(best + way / 16 / 2**halving, -1.0), 1.0) for way in (0, -1, 1))
+                best = max(near, key=tried)
+            setting[name] = best
         return setting
 
     @property

@@ -123,7 +123,7 @@ def _at_its_worst(
 
     if len(ideals) == 1:
         return tried(0.0)
-    trials = merged(whole.telling_offsets(ideals[0], ideals[-1]), ideals).tolist()
+    trials = whole.telling_offsets(ideals).tolist()
     for _ in range(_HALVINGS):
         best = trials.index(max(trials, key=tried))
         near = np.array(trials[max(best - 1, 0) : best + 2])

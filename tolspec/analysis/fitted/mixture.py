@@ -345,23 +345,27 @@ class Mixture:
         ideals, results = (2 * corners - corners[-1]).T
         return ideals, side * (results + unread)
 
-    def telling_offsets(self, least: float, most: float) -> Array:
+    def telling_offsets(self, corners: Array) -> Array:
         """Offsets of the ideal size that are worth a look, since a tail may peak between two ends.
 
         Where little else varies, it peaks on either side of each change from one size to the next.
+        Even steps repeat that pattern, so one step about a few places shows all there is.
         """
-        even = np.linspace(least, most, 5)
-        if least == most or len(sizes := self._fitting.shims[0].sizes) < 2:
-            return even
+        places = merged(np.linspace(corners[0], corners[-1], 5), corners)
+        if len(sizes := self._fitting.shims[0].sizes) < 2:
+            return places
         steps = np.diff(sizes)
-        if all(c.is_ideal_normal and c.ideal_sigma > steps.max() for c in self._shimmed):
-            return even
-        changes = np.array(sizes[1:]) - steps / 2
-        nudge = 1e-9 * steps.min()
-        found = [
-            changes - case.ideal + way * (nudge + score * case.ideal_sigma)
-            for case in self._shimmed[:: 1 + len(self._shimmed) // 4]
-            for way in (-1, 1)
-            for score in ((0, 1, 2.5) if case.ideal_sigma else (0,))
-        ]
-        return merged(even, np.concatenate(found))
+        widest, changes = steps.max(), np.array(sizes[1:]) - steps / 2
+        if all(case.ideal_sigma > widest for case in self._shimmed):
+            if all(case.is_ideal_normal for case in self._shimmed):
+                return places
+            return merged(places, np.add.outer(corners, widest * np.linspace(-1, 1, 9)).ravel())
+        found = []
+        for case in self._shimmed[:: 1 + len(self._shimmed) // 4]:
+            offsets = changes - case.ideal
+            if np.ptp(steps) < 1e-6 * widest:
+                anchors = np.append(places, offsets[[0, -1]])
+                offsets = offsets[np.abs(np.subtract.outer(offsets, anchors)).min(axis=1) <= widest]
+            aside = 1e-9 * widest + case.ideal_sigma * np.array([0, 1, 2.5])
+            found.append(np.add.outer(offsets, [*-aside, *aside]).ravel())
+        return merged(places, np.concatenate(found))
