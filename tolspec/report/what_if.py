@@ -62,9 +62,10 @@ def _can_be_set(dimension: Dimension) -> bool:
 
 
 def _inputs(stack: Stack) -> Iterator[str]:
-    for term in stack.terms:
-        yield term.name
-        yield from term.dimension.origin.marking.features
+    fitted = stack.fitting.parts.values() if stack.fitting else ()
+    for dimension in fitted or (term.dimension for term in stack.terms):
+        yield dimension.name
+        yield from dimension.origin.marking.features
 
 
 def _size(dimension: Dimension, *, gives_bonus: bool) -> Data:
