@@ -128,8 +128,12 @@ class PartsReader:
                 fix = f"give its centre under one of {', '.join(FEATURES)}"
                 self.mistakes.reject(node, f'"{entry.key.text}" does not say what it is', fix)
             return None
-        self.check_feature_keys(node, kind)
         is_pattern = any(item.items for item in node[kind].items)
+        is_flat = all(
+            len(each.items) == 2 for each in (node[kind].items if is_pattern else [node[kind]])
+        )
+        upright = stated_at(node, (0.0, 0.0, 1.0)) if is_flat and "axis" in _KEYS[kind] else None
+        self.check_feature_keys(node, kind, has_direction=upright is not None)
         if is_pattern and kind in ("plane", "point"):
             self.mistakes.reject(node[kind], f"a {kind} has one centre", "name each of them")
         centres = map(self.point, node[kind].items if is_pattern else [node[kind]])
@@ -137,7 +141,7 @@ class PartsReader:
             name=name_of(entry.key),
             kind=kind,
             centres=tuple(filter(None, centres)),
-            direction=self.direction(node.get("normal") or node.get("axis")),
+            direction=self.direction(node.get("normal") or node.get("axis")) or upright,
             extent=self.point(node.get("extent")),
             diameter=self.reader.amount(node.get("diameter")),
             corners=tuple(filter(None, map(self.point, node.section("corners").items))),
@@ -150,7 +154,7 @@ class PartsReader:
             label=node.words("label"),
         )
 
-    def check_feature_keys(self, node: Node, kind: str) -> None:
+    def check_feature_keys(self, node: Node, kind: str, *, has_direction: bool) -> None:
         self.mistakes.allow_one_of(node, *FEATURES)
         self.mistakes.allow_one_of(node, *_OUTLINES)
         shaping = {key for keys in _KEYS.values() for key in keys}
@@ -159,7 +163,7 @@ class PartsReader:
             self.mistakes.reject_key(node, key, f'a {kind} has no "{key}"', fix)
         if not node.is_sound:
             return
-        if kind in _NEEDS and _NEEDS[kind] not in node:
+        if kind in _NEEDS and _NEEDS[kind] not in node and not has_direction:
             message = f'this {kind} needs its "{_NEEDS[kind]}"'
             self.mistakes.reject(node, message, "give a direction, such as +z or [3, 0, 4]")
         elif kind == "plane" and not any(map(node.get, _OUTLINES)):

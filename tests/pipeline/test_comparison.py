@@ -7,7 +7,7 @@ import pytest
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.model.assembly import DrawingOptions, Image, ReportOptions
 from tolspec.model.costs import Grade, RateCost, RepairCost, ToleranceCost
-from tolspec.model.dimension import Cost, Exported, Kind, Marking, Origin, Process
+from tolspec.model.dimension import Cost, Exported, Frame, Kind, Marking, Origin, Process
 from tolspec.model.distributions import Histogram
 from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
@@ -121,6 +121,7 @@ OTHER_VALUES = {
     "study": study([1.0, 2.0, 4.0, 3.0, 2.5], None),
     "marking": Marking(prefix="R"),
     "features": ("B",),
+    "frame": Frame("top", ("A",)),
     "datums": ("A",),
     "report": ReportOptions(image=Image("a.png", "png", b"")),
     "exported": Exported("Size.1", "diameter", "Ø5", "±0.1", "mm"),
@@ -170,7 +171,11 @@ def test_no_field_changes_unnoticed():
     )
     check(part.process, lambda each: with_part(process=each))
     check(part.cost, lambda each: with_part(cost=each))
-    check(part.origin, lambda each: with_part(origin=each), but=("included", "keys", "typed"))
+    check(
+        part.origin,
+        lambda each: with_part(origin=each),
+        but=("included", "keys", "typed", "members"),
+    )
     check(Marking(), lambda each: with_part(origin=Origin(each)))
     check(Shape("triangular"), lambda each: with_part(process=Process(shape=each)), but=("beta",))
     check(Shape("beta"), lambda each: with_part(process=Process(shape=each)), but=("peak",))
@@ -179,9 +184,9 @@ def test_no_field_changes_unnoticed():
         check(cost, lambda each: with_part(cost=Cost(each)), beta=2.0)
 
     # A formula and its compiled response change only together, with the sensitivities.
-    check(gap, base.with_requirement, but=("name", "formula", "response", "floats"))
+    check(gap, base.with_requirement, but=("name", "formula", "response", "floats", "measure"))
     curved = compiled(PLAIN, "requirements.gap={response: A * B}").assembly.requirements["gap"]
-    check(curved, base.with_requirement, but=("name", "response", "floats"))
+    check(curved, base.with_requirement, but=("name", "response", "floats", "measure"))
     check(Risk("ppm", 1), lambda risk: base.with_requirement(replace(gap, risk=risk)), kind="cpk")
 
     for method in ALLOCATIONS.values():

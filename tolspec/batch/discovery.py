@@ -135,7 +135,8 @@ def kind_of(text: str) -> Kind:
     of_spec, of_parts = _schema_keys()
     if keys & (of_spec - of_parts):
         return Kind.SPEC
-    if not ({"units", "include"} <= keys or any(map(_is_telling, keys))):
+    has_parts = "parts" in keys and keys <= of_parts and "features" in text
+    if not ({"units", "include"} <= keys or has_parts or any(map(_is_telling, keys))):
         return Kind.UNRELATED
     is_parts = keys <= of_parts and keys & {"dimensions", "processes", "parts", "include"}
     return Kind.PARTS if is_parts and not _INDENTED_REQUIREMENTS.search(text) else Kind.SPEC

@@ -1,7 +1,7 @@
 """Lowers parts to nominal geometry, and their sizes and callouts to dimensions."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -29,7 +29,7 @@ from tolspec.model.dimension import Dimension, Frame
 from tolspec.model.figures import listing, number
 from tolspec.numerics.arrays import Array
 from tolspec.spec import units
-from tolspec.spec.control_frame import is_datum_letter
+from tolspec.spec.control_frame import DatumReference, is_datum_letter, typed_zone
 from tolspec.spec.diagnostics import SpecError, did_you_mean, printable
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.notation import Quantity
@@ -78,12 +78,11 @@ class Parts:
             with mistakes.collecting():
                 features[name] = self._feature(stated.name.value, each, drawing, placed)
         mistakes.raise_any()
-        cited = [callout.datums for each in features.values() for callout in each.callouts]
         part = Part(
             name=stated.name.value,
             features=features,
             place=stated.name.place,
-            datums=drawing.datums.value if drawing.datums else max(cited, key=len, default=()),
+            datums=drawing.datums.value if drawing.datums else _usual_frame(features.values()),
             rotation=placed.rotation,
             cte=next((each.cte.value for each in lineage if each.cte), None),
             label=stated.label or drawing.label,
@@ -268,6 +267,9 @@ class Parts:
             is_lower=bool(stated.segment),
             typed=printable(stated.frame.text).strip(),
         )
+        if (typed := dimension.origin.typed) and (zone := typed_zone(typed.tolerance)):
+            typed = typed._replace(tolerance=f"Ø{zone.lstrip('Ø ')}" if is_diameter else zone)
+            dimension = replace(dimension, origin=replace(dimension.origin, typed=typed))
         self.dimensions[dimension.name] = dimension.with_marking(
             prefix="Ø" if is_diameter else "",
             places=len(feature.centres),
@@ -291,6 +293,13 @@ class Parts:
             is_simultaneous=is_shared and not (frame.is_separate or stated.segment),
             is_diameter=is_diameter,
         )
+
+
+def _usual_frame(features: Collection[Feature]) -> Datums:
+    """The longest sequence that is cited; where none is, its datums in alphabetical order."""
+    cited = [callout.datums for each in features for callout in each.callouts]
+    letters = sorted({each.letter for each in features if each.letter})[:3]
+    return max(cited, key=len, default=()) or tuple(DatumReference((each,)) for each in letters)
 
 
 def _holds(

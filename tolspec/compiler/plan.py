@@ -8,13 +8,14 @@ from tolspec.allocation.method import AllocationMethod
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.registry import ANALYSES
 from tolspec.model.assembly import Assembly
+from tolspec.model.figures import listing
 from tolspec.model.stack import Stack
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 
 @dataclass(frozen=True)
 class Step:
-    stage: Literal["allocate", "round", "analyse", "judge", "drawing"]
+    stage: Literal["joint", "loop", "allocate", "round", "analyse", "judge", "drawing"]
     method: str
     runs: bool
     reason: str  # why it runs, or what it lacks
@@ -58,7 +59,27 @@ def make_plan(assembly: Assembly) -> Plan:
             steps.append(Step("analyse", name, not lacking, lacking or method.summary, stack.name))
         steps.append(_judging(stack))
     reason = "⟨ST⟩ goes where a requirement holds statistically but not at worst case"
-    return Plan((*steps, Step("drawing", "callouts", True, reason)), adopted)
+    return Plan((*_locating(assembly), *steps, Step("drawing", "callouts", True, reason)), adopted)
+
+
+def _locating(assembly: Assembly) -> Iterator[Step]:
+    """Which freedoms each mate took, and the loop that was found for each measure."""
+    measured = {s.requirement.stem: s for s in assembly.stacks.values() if s.requirement.measure}
+    if not measured:
+        return
+    from tolspec.geometry.describing import holds, left_open, loop_of
+    from tolspec.geometry.terms import itemised
+
+    gauges = {name: itemised(stack).gauge for name, stack in measured.items()}
+    for seat in next(iter(gauges.values())).mechanics.seats.values():
+        for mate, freedoms, fit in holds(seat):
+            yield Step("joint", str(mate), True, f"{fit}; stops: {freedoms}", seat.joint.name)
+        if free := left_open(seat):
+            yield Step("joint", "left free", False, free, seat.joint.name)
+    for name, gauge in gauges.items():
+        terms = listing([term.name for term in measured[name].form.analysed.terms], 40)
+        loop = f"{loop_of(gauge.request, gauge.mechanics)}, with the terms {terms}"
+        yield Step("loop", gauge.request.kind, True, loop, name)
 
 
 def adopt(assembly: Assembly) -> tuple[str, str]:

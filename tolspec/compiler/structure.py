@@ -11,7 +11,7 @@ from tolspec.compiler.dimensions import Lowered, named_dimension
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
 from tolspec.design_parts import JointDesign, MeasureDesign, PartDesign
-from tolspec.geometry.cautions import seats_of
+from tolspec.geometry.describing import parts_of, seats_of
 from tolspec.geometry.features import Joint, Layout, Mate, Member, Part
 from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.measures import Request
@@ -271,10 +271,9 @@ class Measured(NamedTuple):
 
 
 def _rigid(gauge: Gauge, requirement: Requirement) -> Iterator[Notice]:
-    seats, request = seats_of(gauge), gauge.request
-    names = [m.feature.part for m in (*request.first, *request.second)]
-    names += [part for seat in seats for part in (seat.joint.part, *seat.joint.supports)]
-    rigid = [n for n in dict.fromkeys(names) if gauge.mechanics.layout.parts[n].cte is None]
+    request, mechanics = gauge.request, gauge.mechanics
+    seats = seats_of(request, mechanics)
+    rigid = [n for n in parts_of(request, mechanics) if mechanics.layout.parts[n].cte is None]
     screws = (s.joint.fastener for s in seats if s.joint.fastener in gauge.dimensions)
     if rigid := [*rigid, *(name for name in screws if gauge.given[name].origin.cte is None)]:
         message = (

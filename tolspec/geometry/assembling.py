@@ -48,6 +48,10 @@ class Fit(Shape):
     def quantities(self) -> Linear:
         return Linear.stacked([self.rooms, self._after(self.moves.T)])
 
+    @property
+    def inputs(self) -> Linear:
+        return Linear.stacked([self.rooms, self.offsets])
+
     @cached_property
     def placer(self) -> Placer:
         return Placer(self.moves, self.sizes)

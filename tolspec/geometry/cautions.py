@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tolspec.geometry.describing import seats_of
 from tolspec.geometry.extremes import Points
-from tolspec.geometry.joints import Seat
 from tolspec.geometry.linear import Linear
-from tolspec.geometry.terms import Gauge, Itemised, itemised
+from tolspec.geometry.terms import Itemised, itemised
 from tolspec.geometry.twists import NEGLIGIBLE, across
 from tolspec.model.assembly import Notice
 from tolspec.model.figures import amount, listing, number
@@ -24,21 +24,6 @@ def cautions(stack: Stack) -> Iterator[Notice]:
     yield from _on_edges(form)
     yield from _on_tilts(form)
     yield from _on_second_order(form)
-
-
-def seats_of(gauge: Gauge) -> list[Seat]:
-    """The joints of its loop, from the first feature to the second."""
-    mechanics, request = gauge.mechanics, gauge.request
-    if request.joint:
-        seats = [mechanics.seats[request.joint.part]]
-    else:
-        out, back = mechanics.path(request.first[0].feature.part, request.second[0].feature.part)
-        seats = [*out, *reversed(back)]
-    for seat in seats:  # a part that rests on several brings their joints in too
-        for support in seat.joint.supports[1:]:
-            more = (each for side in mechanics.path(support, seat.anchor) for each in side)
-            seats += [each for each in more if each not in seats]
-    return seats
 
 
 def _levers(form: Itemised, probe: Linear) -> Array:
@@ -65,7 +50,9 @@ def _reach(form: Itemised, quantities: Linear) -> Array:
 
 def _on_edges(form: Itemised) -> Iterator[Notice]:
     requirement = form.stack.requirement
-    for edge in (each for seat in seats_of(form.gauge) for each in seat.edges()):
+    for edge in (
+        each for seat in seats_of(form.gauge.request, form.gauge.mechanics) for each in seat.edges()
+    ):
         if lever := float(np.abs(_levers(form, edge.probe)).max()):
             more = lever * float(_reach(form, edge.lift).max())
             if more > _MATTERS * _half_range(form):
@@ -97,7 +84,7 @@ def _on_tilts(form: Itemised) -> Iterator[Notice]:
 def _on_second_order(form: Itemised) -> Iterator[Notice]:
     gauge, requirement = form.gauge, form.stack.requirement
     request, mechanics = gauge.request, gauge.mechanics
-    seats = seats_of(gauge)
+    seats = seats_of(request, mechanics)
     ends = [*request.first[:1], *request.second[:1]]
     touching = [m for seat in seats for each in seat.contacts for m in each[0].members]
     bent = {m.feature.name: m.feature.curvature for m in (*ends, *touching) if m.feature.curvature}

@@ -50,6 +50,11 @@ class Shape(ABC):
     def quantities(self) -> Linear:
         """All that it depends on."""
 
+    @property
+    def inputs(self) -> Linear:
+        """The same, and whatever else the proof of its worst case takes in."""
+        return self.quantities
+
     @abstractmethod
     def nominal(self, programme: Programme, dimensions: Dimensions) -> float:
         """With every part perfect and every floating one centred."""

@@ -68,10 +68,9 @@ class Seat:
         self.unfitted = Linear.total(
             [left_open, *(each for i, each in enumerate(followed) if i // 2 not in self.floating)]
         )
-        pushed = self._push() if joint.push is not None else []
-        loose = [index for index in self.floating if index not in pushed]
-        self.floats = bool(self.freedoms(loose).size) and joint.floats != "centred"
-        if self.floats:
+        self.pushed = self._push() if joint.push is not None else []
+        loose = [index for index in self.floating if index not in self.pushed]
+        if self.freedoms(loose).size and joint.floats != "centred":
             self._float(loose, near)
 
     @property

@@ -53,7 +53,7 @@ class Gauging:
             )
             shape = build(self._single(request.first), self._single(request.second))
         quantities = shape.quantities
-        programme = self.mechanics.programme_for(quantities)
+        programme = self.mechanics.programme_for(shape.inputs)
         for each in (self.mechanics.zones, programme):
             if (leak := each.leak(quantities * (1 / self.factor))).variables.size:
                 raise SpecError(*self._open_freedoms(leak))

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tolspec.geometry.assembling import Fit
+from tolspec.geometry.describing import geometry_of
 from tolspec.geometry.extremes import Extremes, Points, Shape
 from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.linear import Linear
@@ -96,10 +97,13 @@ class Gauge(Measure):
     def form(self, stack: Stack) -> Form:
         return Itemised(stack, self)
 
+    def geometry(self, digits: int) -> dict[str, str]:
+        return geometry_of(self.request, self.mechanics, digits)
+
     @cached_property
     def dimensions(self) -> list[str]:
         """All that it may depend on, in the order of the spec."""
-        quantities, names = self.shape.quantities, set[str]()
+        quantities, names = self.shape.inputs, set[str]()
         given = {v for v in quantities.variables.tolist() if not self.programme.is_motion(v)}
         for cluster in self.programme.clusters(quantities):
             given.update(cluster.parameters.tolist())
@@ -227,7 +231,7 @@ class Itemised(Form):
 
     gauge: Gauge
 
-    @property
+    @cached_property
     def sized(self) -> Dimensions:
         return self.gauge.sized({term.name: term.dimension for term in self.stack.terms})
 
@@ -236,9 +240,13 @@ class Itemised(Form):
         return self.gauge.evaluated(self.sized)
 
     @property
-    def analysed(self) -> Stack:
+    def spread(self) -> Spread:
         spreads = self.gauge.evaluated(self.gauge.provisional(self.sized)).spreads
-        return self.by_feature(governing(spreads, self.stack.requirement), Analysed(self))
+        return governing(spreads, self.stack.requirement)
+
+    @cached_property
+    def analysed(self) -> Stack:
+        return self.by_feature(self.spread, Analysed(self))
 
     def by_feature(self, spread: Spread, measure: Measure | None = None) -> Stack:
         """Without a `measure`, the plain stack of one linear quantity."""
@@ -314,6 +322,9 @@ class Analysed(Measure):
 
     def form(self, stack: Stack) -> Form:
         return ByFeature(stack, self.source)
+
+    def geometry(self, digits: int) -> dict[str, str]:
+        return self.source.gauge.geometry(digits)
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,10 @@ class Measure(ABC):
     @abstractmethod
     def form(self, stack: "Stack") -> "Form": ...
 
+    @abstractmethod
+    def geometry(self, digits: int) -> dict[str, str]:
+        """Each feature and joint of its loop in words, for comparing two versions."""
+
 
 def form_of(stack: "Stack") -> "Form":
     requirement = stack.requirement

@@ -11,6 +11,7 @@ from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import counted, decimals_of, fixed, listing, percent, ppm
 from tolspec.pipeline.result import Finding
+from tolspec.spec.diagnostics import Place
 
 FEW_DIMENSIONS = 4  # Van Wyk, 11.8: below this, statistics gain little and assume much
 
@@ -26,6 +27,7 @@ def on_allocation(
         place = assembly.requirements[obstacle.requirement].place
         yield Notice("infeasible", obstacle.message, place)
     yield from allocation.notices
+    yield from _on_copies(allocation)
     finer = [
         name
         for name, tolerance in allocation.drawing.items()
@@ -41,6 +43,22 @@ def on_allocation(
         if finding.advice and finding.verdict.passed:  # the summary opens with a failure's advice
             message += f": {'; or '.join(finding.advice)}"
         yield Notice("producibility", message, finding.requirement.place)
+
+
+def _on_copies(allocation: Allocation[Details]) -> Iterator[Notice]:
+    """Parts that are `like` each other are allocated one by one, and have only one drawing."""
+    copies: dict[tuple[Place, str], list[str]] = {}
+    for name in allocation.drawing:
+        origin = allocation.assembly.dimensions[name].origin
+        if origin.part and name.startswith(f"{origin.part}."):
+            copies.setdefault((origin.place, name.removeprefix(origin.part)), []).append(name)
+    for (place, _), names in copies.items():
+        if len({allocation.drawing[name] for name in names}) > 1:
+            tightest = min(names, key=allocation.drawing.__getitem__)
+            message = (
+                f"{listing(names)} share one drawing, which must take the tolerance of {tightest}"
+            )
+            yield Notice("same-drawing", message, place)
 
 
 def on_ignored_keys(given: Assembly, allocation: Allocation[Details]) -> Iterator[Notice]:

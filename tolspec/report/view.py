@@ -16,6 +16,10 @@ from tolspec.version import __version__
 
 def view(result: Result) -> Document:
     assembly, blocks = result.assembly, list(overview(result))
+    if any(each.measure for each in assembly.requirements.values()):
+        from tolspec.report.sections.measures import assembly_section
+
+        blocks += assembly_section(result)
     for index, findings in enumerate(by_stem(result).values(), 1):
         blocks += requirement_section(index, findings, result)
     if result.shims or result.matchings:

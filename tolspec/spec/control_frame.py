@@ -74,6 +74,12 @@ def parse_frame(text: str) -> ControlFrame:
     return replace(frame, datums=checked_datums(datums), is_separate=is_separate)
 
 
+def typed_zone(text: str) -> str:
+    """The zone alone, in the digits that it was typed with."""
+    found = re.match(rf"Ø? ?{_AMOUNT}", text.translate(_PLAIN).strip())
+    return found[0] if found else ""
+
+
 def parse_datum(text: str) -> DatumReference:
     found = re.fullmatch(_DATUM, " ".join(text.translate(_PLAIN).split()))
     if found is None:

@@ -42,7 +42,7 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         return "" if value is None else with_unit(figure(value, digits + more), dimension.unit)
 
     marking, is_variable = dimension.origin.marking, dimension.kind is Kind.VARIABLE
-    bounded = "tolerance with bonus" if marking.modifier else "tolerance"
+    bounded = "tolerance with bonus" if marking.modifier and not marking.frame else "tolerance"
     tolerance = "float" if marking.is_float else bounded
     is_derived = marking.choice and "nominal" not in dimension.origin.keys
     band = dimension.process.sorted_out or ()
@@ -207,6 +207,11 @@ def _marking(marking: Marking, digits: int) -> str:
         "float" if marking.is_float else "",
         f"of {' and '.join(marking.features)}" if marking.features else "",
     ]
+    if frame := marking.frame:
+        amounts = {"P": frame.projected, "U": frame.unequal}
+        words += [f"({key}){figure(at, digits)}" for key, at in amounts.items() if at is not None]
+        words += ["to", *frame.datums] if frame.datums else []
+        words += ["SEP REQT"] if frame.is_separate else []
     return " ".join(filter(None, words))
 
 

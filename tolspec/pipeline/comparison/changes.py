@@ -147,12 +147,20 @@ def _of_response(old: Assembly, new: Assembly, name: str) -> Iterator[tuple[str,
         }
 
     before, after = old.requirements[name], new.requirements[name]
-    if not (before.formula or after.formula):
+    if before.measure or after.measure:  # its levers follow from these, and from the zones
+        yield from differences(_of_measure, before, after)
+    elif not (before.formula or after.formula):
         yield from differences(terms, old, new)
     elif meaning(before.formula) != meaning(after.formula) and (
         before.response or after.response or any(differences(terms, old, new))
     ):
         yield "response", before.formula or "a loop", after.formula or "a loop"
+
+
+def _of_measure(requirement: Requirement, digits: int) -> Aspects:
+    if requirement.measure:
+        return requirement.measure.geometry(digits)
+    return {"measure": requirement.formula or "a loop"}
 
 
 def _loosens(aspect: str, old: Requirement, new: Requirement) -> bool:

@@ -56,15 +56,25 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
     requirement, ruler = tightest.requirement, ruler_of(tightest)
     by_temperature = sorted(findings, key=lambda finding: finding.requirement.temperature or 0)
     above = [*_opening(index, tightest, len(findings), ruler)]
-    below = [*_outcome(index, by_temperature, tightest, ruler), *_advice(findings, tightest)]
+    outcome = [*_outcome(index, by_temperature, tightest, ruler)]
     loop, folded = [*figures.loop(f"{index}-loop", tightest, ruler)], list[Block]()
+    if requirement.measure:
+        from tolspec.report.sections import measures
+
+        above.append(measures.loop_views(f"{index}-views", tightest, result))
+        scatter = [*measures.scatter_figure(f"{index}-scatter", tightest, ruler)]
+        if scatter and len(findings) == 1:
+            outcome, folded = [*scatter], outcome
+        else:
+            folded += scatter
+    below = [*outcome, *_advice(findings, tightest)]
     if image := result.assembly.report.images.get(requirement.stem):
         above.append(Picture(f"{index}-image.{image.suffix}", requirement.stem, image.content))
 
     room = paper.PAGE - paper.height([*above, *below])
     whole = _stack_table(tightest, tightest.stack.terms)
     if image or paper.height([*loop, whole]) > room:
-        folded, loop = [*loop], []
+        folded, loop = [*loop, *folded], []
     table = whole if paper.height([whole]) <= room else _largest(tightest, room) or whole
     yield Sheet([*above, *loop, table, *below])
     yield Panel(requirement.stem)
@@ -192,6 +202,12 @@ def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
     def share(value: float | None) -> Cell | str:
         return Cell(f"{fixed(100 * value, 1)}%", bar=min(max(value, 0), 1)) if value else NOTHING
 
+    rest = len(finding.stack.terms) - len(terms)
+    note = f"And {counted(rest, 'smaller contributor')}, listed with the workings." if rest else ""
+    if finding.requirement.measure:
+        from tolspec.report.sections.measures import levers_table
+
+        return levers_table(finding, terms, note)
     rows: list[Row] = []
     for term in terms:
         dimension, shares = term.dimension, finding.contributions[term.name]
@@ -209,8 +225,6 @@ def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
         )
     variance = "Sobol share" if finding.nonlinearity else "Of variance"
     headings = ["Dimension", "Size", "Sensitivity", "σ", "Basis", "Of worst case", variance]
-    rest = len(finding.stack.terms) - len(terms)
-    note = f"And {counted(rest, 'smaller contributor')}, listed with the workings." if rest else ""
     return Table(headings, "llrrlbb", rows, note)
 
 

@@ -59,6 +59,16 @@ def _assumptions(result: Result) -> Iterator[str]:
         "Processes are stable, normal and centred unless a table above says otherwise. "
         "Cp 1 means that the tolerance is three sigma."
     )
+    if any(stack.requirement.measure for stack in stacks):
+        yield (
+            "Each feature is one normal term, whose 3σ is its part of the worst case. Each float "
+            "and datum shift is one uniform term."
+        )
+        parts = [
+            d
+            for d in parts
+            if "." not in d.name or not (d.origin.marking.frame or d.origin.marking.is_float)
+        ]
     if any(d.origin.marking.geometric for d in parts):
         yield "A geometric zone acts along the loop as ± half its width, with all of any bonus."
     if any(d.origin.marking.is_float for d in parts):
