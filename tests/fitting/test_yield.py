@@ -121,6 +121,10 @@ def test_an_empirical_distribution_is_that_of_the_readings(measured, count):
 def test_readings_cannot_show_a_rare_tail(measured):
     found = result(spec({"a": measured[0]}, {"max": 10.2, "risk": {"ppm": 10}}))
     assert "empirical-tails" in warnings(found)
+    shim = {"choose": {"step": 0.05}, "tolerance": 0.01, "for": "gap"}
+    shimmed = spec({"a": measured[0], "shim": shim}, {"min": 11.9, "max": 12.1})
+    shimmed["requirements"]["thickness"] = {"loop": {"shim": 1}, "max": 3, "risk": {"ppm": 10}}
+    assert "thickness" in warnings(result(shimmed))["empirical-tails"]
 
 
 @pytest.mark.parametrize(

@@ -92,10 +92,7 @@ class Line:
     def worst_setting(self, stack: Stack, side: int) -> Setting:
         """Where the fixed dimensions hurt most, by moving one at a time over a trial sample."""
         slopes, limit = stack.requirement.sensitivities, _limits(stack).get(side)
-        parts = (
-            stack.fitting.parts.values() if stack.fitting else (t.dimension for t in stack.terms)
-        )
-        fixed = [part.name for part in parts if part.kind is Kind.FIXED and part.half_width]
+        fixed = [part.name for part in stack.parts if part.kind is Kind.FIXED and part.half_width]
         setting = {name: math.copysign(1, side * slopes.get(name, 0.0)) for name in fixed}
         is_shimmed = bool(stack.fitting and stack.fitting.shims)
         if stack.is_linear and not is_shimmed:

@@ -102,6 +102,11 @@ class Stack:
         parts = (term.dimension for term in self.terms if term.dimension.kind is not Kind.FIXED)
         return self.is_sum and all(part.is_normal for part in parts)
 
+    @property
+    def parts(self) -> list[Dimension]:
+        """Those of its terms, and any others that its shims or classes make it depend on."""
+        return [*self.fitting.parts.values()] if self.fitting else [t.dimension for t in self.terms]
+
     def terms_of(self, kind: Kind) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if term.dimension.kind is kind)
 

@@ -126,13 +126,13 @@ def on_finding(finding: Finding) -> Iterator[Notice]:
             f"{ppm(judged.high)}, and {ppm(requirement.risk.allowed)} is allowed"
         )
         yield Notice("undecided", message, place)
-    for term in finding.stack.terms if requirement.risk.is_statistical else ():
-        process = term.dimension.process
+    for part in finding.stack.parts if requirement.risk.is_statistical else ():
+        process = part.process
         # The rule of three: what n trials never show may still happen 3 times in n.
         is_short = process.study and process.study.count * requirement.risk.allowed < 3
         if process.shape.measured and is_short and finding.verdict is Verdict.PASS:
             message = (
-                f"{name} passes with the empirical distribution of {term.name}, which ends with "
+                f"{name} passes with the empirical distribution of {part.name}, which ends with "
                 "its measurements; they are too few to show tails as rare as the risk allows"
             )
             yield Notice("empirical-tails", message, place)

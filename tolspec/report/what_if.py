@@ -62,8 +62,7 @@ def _can_be_set(dimension: Dimension) -> bool:
 
 
 def _inputs(stack: Stack) -> Iterator[str]:
-    fitted = stack.fitting.parts.values() if stack.fitting else ()
-    for dimension in fitted or (term.dimension for term in stack.terms):
+    for dimension in stack.parts:
         yield dimension.name
         yield from dimension.origin.marking.features
 
