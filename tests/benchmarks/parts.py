@@ -5,16 +5,20 @@ Run it from the repository's root: python -m tests.benchmarks.parts
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import yaml
 
-import tolspec
 from tests.benchmarks.timing import IMPORT_NUMPY, ROOT, judged, seconds
 
-RUNS = 5
+RUNS = 3
 TOLSPEC = (sys.executable, "-m", "tolspec")
+COVER = ROOT / "specs" / "bolted-cover.yaml"
+FITS = (
+    "simulation.samples=1000000",
+    "requirements.clearance=null",
+    "requirements.goes_together.risk=any",
+)
 
 
 def tower(count):
@@ -56,7 +60,7 @@ def tower(count):
                 "risk": {"ppm": 100},
             },
             f"tilt_{part}": {"angle": ["p0.A", f"{part}.top"], "max": "9 deg"},
-            f"yaw_{part}": {"angle": ["p0.A", f"{part}.top"], "about": "+x", "max": "9 deg"},
+            f"roll_{part}": {"angle": ["p0.A", f"{part}.top"], "about": "+x", "max": "9 deg"},
         }
 
     def mates(n):
@@ -87,20 +91,10 @@ def main():
         "Ten parts and ten measures, against importing NumPy", best[10] / best["numpy"], 15
     )
     missed |= judged("200 parts against 20", best[200] / best[20], 12)
-    for name, zone in (("hardly any", 0.2), ("some", 1.5), ("most", 4)):
-        overrides = [
-            "simulation.samples=1000000",
-            "requirements.clearance=null",
-            "requirements.goes_together.risk=any",
-        ]
-        overrides.append(f"parts.body.features.taps.position.zone={zone}")
-        start = time.perf_counter()
-        tolspec.run(ROOT / "specs" / "bolted-cover.yaml", overrides=overrides)
-        missed |= judged(
-            f"Seconds for a million four-hole fits, of which {name} fail",
-            time.perf_counter() - start,
-            5,
-        )
+    for name, zone in (("hardly any", 0.2), ("some", 1.5), ("many", 4)):
+        changes = (*FITS, f"parts.body.features.taps.position.zone={zone}")
+        taken = seconds(*TOLSPEC, "run", COVER, "--json", *(f"--set={each}" for each in changes))
+        missed |= judged(f"Seconds for a million four-hole fits, of which {name} fail", taken, 5)
     return missed
 
 

@@ -12,6 +12,7 @@ BETWEEN = "it={distance: [block.holes.0, block.holes.1]}"
 TO_LONE = "it={distance: [block.lone, block.holes.1]}"
 WALL = "it={gap: [block.holes.0, block.C]}"
 OFF_CENTRE = "it={offset: [body.B, cover.B]}"
+PILOT = "joints.screws.mates=[[cover.A, body.A], [cover.B, body.B], [cover.holes, body.taps]]"
 DISC = ("base.top.extent=null", "base.top.diameter=100")
 TRIANGLE = ("base.top.extent=null", "base.top.corners=[[50, 0, 20], [-50, 30, 20], [-50, -30, 20]]")
 LONG = ("block.lone.length=10", "it={angle: [block.A, block.lone], unit: rad}")
@@ -70,6 +71,9 @@ SHIFTING = (
         (COVER, (), 0.05, 0.5),
         (COVER, ("cover.holes.position=[Ø1 (M) A B, Ø0.1 (M) A]",), 0.15, 0.5),
         (COVER, ("body.taps.threaded=false", "body.taps.size=Ø6.4 +0.1/0"), 0.25, 0.85),
+        (COVER, (PILOT,), 0.05, 0.5),
+        (COVER, (PILOT, "cover.B.size=Ø30.04 +0.05/0"), 0.02, 0.095),
+        (COVER, (PILOT, "cover.B.size=Ø29.8 +0.05/0"), 0.025, 0.5),
         (BOARD, (), -0.55, 0.55),
         (BOARD, ("it={assembles: seat}", "simulation.samples=2000"), 0.05, 0.1),
         (BOARD, ("joints.seat.push=+y",), -0.35 - 0.0375, 0.35 + 0.0375),
@@ -154,6 +158,20 @@ def test_a_radial_clearance_adds_its_sizes_to_the_offset():
     )
     rate = integrate.quad(lambda r: offset.pdf(r) * room.cdf(0.8 + r), 0, 1, points=[0.3])[0]
     assert found["defect_rate"] == pytest.approx(rate, rel=0.01)
+
+
+def test_a_floating_pin_never_passes_through_its_hole():
+    assert finding(BOARD, "it={gap: [board.B, case.p1], min: 0}")["defect_rate"] == 0
+
+
+def test_two_dowels_fail_only_by_the_difference_in_their_spacing():
+    pair = "[[-50, 0, 2], [50, 0, 2]]"
+    changes = (f"body.taps.hole={pair}", f"cover.holes.hole={pair}", "cover.holes.size=Ø6.2 ±0")
+    found = finding(
+        COVER, *changes, "joints.screws.fastener=Ø6 ±0", "simulation.samples=200000", "it.risk=any"
+    )
+    rate = 2 * stats.norm.sf(0.2 / (math.hypot(0.2, 0.2, 0.3, 0.3) / 6))
+    assert found["defect_rate"] == pytest.approx(rate, rel=0.05)
 
 
 def test_parts_expand_and_so_do_their_tolerances():

@@ -202,7 +202,17 @@ def _round(stack: Stack, shape: Round) -> Estimate:
     if shape.sign < 0:
         laws = [(law.mirrored(), up, down) for law, down, up in laws]
 
+    extremes = itemised(stack).evaluation.extremes
+    only_floats = all(term.dimension.origin.marking.is_float for term in stack.varying_terms)
+
     def beyond(side: int, limit: float) -> float:
+        end = extremes.low if side < 0 else extremes.high
+        if (
+            only_floats
+            and not stack.requirement.risk.drifts
+            and side * (end - limit) <= stack.slack
+        ):
+            return 0.0  # a normal law would have a pin pass through the wall of its hole
         rates = []
         for law, down, up in laws:
             moved = limit - side * ((down if side < 0 else up) - stack.slack)
@@ -210,7 +220,7 @@ def _round(stack: Stack, shape: Round) -> Estimate:
             rates.append(sum(law.beyond(side, each) for each in limits) / len(limits))
         return sum(rates) if side == -shape.sign else min(rates)
 
-    law, down, up = laws[itemised(stack).evaluation.extremes.station]
+    law, down, up = laws[extremes.station]
     intervals = {
         name: (law.quantile((1 - share) / 2) - down, law.quantile((1 + share) / 2) + up)
         for name, share in COVERAGES.items()

@@ -77,7 +77,8 @@ class Parts:
         for name, each in drawing.features.items():
             with mistakes.collecting():
                 features[name] = self._feature(stated.name.value, each, drawing, placed)
-        mistakes.raise_any()
+        if len(features) < len(drawing.features):
+            raise SpecError(*mistakes.found)
         part = Part(
             name=stated.name.value,
             features=features,

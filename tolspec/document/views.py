@@ -178,7 +178,7 @@ def _clearest(tag: Tag, views: Sequence[_View], centres: Array) -> _View:
         hidden = np.count_nonzero(
             is_near & (view.scale * np.linalg.norm(centres - own, axis=1) > 20)
         )
-        return (area, hidden) if tag.is_flat else (hidden, -area)
+        return (area, int(hidden)) if tag.is_flat else (int(hidden), -area)
 
     return min(views, key=confusion)
 

@@ -29,9 +29,9 @@ from tolspec.geometry.programme import Dimensions, Programme
 from tolspec.geometry.twists import NEGLIGIBLE, ranges
 from tolspec.numerics.arrays import Array
 
-_CLOSED = 1e-7  # of the largest room
+_CLOSED = 1e-6  # of the largest room
 _TIGHTEST = 10  # stations, among which jams are sought
-_MOST_SETS, _TRIES, _ROUNDS, _BLENDS = 60, 12, 24, 20
+_MOST_SETS, _TRIES, _ROUNDS, _BLENDS = 60, 12, 24, 26
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -46,7 +46,7 @@ class Fit(Shape):
 
     @property
     def quantities(self) -> Linear:
-        return Linear.stacked([self.rooms, self._after(self.moves.T)])
+        return Linear.stacked([self.rooms, self.offsets - self._best_fit])
 
     @property
     def inputs(self) -> Linear:
@@ -78,11 +78,14 @@ class Fit(Shape):
         low, linear = float(lows[worst]), family[worst : worst + 1]
         slack = _CLOSED * float(np.abs(programme.most(self.rooms, dimensions)).max())
         proven = is_simple or floors.min() >= low - slack
-        if not proven:
-            found = self._searched(tightest, programme, dimensions)
-            if found and found[0] < low - slack:
+        floor = float(floors.min())
+        for better in () if proven else self._better_floors(programme, dimensions):
+            if proven := (floor := max(floor, better)) >= low - slack:
+                break
+        if not proven and (found := self._searched(tightest, programme, dimensions)):
+            if found[0] < low - slack:
                 low, linear = found
-            proven = any(each >= low - slack for each in self._better_floors(programme, dimensions))
+            proven = floor >= low - slack
         high = roomiest(self._clearances(self.offsets + self.placed), programme, dimensions)
         return Extremes(low, high, bool(proven), linear)
 
@@ -100,10 +103,6 @@ class Fit(Shape):
             Clearance(self.rooms[j : j + 1], offsets[at[j] : at[j + 1]]) for j in self._stations
         ]
 
-    def _after(self, rule: Array) -> Linear:
-        """The offsets once the part has been moved by −rule × offsets."""
-        return self.offsets - self.moves @ (rule @ self.offsets) if len(rule) else self.offsets
-
     def _floors(self, offsets: Linear, programme: Programme, dimensions: Dimensions) -> Array:
         floors = [
             -np.inf if programme.leak(d).variables.size else -programme.ceiling(-c, d, dimensions)
@@ -112,24 +111,39 @@ class Fit(Shape):
         return np.array(floors)
 
     def _better_floors(self, programme: Programme, dimensions: Dimensions) -> Iterator[float]:
-        """With the part moved some of the way to a best fit: of all mates, or of one before all."""
-        row_mates = np.repeat(self.mates, self.sizes)
-        for mate in [-1, *(dict.fromkeys(self.mates) if len(set(self.mates)) > 1 else ())]:
-            weights = np.where(row_mates == mate, 1e5, 1.0)
-            rule = np.linalg.pinv(self.moves * weights[:, None]) * weights
+        """With the part moved all the way, or the best share of it, by each of some rules."""
 
-            def floor(share: float, rule: Array = rule) -> float:
-                return float(self._floors(self._after(share * rule), programme, dimensions).min())
+        def floor(moved: Linear, share: float) -> float:
+            return float(self._floors(self.offsets - moved * share, programme, dimensions).min())
 
-            yield floor(1.0)
+        rules = list(self._rules())
+        yield from (floor(moved, 1.0) for moved in rules)
+        for moved in rules if len(self.sizes) <= 2 * _TIGHTEST else ():
             low, high, inner = 0.0, 1.0, _GOLDEN
-            best = floor(inner)
-            for _ in range(_BLENDS if len(self.sizes) <= 2 * _TIGHTEST else 0):
+            best = floor(moved, inner)
+            for _ in range(_BLENDS):
                 other = low + high - inner
-                if (value := floor(other)) > best:
+                if (value := floor(moved, other)) > best:
                     best, inner, other = value, other, inner
                 low, high = (other, high) if other < inner else (low, other)
             yield best
+
+    def _rules(self) -> Iterator[Linear]:
+        """What a placement takes off the offsets: to follow one mate's frame, or fit it, or all."""
+        row_mates = np.repeat(self.mates, self.sizes)
+        for mate in dict.fromkeys(self.mates) if len(set(self.mates)) > 1 else ():
+            own = row_mates == mate
+            weights = np.where(own, 1e5, 1.0)
+            rule = self.moves @ np.linalg.pinv(self.moves * weights[:, None]) * weights
+            fitted = Linear(self.offsets.variables, rule @ self.offsets.matrix)
+            left = np.abs(self.offsets.matrix - fitted.matrix)[own].max(axis=0)
+            yield fitted.only(left < NEGLIGIBLE * np.abs(self.offsets.matrix).max(axis=0))
+            yield fitted
+        yield self._best_fit
+
+    @property
+    def _best_fit(self) -> Linear:
+        return Linear(self.offsets.variables, self.moves @ (self.moves.T @ self.offsets.matrix))
 
     def _jams(self, stations: list[int]) -> Array:
         """A basis, as rows, of the forces at these stations that do not move the part."""

@@ -1,6 +1,5 @@
 """Warns where rigid parts in small motions are a poor picture of a measure."""
 
-from collections import ChainMap
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from tolspec.model.assembly import Notice
 from tolspec.model.figures import amount, listing, number
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.errors import NotConvergedError
 
 _MATTERS = 0.1  # of the worst case
 _SMALL_ANGLE = 0.17  # radians; beyond it an angle and its tangent differ by a hundredth
@@ -44,7 +44,11 @@ def _half_range(form: Itemised) -> float:
 def _reach(form: Itemised, quantities: Linear) -> Array:
     """How far each can stray from 0, by what the callouts bound."""
     gauge, both = form.gauge, Linear.stacked([quantities, -quantities])
-    most = gauge.mechanics.programme_for(both).most(both, ChainMap(form.sized, gauge.given))  # type: ignore[arg-type]
+    dimensions = {**gauge.given, **form.sized}
+    try:
+        most = gauge.mechanics.programme_for(both).most(both, dimensions)
+    except NotConvergedError:  # of a float that the measure itself does without
+        most = gauge.mechanics.zones.most(both, dimensions)
     return np.asarray(np.abs(np.split(most, 2)).max(axis=0))
 
 

@@ -37,10 +37,13 @@ class Cones:
         self.rows = np.delete(np.arange(first, self.height), self.heads - first)
 
     def forces(self, on_motions: Array, on_parameters: Array, box: "Box") -> Array:
-        """On each row of the bounds, at the greatest value of each objective."""
+        """On each row of the bounds, at the greatest value of each objective.
+
+        What that gains from a parameter is given for its half-width.
+        """
         matrix, limits, scale = self._constraints(box)
         idle = np.zeros((len(on_motions), len(self.sizes)))
-        objectives = np.hstack([on_motions, on_parameters * box.half / scale, idle])
+        objectives = np.hstack([on_motions, on_parameters / scale, idle])
         sparse, found = csc_matrix(matrix), np.zeros((len(objectives), len(self.rows)))
         flat = csc_matrix((matrix.shape[1], matrix.shape[1]))
         for row in np.flatnonzero(np.abs(on_motions).max(axis=1) > _PRECISION):

@@ -7,7 +7,8 @@ taken, and the best balance is reached (conic duality: Boyd and Vandenberghe, Co
 section 5.9). Every figure here is worked out from such a balance, and so is proven.
 
 Bounds that share no variable are solved apart. Most sets are statically determinate: there is only
-one balance, and it is a closed form. For the others a cone solver finds the best.
+one balance, and it is a closed form. So is a plane with a refinement. For the others a cone solver
+finds the best.
 """
 
 from collections import defaultdict
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 Dimensions = Mapping[str, Dimension]
 
 _RANK = 1e-9
+_REMEMBERED = 4096  # solves of one cluster
 _UNLOADED = 1e-6  # of the greatest force: what a solver leaves on a bound that is slack
 
 
@@ -86,15 +88,48 @@ class Cluster:
         rank = int((values > _RANK).sum())
         self.inverse = right[:rank].T / values[:rank] @ left[:, :rank].T
         self.is_determinate = rank == len(self.by_motion)
+        self._solved: dict[bytes, Array] = {}
 
     def forces(self, objectives: Linear, box: Box) -> Array:
         """A row for each objective. What no bound holds of it is left out."""
         least_squares = objectives.over(self.motions) @ self.inverse
         if self.is_determinate:
             return np.asarray(least_squares)
-        loads = least_squares @ self.by_motion
-        found = self._cones.forces(loads, objectives.over(self.parameters), box)
-        return np.array([self._balanced(*each) for each in zip(found, loads, strict=True)])
+        if self._is_refined_plane and not box.half.any():
+            return self._refined(least_squares, box)
+        loads, pulls = least_squares @ self.by_motion, objectives.over(self.parameters) * box.half
+        keys = [
+            np.round([*each, *box.middle, *box.half], 12).tobytes()
+            for each in np.hstack([loads, pulls])
+        ]
+        if len(self._solved) > _REMEMBERED:
+            self._solved.clear()
+        if new := [row for row, key in enumerate(keys) if key not in self._solved]:
+            found = self._cones.forces(loads[new], pulls[new], box)
+            for row, each in zip(new, found, strict=True):
+                self._solved[keys[row]] = self._balanced(each, loads[row])
+        return np.array([self._solved[key] for key in keys])
+
+    @cached_property
+    def _is_refined_plane(self) -> bool:
+        """Whether it is a zone on a shift and tilts, and a second on those same tilts."""
+        count, groups = len(self.bounds[0].rows), [bound.groups for bound in self.bounds]
+        if len(groups) != 2 or groups[0] != (1, *groups[1]) or self.by_parameter[1:].any():
+            return False
+        is_same = np.allclose(self.by_motion[1:count], self.by_motion[count:], rtol=0, atol=1e-13)
+        return is_same and np.linalg.matrix_rank(self.by_motion, _RANK) == count
+
+    def _refined(self, balance: Array, box: Box) -> Array:
+        """The outer zone carries as much of the moment as comes free with its force."""
+        count, (outer, inner) = len(self.bounds[0].rows), self.radii @ box.middle
+        force, moments = balance[:, :1], balance[:, 1:count] + balance[:, count:]
+        share = np.ones_like(force)
+        if inner < outer:
+            lever = self.norms(np.hstack([0 * force, 0 * moments, moments])).max(
+                axis=1, keepdims=True
+            )
+            share = np.minimum(1.0, np.abs(force) / np.maximum(lever, 1e-300))
+        return np.hstack([force, share * moments, (1 - share) * moments])
 
     def norms(self, forces: Array) -> Array:
         return np.sqrt(np.add.reduceat(forces**2, self.group_starts, axis=1))
