@@ -191,6 +191,13 @@ def test_parts_expand_and_so_do_their_tolerances():
     )
 
 
+def test_every_corner_of_a_sloping_face_grows():
+    ramp = "plane: [0, 0, 50], normal: [0, -1, 1], corners: [[0, -10, 40], [0, 10, 60]]"
+    changes = (f"arm.ramp={{{ramp}, exact: true}}", "parts.arm.cte=20e-6")
+    hot = outcome(PLATES, *changes, "it={gap: [base.top, arm.ramp], temperatures: [120]}")
+    assert ends(hot["requirements"]["it@120"]) == pytest.approx((20 * 1.002, 40 * 1.002))
+
+
 def test_heat_takes_up_the_clearance_of_a_pattern():
     hot = outcome(COVER, "parts.cover.cte=20e-6", "parts.body.cte=0", "it.temperatures=[120]")
     found = hot["requirements"]["it@120"]

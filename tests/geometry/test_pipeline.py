@@ -11,6 +11,7 @@ from tests.specs import assemble, result, warnings
 from tolspec.batch.discovery import Kind, kind_of
 from tolspec.pipeline.comparison.changes import find_changes
 from tolspec.pipeline.run import compile_spec
+from tolspec.pipeline.writing import with_changes
 from tolspec.spec.loader import load_text
 
 COST = "{datums: [A], cost: {model: power, b: 1, k: 1}}"
@@ -80,6 +81,21 @@ def test_every_remedy_works_as_its_set_arguments(text, changes, key):
     assert any(key in each for remedy in remedies for each in remedy["set"])
     for remedy in remedies:
         assert result(whole(text), *sets(*changes), *remedy["set"])["passed"], remedy
+
+
+@pytest.mark.parametrize(
+    ("change", "written"),
+    [
+        ("cover.holes.position.zone=0.25", "position: Ø0.25 (M) A B(M)}"),
+        ("cover.holes.position.cp=2", "position: {zone: Ø0.3 (M) A B(M), cp: 2}}"),
+        ("cover.holes.size.nominal=6.7", "size: Ø6.7 +0.2/0,"),
+        ("joints.screws.fastener.tolerance=0/-0.1", "fastener: Ø6 0/-0.1}"),
+    ],
+)
+def test_a_change_is_written_into_the_callout_as_typed(change, written, tmp_path):
+    path = tmp_path / "cover.yaml"
+    path.write_text(f"tolspec: 2\nname: Cover\nunits: mm{COVER}", encoding="utf-8")
+    assert written in with_changes(path, sets(change)).decode()
 
 
 def test_setting_a_zone_keeps_the_rest_of_its_frame():

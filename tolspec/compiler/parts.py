@@ -11,7 +11,7 @@ import numpy as np
 
 from tolspec.compiler.dimensions import Lowered, lower_dimensions
 from tolspec.compiler.scale import Scale
-from tolspec.design import Amount, Design, Stated
+from tolspec.design import Design, Stated
 from tolspec.design_parts import (
     FORM,
     ORIENTATION,
@@ -246,8 +246,7 @@ class Parts:
         _check_callout(name, feature, stated)
 
         def length(value: Quantity | None) -> float | None:
-            amount: Amount | None = value and stated.frame.holding(value)  # type: ignore[assignment]
-            return scale.spread(amount, may_be_zero=True) if amount else None
+            return scale.spread(stated.frame.holding(value), may_be_zero=True) if value else None
 
         dimension = self.dimension(f"{name}.{stated.key}")
         projected, unequal = length(frame.projected), length(frame.unequal)

@@ -240,7 +240,9 @@ class Structures:
             marking = Marking(is_float=True, features=tuple(dict.fromkeys(sizes)))
             found[bound.term] = Dimension(
                 name=bound.term,
-                kind=Kind.FIXED if getattr(where, "floats", "") == "worst" else Kind.SET,
+                kind=Kind.FIXED
+                if isinstance(where, Joint) and where.floats == "worst"
+                else Kind.SET,
                 unit=self.design.lengths,
                 limits=Limits(0.0, half, -half),
                 process=Process(shape=Shape("uniform")),

@@ -14,8 +14,10 @@ from tolspec.numerics.arrays import Array
 _TALLEST, _MARGIN, _ABOVE, _BELOW = 170, 42, 34, 44  # pixels round the views, for their labels
 _WORTH_A_VIEW = 0.7  # a third view may shrink the scale by this much
 _LINE = 15
+_REACHES = (20, 34, 50, 68, 90)  # of a leader
 _DOTS = 500
 
+TagKind = Literal["measure", "mate", "datum", "name"]
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 
@@ -34,7 +36,7 @@ class Body(NamedTuple):
 
 class Tag(NamedTuple):
     text: str
-    kind: Literal["measure", "mate", "datum", "name"]
+    kind: TagKind
     points: Array  # of what it names
     is_flat: bool = False
     colour: int = 0
@@ -172,7 +174,8 @@ def _clearest(tag: Tag, views: Sequence[_View], centres: Array) -> _View:
     """A face is best pointed at edge on; anything else where no other hides behind it."""
 
     def confusion(view: _View) -> tuple[float, float]:
-        area = round(float(np.prod(np.ptp(view(tag.points), axis=0))), 1)
+        seen = view(tag.points)
+        area = round(float(np.prod(np.linalg.svd(seen - seen.mean(axis=0))[1])))
         own = tag.points.mean(axis=0)
         is_near = np.linalg.norm(view(centres) - view(own), axis=1) < 6
         hidden = np.count_nonzero(
@@ -186,14 +189,21 @@ def _clearest(tag: Tag, views: Sequence[_View], centres: Array) -> _View:
 def _draw_tag(canvas: Canvas, tag: Tag, view: _View, taken: list[Box], floor: float) -> None:
     """On a leader, in the nearest free place; a tag that finds none is left out."""
     seen, text = view(tag.points), shortened(tag.text, 170)
-    spot = seen.mean(axis=0)
-    if tag.is_flat:  # towards one end, since other things meet at the middle
-        spot += (seen[0] - spot) * {"datum": 0.75, "mate": -0.55}.get(tag.kind, 0.4)
+    spot, tries = seen.mean(axis=0), list(product(_REACHES, (2, 6, 1, 3, 7, 5, 0, 4)))
+    if tag.is_flat and tag.kind == "mate":  # on the face itself, away from its middle
+        spot, tries = spot - 0.35 * (seen[0] - spot), [(0, 2), *tries]
+    elif tag.is_flat:  # beyond one end, where it cannot be taken for a neighbour's
+        side = 1 if tag.kind == "datum" else -1
+        spot = seen[np.lexsort((seen[:, 1], side * seen[:, 0]))[0]]
+        tries = [(_REACHES[0], 2 + 2 * side), *tries]
+        if np.ptp(seen[:, 0]) < 1:
+            tries = tries[1:]
     elif np.ptp(seen[:, 1]) > 24:  # on its rim, above or else below
-        rims = [np.array([spot[0], y]) for y in (seen[:, 1].min(), seen[:, 1].max())]
-        spot = min(rims, key=lambda p: sum(_overlap((*(p - 14), *(p + 14)), b) for b in taken))
+        top, bottom = (np.array([spot[0], y]) for y in (seen[:, 1].min(), seen[:, 1].max()))
+        is_crowded = any(_overlap((*(top - 14), *(top + 14)), box) for box in taken)
+        spot, tries = (bottom, [(_REACHES[0], 6), *tries]) if is_crowded else (top, tries)
     (x, y), half = spot.tolist(), text_width(text) * (0.56 if tag.kind == "measure" else 0.46) + 5
-    for reach, turn in product((20, 34, 50, 68, 90), (2, 6, 1, 3, 7, 5, 0, 4)):
+    for reach, turn in tries:
         way = math.cos(turn * math.pi / 4), -math.sin(turn * math.pi / 4)
         at = x + way[0] * (reach + half - 8), y + way[1] * reach
         box = at[0] - half, at[1] - 8, at[0] + half, at[1] + 8
@@ -205,6 +215,7 @@ def _draw_tag(canvas: Canvas, tag: Tag, view: _View, taken: list[Box], floor: fl
     taken += [box, (x - 3, y - 3, x + 3, y + 3)]
     end = min(max(x, box[0]), box[2]), min(max(y, box[1]), box[3])
     canvas.line("span-leader" if tag.kind == "measure" else "leader", (x, y), end)
+    canvas.dot("tag-mate", x, y, 1.5)
     if tag.kind == "mate":
         canvas.dot("tag-mate", *at, 8)
     else:

@@ -49,6 +49,10 @@ class Fit(Shape):
         return Linear.stacked([self.rooms, self.offsets - self._best_fit])
 
     @property
+    def widens(self) -> tuple[int, int]:
+        return 1, 0
+
+    @property
     def inputs(self) -> Linear:
         return Linear.stacked([self.rooms, self.offsets])
 

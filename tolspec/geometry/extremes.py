@@ -51,6 +51,11 @@ class Shape(ABC):
         """All that it depends on."""
 
     @property
+    def widens(self) -> tuple[int, int]:
+        """Whether wider tolerances take it lower, and higher."""
+        return 1, 1
+
+    @property
     def inputs(self) -> Linear:
         """The same, and whatever else the proof of its worst case takes in."""
         return self.quantities
@@ -98,6 +103,10 @@ class Round(Shape):
 
     clearances: Sequence[Clearance]
     sign: int = 1
+
+    @property
+    def widens(self) -> tuple[int, int]:
+        return (1, 0) if self.sign > 0 else (0, 1)
 
     @property
     def quantities(self) -> Linear:

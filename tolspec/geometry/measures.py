@@ -76,9 +76,10 @@ class Gauging:
 
     def _apart(self, a: Member, b: Member, point: Array, directions: Array) -> Linear:
         """Where a point of b is from a's centre, in directions that move with a."""
+        grown = (self.mechanics.made(b).growth - 1) * (point - b.centre)
         moved = self.space.shifts(point, directions) @ (self._twist(b) - self._twist(a))
         return (
-            moved + self.constant(*np.atleast_2d(directions) @ (point - a.centre))
+            moved + self.constant(*np.atleast_2d(directions) @ (point + grown - a.centre))
         ) * self.factor
 
     def _distance(self, a: Member, b: Member) -> Shape:

@@ -338,9 +338,8 @@ class ByFeature(Sum):
     def range(self, prove: bool, stretch: float) -> Range:
         low, high, proven, *_ = self.source.evaluation.extremes
         more = (stretch - 1) * (self.stack.reach - self.stack.fixed_reach)
-        shape = self.source.gauge.shape
-        sign = 0 if isinstance(shape, Points) else getattr(shape, "sign", 1)
-        low, high = low - (more if sign >= 0 else 0.0), high + (more if sign <= 0 else 0.0)
+        down, up = self.source.gauge.shape.widens
+        low, high = low - down * more, high + up * more
         return Range(low, high, (high - low) / 2, proven, {}, {}, None)
 
     def rounding(self, limits: Sequence[float]) -> Rounding:

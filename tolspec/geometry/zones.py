@@ -336,8 +336,9 @@ def _seen(rows: Sequence[Array], twists: Sequence[Linear]) -> Linear:
 
 
 def _tilt_axes(feature: Feature) -> Array:
-    has_attitude = feature.tilts and feature.direction is not None
-    return across(feature.direction) if has_attitude else np.empty((0, 3))  # type: ignore[arg-type]
+    if not feature.tilts or feature.direction is None:
+        return np.empty((0, 3))
+    return across(feature.direction)
 
 
 def _axes(feature: Feature) -> Array:

@@ -18,8 +18,8 @@ def with_changes(path: Path, overrides: Sequence[str]) -> bytes:
     content = read_bytes(path, SPEC_LIMIT)
     for override in overrides:
         section, _, rest = override.partition("=")[0].strip().partition(".")
-        entries = {"dimensions": spec.dimensions, "processes": spec.processes}.get(section, {})
-        for name, entry in entries.items():
+        shared = {"dimensions": spec.dimensions, "processes": spec.processes, "parts": spec.parts}
+        for name, entry in shared.get(section, {}).items():
             if entry.included and f"{rest}.".startswith(f"{name}."):
                 message = (
                     f'"{name}" is defined in {entry.key.place.file}, which other specs may share'

@@ -80,6 +80,15 @@ def typed_zone(text: str) -> str:
     return found[0] if found else ""
 
 
+def with_zone(text: str, new: str) -> str:
+    """The frame's text after `ControlFrame.over`."""
+    if typed_zone(new) != new.translate(_PLAIN).strip():
+        return new
+    is_signed = new.lstrip().startswith(tuple(DIAMETER_SIGNS))
+    old = rf"[{DIAMETER_SIGNS}]? ?{_AMOUNT}" if is_signed else _AMOUNT
+    return re.sub(old, lambda _: new, text, count=1)
+
+
 def parse_datum(text: str) -> DatumReference:
     found = re.fullmatch(_DATUM, " ".join(text.translate(_PLAIN).split()))
     if found is None:

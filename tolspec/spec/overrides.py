@@ -42,7 +42,7 @@ class Override:
         if (
             node.value is not None
             and node.text
-            and (longhand := _longhand(self.path[: -len(path)]))
+            and (longhand := longhand_of(self.path[: -len(path)]))
         ):
             entries[longhand] = keys[longhand] = node
         key, rest = first_key(path, entries)
@@ -69,7 +69,7 @@ class Override:
         return replace(node, value=items)
 
 
-def _longhand(path: tuple[str, ...]) -> str:
+def longhand_of(path: tuple[str, ...]) -> str:
     """The key that a plain value at this path is short for, if it may be a mapping too."""
     match path:
         case ("allocation",):

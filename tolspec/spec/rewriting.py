@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from tolspec.spec.control_frame import with_zone
 from tolspec.spec.diagnostics import InputError
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node
 from tolspec.spec.notation import split_callout
-from tolspec.spec.overrides import Override, first_key
+from tolspec.spec.overrides import Override, first_key, longhand_of
 from tolspec.spec.text import decode, encoding_of
 from tolspec.spec.yaml_reader import read_yaml
 
@@ -61,8 +62,11 @@ def with_override(content: bytes, argument: str) -> bytes:
         node = child
     if override.value.value is None:
         return spliced(content, [_removal(node, key)] if child and node.entries else [])
-    if (
-        override.path[0] == "dimensions"
+    longhand = longhand_of(override.path[:-1])
+    if child and len(path) == 1 and (whole := _shorthand(child, longhand, path[0], override.value)):
+        path, value = (), _plain(whole, is_in_flow)
+    elif (
+        (override.path[0] == "dimensions" or longhand == "nominal")
         and not path
         and (callout := _callout(node, key, override.value))
     ):
@@ -71,10 +75,8 @@ def with_override(content: bytes, argument: str) -> bytes:
     elif not (override.value.style or isinstance(override.value.value, list | dict)):
         value = _plain(value, is_in_flow or bool(path))
     for inner in reversed(path):
-        method = (
-            f"method: {child.text}, " if child and override.path[:-1] == ("allocation",) else ""
-        )
-        value = f"{{{method}{inner}: {value}}}"
+        kept = f"{longhand}: {_plain(child.text, True)}, " if child and longhand else ""
+        value = f"{{{kept}{inner}: {value}}}"
     items = override.value.items
     if (
         child
@@ -90,6 +92,13 @@ def with_override(content: bytes, argument: str) -> bytes:
     if child is None:
         return spliced(content, [_addition(node, f"{_plain(key, is_in_flow)}: {value}")])
     return spliced(content, [Splice((child.line, child.column), _end(child), value)])
+
+
+def _shorthand(typed: Node, longhand: str, key: str, new: Node) -> str:
+    """The new text of a part's size or callout that is typed in one piece, if it can stay so."""
+    if longhand == "nominal":
+        return _callout(Node({"nominal": typed}, typed.document), key, new)
+    return with_zone(typed.text, new.text) if longhand == key == "zone" else ""
 
 
 def _callout(dimension: Node, key: str, new: Node) -> str:

@@ -20,7 +20,7 @@ from tolspec.document.blocks import (
     Table,
 )
 from tolspec.document.charts import MOST_CURVES, axis_title
-from tolspec.document.views import Body, Ring, Solid, Tag, scatter_chart, views_chart
+from tolspec.document.views import Body, Ring, Solid, Tag, TagKind, scatter_chart, views_chart
 from tolspec.geometry.describing import holds, left_open, loop_of, parts_of, seats_of
 from tolspec.geometry.extremes import Round
 from tolspec.geometry.features import Feature, Member, on_circle
@@ -45,9 +45,12 @@ def assembly_section(result: Result) -> Iterator[Block]:
     parts, seats = mechanics.layout.parts.values(), list(mechanics.seats.values())
     features = [each for part in parts for each in part.features.values()]
     mated = {m.feature.name for s in seats for c in s.contacts for m in c[0].members}
-    tags = [*_mate_tags(mechanics, seats), *_datum_tags(mechanics, features)]
+    mates, datums = _mate_tags(mechanics, seats), _datum_tags(mechanics, features)
+    tags = [*mates[:_MOST_TAGS], *datums[:_MOST_TAGS]]
     chart = views_chart(_bodies(mechanics, mechanics.parts, mated), tags, None, _unit(result))
     caption = "Features to scale, with each part tinted. Numbers are mates, and letters datums."
+    if len(tags) < len(mates) + len(datums):
+        caption += f" Only the first {_MOST_TAGS} of each are marked."
     blocks: list[Block] = [Heading(2, "Parts and joints", "parts"), Figure("parts", caption, chart)]
     blocks += [_mates_table(seats)] if seats else []
     words = "Parts are rigid, and their motions small. Form is not counted"
@@ -85,7 +88,7 @@ def loop_views(name: str, finding: Finding, result: Result) -> Figure:
     picked |= counted | {each.feature.name for each in ends}
     named = [f for f in features if f.name in counted and f not in [m.feature for m in ends]]
     tags = [_tag(mechanics, each, each.name, "measure") for each in ends]
-    tags += _mate_tags(mechanics, seats)
+    tags += _mate_tags(mechanics, seats)[:_MOST_TAGS]
     tags += [_tag(mechanics, f.members[0], f.name, "name") for f in named[:_MOST_TAGS]]
     span = np.array([each.centre for each in ends]) if ends else None
     chart = views_chart(_bodies(mechanics, parts, picked), tags, span, _unit(result))
@@ -128,20 +131,22 @@ def _points(mechanics: Mechanics, member: Member) -> Array:
     return np.asarray((points[:, None] + sideways).reshape(-1, 3))
 
 
-def _tag(mechanics: Mechanics, member: Member, text: str, kind: str) -> Tag:
+def _tag(mechanics: Mechanics, member: Member, text: str, kind: TagKind) -> Tag:
     is_flat, colour = member.feature.kind == "plane", _colour(mechanics, member.feature.part)
-    return Tag(text, kind, _points(mechanics, member), is_flat, colour)  # type: ignore[arg-type]
+    return Tag(text, kind, _points(mechanics, member), is_flat, colour)
 
 
 def _mate_tags(mechanics: Mechanics, shown: Collection[Seat]) -> list[Tag]:
     """Numbered through the whole assembly, as in its table."""
     mates = ((seat, mate) for seat in mechanics.seats.values() for mate in seat.joint.mates)
     numbered = [(n, mate) for n, (seat, mate) in enumerate(mates, 1) if seat in shown]
-    return [_tag(mechanics, mate.located[-1], str(n), "mate") for n, mate in numbered[:_MOST_TAGS]]
+    return [
+        _tag(mechanics, mate.located[-1], str(n), "mate") for n, mate in numbered[: _MOST_TAGS + 1]
+    ]
 
 
 def _datum_tags(mechanics: Mechanics, features: Sequence[Feature]) -> list[Tag]:
-    datums = [each for each in features if each.letter][:_MOST_TAGS]
+    datums = [each for each in features if each.letter][: _MOST_TAGS + 1]
     return [_tag(mechanics, each.members[0], each.letter, "datum") for each in datums]
 
 
