@@ -7,7 +7,7 @@ import pytest
 
 import tolspec
 from tolspec.compiler.assemble import lower
-from tolspec.reading import read_design
+from tolspec.reading.reader import read_design
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "specs").glob("*.yaml"))

@@ -1,7 +1,6 @@
 """Data flows one way through the packages, and imports point only back along it."""
 
 import ast
-import re
 from pathlib import Path
 
 import pytest
@@ -28,7 +27,7 @@ ORDER = [
 
 
 def imports(layer):
-    for path in [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}*.py")]:
+    for path in [*PACKAGE.glob(f"{layer}/**/*.py"), *PACKAGE.glob(f"{layer}.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
@@ -38,7 +37,7 @@ def imports(layer):
 
 @pytest.mark.parametrize("layer", ORDER[1:])
 def test_imports_point_back(layer):
-    used = {re.split("[._]", name)[1] for name in imports(layer) if name.startswith("tolspec.")}
+    used = {name.split(".")[1] for name in imports(layer) if name.startswith("tolspec.")}
     assert used <= set(ORDER[: ORDER.index(layer) + 1])
     assert not [name for name in imports(layer) if name.startswith("scipy.stats")]
 

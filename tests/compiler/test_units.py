@@ -295,6 +295,12 @@ def test_format_1_warns_of_unlike_kinds_and_looks_behind_derived_names():
     assert "5170" in doubt({"response": "sum", "unit": "Ω"}, derived={"sum": "bottom + top"})
 
 
+def test_a_limit_may_be_written_as_its_resistors_are():
+    part = {"r": {"nominal": "10k", "unit": "ohm", "tolerance": "1%"}}
+    outcome = result(spec(part, {"min": "9k8", "max": "10.8k"}, tolspec=2))["requirements"]["gap"]
+    assert (outcome["min"], outcome["max"]) == (9800, 10800)
+
+
 def test_what_may_be_a_slip_is_warned_of():
     assert "a radius times a speed" in doubt({"response": "speed * a", "unit": "m/s"}, 2)
     assert "0.5 radians" in doubt({"response": "a * tan(0.5)"}, 2)

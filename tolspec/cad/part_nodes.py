@@ -10,7 +10,7 @@ from tolspec.cad.parts import Drawing, Drawn, Plain
 from tolspec.cad.pmi import NotUnderstood
 from tolspec.cad.references import Models
 from tolspec.design import Caution
-from tolspec.design_parts import CHARACTERISTICS, FEATURES, PartDesign
+from tolspec.design.parts import CHARACTERISTICS, FEATURES, PartDesign
 from tolspec.model.dimension import Exported
 from tolspec.spec import overrides
 from tolspec.spec.diagnostics import InputError, did_you_mean

@@ -16,7 +16,7 @@ from tolspec.cad.features import NEAR, Feature, facing, recognise
 from tolspec.cad.pmi import Callout, Dimension, Model, NotUnderstood, Tolerance, Vector, described
 from tolspec.cad.vectors import along
 from tolspec.design import Caution
-from tolspec.design_parts import FORM, LOCATION, ORIENTATION
+from tolspec.design.parts import FORM, LOCATION, ORIENTATION
 from tolspec.spec import units
 from tolspec.spec.control_frame import parse_frame
 from tolspec.spec.diagnostics import InputError

@@ -12,7 +12,7 @@ import numpy as np
 from tolspec.compiler.dimensions import Lowered, lower_dimensions
 from tolspec.compiler.scale import Scale
 from tolspec.design import Design, Stated
-from tolspec.design_parts import (
+from tolspec.design.parts import (
     FORM,
     ORIENTATION,
     CalloutDesign,

@@ -22,7 +22,7 @@ from tolspec.spec.notation import Accuracy, Deviations
 if TYPE_CHECKING:
     from tolspec.compiler.formulas import Formulas
     from tolspec.compiler.structure import Structures
-    from tolspec.design_parts import MeasureDesign
+    from tolspec.design.parts import MeasureDesign
     from tolspec.spec.rewriting import Splice
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tolspec.compiler.dimensions import Lowered, named_dimension
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
-from tolspec.design_parts import JointDesign, MeasureDesign, PartDesign
+from tolspec.design.parts import JointDesign, MeasureDesign, PartDesign
 from tolspec.geometry.describing import parts_of, seats_of
 from tolspec.geometry.features import Joint, Layout, Mate, Member, Part
 from tolspec.geometry.joints import Mechanics

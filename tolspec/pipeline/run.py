@@ -20,7 +20,7 @@ from tolspec.pipeline.judge import judge
 from tolspec.pipeline.result import Finding, Remedy, Result
 from tolspec.pipeline.together import overall_yield
 from tolspec.progress import step
-from tolspec.reading import read_design
+from tolspec.reading.reader import read_design
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
 from tolspec.spec.loader import Spec
 

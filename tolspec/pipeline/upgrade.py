@@ -11,7 +11,7 @@ from tolspec.compiler.assemble import lower, rewrites_for_real_units
 from tolspec.model.assembly import Assembly
 from tolspec.model.figures import amount
 from tolspec.model.stack import Stack
-from tolspec.reading import read_design
+from tolspec.reading.reader import read_design
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 from tolspec.spec.loader import SPEC_LIMIT, load, reading_as
 from tolspec.spec.rewriting import Splice, spliced

@@ -259,14 +259,19 @@ def _narrowed(part: _Part, width: float, text: str) -> Remedy:
             return Remedy(f"{dimension.name} to {sign}{shown}", (part.written.edit("zone", zone),))
         edit = part.written.edit(key, zone)
         return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (edit,))
-    offset = tidy(dimension.limits.plus + dimension.limits.minus) / 2
+    # Rounded to a thousandth of the width, or a converted one would be written with all its digits.
+    per_written, middle = (
+        part.written.per_written,
+        (dimension.limits.plus + dimension.limits.minus) / 2,
+    )
+    offset = round(middle / per_written, decimals_to_show(width / per_written, 4)) * per_written
     is_centred = abs(offset) <= 1e-9 * width
     if size.limits:
         edit = part.written.limits_edit(dimension.middle - width, dimension.middle + width)
     elif is_centred:
         edit = part.written.size_edit("tolerance", width)
     else:
-        upper, lower = (round(offset + way * width, 12) for way in (1, -1))
+        upper, lower = (tidy(offset + way * width) for way in (1, -1))
         deviations = (
             f"{part.written.typed(upper, sign=True)}/{part.written.typed(lower, sign=True)}"
         )

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from tolspec.analysis.measured import scatter
-from tolspec.design_parts import FORM
+from tolspec.design.parts import FORM
 from tolspec.document.blocks import (
     NOTHING,
     Block,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, cast
 
 from tolspec.design import DimensionDesign, Name
-from tolspec.design_parts import (
+from tolspec.design.parts import (
     CHARACTERISTICS,
     FEATURES,
     MEASURES,
@@ -20,7 +20,7 @@ from tolspec.design_parts import (
     Point,
     Structure,
 )
-from tolspec.reading import coefficient_of, name_of, quantity_of, stated_at
+from tolspec.reading.values import coefficient_of, name_of, quantity_of, stated_at
 from tolspec.spec import units
 from tolspec.spec.control_frame import (
     MODIFIERS,
@@ -36,7 +36,7 @@ from tolspec.spec.nodes import Node
 from tolspec.spec.notation import Quantity
 
 if TYPE_CHECKING:
-    from tolspec.reading import Reader
+    from tolspec.reading.reader import Reader
 
 _OUTLINES = ("extent", "diameter", "corners")
 _OF_SIZE = ("size", "threaded", "length", "axis")

@@ -27,7 +27,7 @@ from tolspec.spec.notation import (
 )
 
 if TYPE_CHECKING:
-    from tolspec.design_parts import MeasureDesign, Structure
+    from tolspec.design.parts import MeasureDesign, Structure
 
 T = TypeVar("T", covariant=True)
 U = TypeVar("U")

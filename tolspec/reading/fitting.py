@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from tolspec.design import Amount, MatchingDesign, ShimDesign, Size
-from tolspec.reading import Reader, name_of, stated_at, written_in
+from tolspec.reading.reader import Reader
+from tolspec.reading.values import name_of, stated_at, written_in
 from tolspec.spec.diagnostics import printable
 from tolspec.spec.nodes import Node
 from tolspec.spec.notation import Quantity

@@ -1,17 +1,17 @@
-"""Reads a loaded spec into a `Design`. This is the last module that sees a YAML node.
+"""Walks through a spec, and gathers its entries into a `Design`.
 
 A node with a mistake is reported and left out, and the rest is read on, so that the compiler can
 add its own findings and all are reported in one pass.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Literal, TypeVar, cast
 
-from tolspec.allocation.registry import allocation_options, allocation_schema
+from tolspec.allocation.registry import allocation_schema
 from tolspec.design import (
     LIMIT_KEYS,
     VARIABLE_KEYS,
@@ -35,11 +35,29 @@ from tolspec.design import (
     Zone,
     unit_of,
 )
-from tolspec.model.assembly import AllocationOptions, DrawingOptions, Image, Notice, ReportOptions
+from tolspec.model.assembly import DrawingOptions, Image, Notice, ReportOptions
 from tolspec.model.figures import listing
 from tolspec.model.requirement import Risk
-from tolspec.model.shape import Shape
-from tolspec.model.stack import Simulation
+from tolspec.reading.values import (
+    allocation_of,
+    coefficient_of,
+    correlations_of,
+    datums_of,
+    flattened,
+    general_tolerance_of,
+    name_of,
+    options_of,
+    pair_of,
+    quantity_of,
+    shape_of,
+    simulation_of,
+    stated_at,
+    temperature_of,
+    terms_of,
+    title_block_row,
+    tolerance_of,
+    written_in,
+)
 from tolspec.spec import overrides, units
 from tolspec.spec.diagnostics import InputError, printable
 from tolspec.spec.loader import Entry, Spec
@@ -48,21 +66,16 @@ from tolspec.spec.notation import (
     DIAMETER_SIGNS,
     Callout,
     Deviations,
-    FitClass,
     Quantity,
     Tolerance,
     parse_callout,
-    parse_coefficient,
-    parse_quantity,
-    parse_temperature,
-    parse_tolerance,
 )
 from tolspec.spec.schema import check_key
 from tolspec.spec.text import MEGABYTE
 
 if TYPE_CHECKING:
     from tolspec.cad.references import Models
-    from tolspec.reading_parts import PartsReader
+    from tolspec.reading.parts import PartsReader
 
 T = TypeVar("T")
 
@@ -111,16 +124,16 @@ class Reader:
             dimensions={name: self.dimension(entry) for name, entry in spec.dimensions.items()},
             requirements={key: self.requirement(listed.keys[key], node) for key, node in sound},
             processes={name: self.own_process(entry) for name, entry in spec.processes.items()},
-            correlations=_correlations(root.section("correlations")),
+            correlations=correlations_of(root.section("correlations")),
             formulary=self.formulary(),
             structure=self.parts.structure() if spec.parts or "joints" in root else None,
-            allocation=_allocation(root),
-            simulation=_simulation(root),
-            drawing=DrawingOptions(**_options(root.section("drawing"))),
+            allocation=allocation_of(root),
+            simulation=simulation_of(root),
+            drawing=DrawingOptions(**options_of(root.section("drawing"))),
             report=self.report(),
             decimals=int(root["decimals"].number) if root.get("decimals") else None,
             description=root.words("description"),
-            meta=dict(_flattened(root.section("meta"))),
+            meta=dict(flattened(root.section("meta"))),
             overrides=tuple(map(printable, spec.overrides)),
             is_whole=spec.is_whole,
             fitting=self.fitting(),
@@ -129,7 +142,7 @@ class Reader:
 
     @cached_property
     def parts(self) -> "PartsReader":
-        from tolspec.reading_parts import PartsReader
+        from tolspec.reading.parts import PartsReader
 
         return PartsReader(self)
 
@@ -187,7 +200,7 @@ class Reader:
 
     def datums(self, dimension: Node) -> tuple[str, ...]:
         """They are only drawn: the loop already says what the zone is measured from."""
-        datums = self.read(dimension.get("datums"), _datums)
+        datums = self.read(dimension.get("datums"), datums_of)
         if datums and not any(key in dimension for key in ZONES if key != "flatness"):
             message = '"datums" goes with a geometric tolerance other than flatness'
             self.mistakes.reject_key(dimension, "datums", message, "remove it")
@@ -196,8 +209,8 @@ class Reader:
     def size(self, entry: Entry, declared: str | None) -> Size | None:
         """None when the nominal, and so the unit of everything else, cannot be known."""
         node = entry.node
-        tolerance = self.read(node.get("tolerance"), _tolerance, declared)
-        limits = self.read(node.get("limits"), _pair, declared)
+        tolerance = self.read(node.get("tolerance"), tolerance_of, declared)
+        limits = self.read(node.get("limits"), pair_of, declared)
         source = next((node[k] for k in ("cad", "nominal", "limits", *_SHIMS) if k in node), node)
         if not source.is_sound or ("unit" in node and declared is None):
             return None
@@ -208,7 +221,7 @@ class Reader:
             if "cad" in node:
                 size = self.models.size(entry, blank)
             elif shim and "nominal" not in node:
-                from tolspec.reading_fitting import stand_in_size
+                from tolspec.reading.fitting import stand_in_size
 
                 size = stand_in_size(shim, blank)
             else:
@@ -243,7 +256,7 @@ class Reader:
 
     def shim(self, node: Node, unit: str | None) -> ShimDesign | None:
         if key := next(filter(node.get, _SHIMS), None):
-            from tolspec.reading_fitting import read_shim
+            from tolspec.reading.fitting import read_shim
 
             return read_shim(self, node, key, unit)
         for idle in filter(node.get, () if node.entries.keys() & _SHIMS else ("gauge", "for")):
@@ -254,7 +267,7 @@ class Reader:
     def fitting(self) -> FittingDesign | None:
         if not (self.shims or self.root.section("matching").entries):
             return None
-        from tolspec.reading_fitting import read_matchings
+        from tolspec.reading.fitting import read_matchings
 
         return FittingDesign(self.shims, read_matchings(self.root.section("matching")))
 
@@ -323,8 +336,8 @@ class Reader:
             read = {}
             for key, row in rows.items() if node.is_sound else ():
                 with self.mistakes.reading(node.keys.get(key, node)):
-                    if tolerance := self.read(row, _general_tolerance):
-                        read[_title_block_row(key) if node.entries else key] = tolerance
+                    if tolerance := self.read(row, general_tolerance_of):
+                        read[title_block_row(key) if node.entries else key] = tolerance
             whole = read if len(read) == len(rows) else {}
             self.general_tolerances[node] = GeneralTolerance(whole, stated_in)
         return self.general_tolerances[node]
@@ -353,10 +366,10 @@ class Reader:
             else inflation.number
             if inflation
             else None,  # Van Wyk, 11.16
-            shape=_shape(node.section("distribution")),
+            shape=shape_of(node.section("distribution")),
             screened=node.section("screened").value is True,
             cost=self.read(cost, self.cost, unit) if cost.entries else None,
-            sorted_out=self.read(node.get("sorted_out"), _tolerance, unit),
+            sorted_out=self.read(node.get("sorted_out"), tolerance_of, unit),
         )
 
     def cost(self, node: Node, unit: str | None) -> CostDesign:
@@ -375,7 +388,7 @@ class Reader:
         return GradeDesign(
             name=stated_at(node, node.words("name")),
             cost=node["cost"].number,
-            tolerance=self.read(node.get("tolerance"), _tolerance, unit),
+            tolerance=self.read(node.get("tolerance"), tolerance_of, unit),
             process=self.process(node, unit),
             salvage=node["salvage"].number if "salvage" in node else None,
         )
@@ -405,24 +418,34 @@ class Reader:
     def requirement(self, name: Node, node: Node) -> RequirementDesign:
         self.check_requirement_keys(name, node)
         unit, loop = self.unit(node), node.get("loop")
-        limits = {k: self.amount(node.get(k), unit) for k in ("min", "max", "target", "screen")}
+        beside = self.unit_of_loop(node) if unit is None else unit
+        limits = {k: self.amount(node.get(k), beside) for k in ("min", "max", "target", "screen")}
         temperatures = [
-            self.read(each, _temperature) for each in node.section("temperatures").items
+            self.read(each, temperature_of) for each in node.section("temperatures").items
         ]
         is_measure = any(key in node for key in (*_MEASURES, "along", "about"))
         return RequirementDesign(
             name=name_of(name),
-            loop=stated_at(loop, tuple(_terms(loop))) if loop else None,
+            loop=stated_at(loop, tuple(terms_of(loop))) if loop else None,
             response=name_of(node["response"]) if node.get("response") else None,
             unit=None if unit is None else stated_at(node["unit"], unit),
             limits={key: limit for key, limit in limits.items() if limit},
-            tolerance=self.read(node.get("tolerance"), _tolerance, unit),
+            tolerance=self.read(node.get("tolerance"), tolerance_of, beside),
             risk=self.risk(node.section("risk")),
             series=int(node.number_or("series", 1)),
             temperatures=tuple(each.value for each in temperatures if each),
             measure=self.parts.measure(node) if is_measure else None,
             label=node.words("label"),
         )
+
+    def unit_of_loop(self, requirement: Node) -> str | None:
+        """The `unit` that all its dimensions state, beside which a limit may be written 9k8."""
+        terms = requirement.section("loop").entries
+        entries = [
+            self.spec.dimensions.get(name) if a.is_number else None for name, a in terms.items()
+        ]
+        stated = {self.unit(entry.node) if entry else None for entry in entries}
+        return stated.pop() if len(stated) == 1 else None
 
     def check_requirement_keys(self, name: Node, node: Node) -> None:
         if node.is_sound and not any(key in node for key in _SOURCES):
@@ -510,138 +533,3 @@ class Reader:
             {name: unknown(unknowns.keys[name], node) for name, node in unknowns.entries.items()},
             equations,
         )
-
-
-def stated_at(node: Node, value: T) -> Stated[T]:
-    return Stated(value, node.text, node.passage)
-
-
-def name_of(node: Node) -> Name:
-    return stated_at(node, node.text)
-
-
-def written_in(unit: str, blank: Size) -> Size:
-    if blank.declared is None and not units.is_known(unit):
-        fix = f'check its spelling; if it is no length, add "unit: {unit}"'
-        raise InputError(f'unknown unit "{unit}"', units.hint(unit) or fix)
-    return replace(blank, unit=unit if blank.declared is None else blank.declared, bare=unit)
-
-
-def quantity_of(node: Node, unit: str | None = None) -> Quantity:
-    if not node.is_number:
-        return parse_quantity(node.text, unit)
-    decimals = None if "e" in node.text.lower() else len(node.text.partition(".")[2])
-    return Quantity(node.number, None, decimals)
-
-
-def _pair(node: Node, unit: str | None) -> tuple[Quantity, Quantity]:
-    low, high = node.items
-    return quantity_of(low, unit), quantity_of(high, unit)
-
-
-def _tolerance(node: Node, unit: str | None = None) -> Tolerance:
-    if node.entries:
-        return Deviations(quantity_of(node["upper"], unit), quantity_of(node["lower"], unit))
-    if node.is_number and node.number < 0:
-        size = f"{-node.number:g}"
-        fix = f"write {size} for ±{size}, or 0/-{size} for a tolerance on one side"
-        raise InputError(f"a tolerance cannot be negative, and this is {node.text}", fix)
-    if node.is_number and not (node.number and node.text.startswith("+")):
-        return Deviations(Quantity(node.number), Quantity(-node.number))
-    return parse_tolerance(node.text, unit)
-
-
-def _general_tolerance(node: Node) -> Tolerance:
-    tolerance = _tolerance(node)
-    if isinstance(tolerance, FitClass):
-        raise InputError("a fit cannot be a general tolerance", "write ISO 2768-m, or 0.1")
-    return tolerance
-
-
-def _title_block_row(key: str) -> int | str:
-    if found := re.fullmatch(r"(?i)[X0#]*(?:[.,]([X0#]*))?", key):
-        return len(found[1] or "")
-    if found := re.fullmatch(r"(?i)(angle|fraction)s?", key):
-        return f"{found[1].lower()}s"
-    raise InputError(
-        f'"{key}" is no row of a title block',
-        "the rows are X, .X, .XX and so on, fractions and angles",
-    )
-
-
-def coefficient_of(node: Node) -> tuple[float, float]:
-    return (node.number, 0.0) if node.is_number else parse_coefficient(node.text)
-
-
-def _datums(node: Node) -> tuple[str, ...]:
-    from tolspec.spec.control_frame import checked_datums, parse_datum
-
-    datums = checked_datums([parse_datum(item.text) for item in node.items])
-    if any(datum.modifier for datum in datums):
-        fix = 'give the letter alone, and add the shift to the loop; or describe the "parts"'
-        raise InputError("a loop of dimensions does not count datum shift", fix)
-    return tuple(map(str, datums))
-
-
-def _temperature(node: Node) -> float:
-    return (node.number if node.is_number else parse_temperature(node.text)) + 0.0
-
-
-def _shape(node: Node) -> Shape | None:
-    if node.value is None or not node.is_sound:
-        return None
-    if not node.entries:
-        return Shape(node.text)
-    first, second = (item.number for item in node["beta"].items)
-    return Shape("beta", beta=(first, second))
-
-
-def _terms(loop: Node) -> Iterator[tuple[Name, Stated[float | None]]]:
-    """A rejected sensitivity counts as 1, so that its dimension is still checked."""
-    for name, node in loop.entries.items():
-        number = 1.0 if node.rejected else node.number if node.is_number else None
-        yield name_of(loop.keys[name]), stated_at(node, number)
-
-
-def _correlations(listed: Node) -> Stated[tuple[Stated[tuple[Name, Name, float]], ...]]:
-    def correlation(item: Node) -> Stated[tuple[Name, Name, float]]:
-        first, second = map(name_of, item["between"].items)
-        return stated_at(item, (first, second, item["rho"].number))
-
-    return stated_at(listed, tuple(correlation(item) for item in listed.items if item.is_sound))
-
-
-def _options(section: Node) -> dict[str, Any]:
-    """The keys of a section whose options carry the same names, and which the schema has typed."""
-    return {
-        key: node.number if node.is_number and key != "note" else section.words(key)
-        for key, node in section.entries.items()
-        if not node.rejected
-    }
-
-
-def _allocation(root: Node) -> AllocationOptions:
-    node = root.get("allocation")
-    if node is None or not node.is_sound:
-        return AllocationOptions(place=root.place)
-    options = _options(node)
-    return allocation_options(options.pop("method", node.text), options, node.place)
-
-
-def _simulation(root: Node) -> Simulation:
-    settings = {k: n for k, n in root.section("simulation").entries.items() if not n.rejected}
-    whole = {k: n.value if isinstance(n.value, int) else int(n.number) for k, n in settings.items()}
-    return Simulation(**whole, forced="simulation" in root)
-
-
-def _flattened(section: Node, prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, node in section.entries.items():
-        if node.entries:
-            yield from _flattened(node, f"{prefix}{key} ")
-        else:
-            yield printable(prefix + key), printable(_as_text(node))
-
-
-def _as_text(node: Node) -> str:
-    inner = [f"{key}: {_as_text(child)}" for key, child in node.entries.items()]
-    return ", ".join([*inner, *map(_as_text, node.items)]) or node.text.strip()
