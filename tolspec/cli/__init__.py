@@ -1,1 +1,1 @@
-"""One file per command: parse the arguments, print, set the exit status."""
+"""The commands: parse the arguments, print, set the exit status."""

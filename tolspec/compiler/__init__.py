@@ -1,1 +1,1 @@
-"""From checked data to an assembly and a plan, in small passes."""
+"""Lowers a design to an assembly and a plan, in small passes."""

@@ -111,16 +111,16 @@ class Requirements:
         if terms and len(numbers) == len(terms) and len(shared) == 1 and "rad" not in shared:
             return Loop(numbers, shared.pop())
 
-        from tolspec.compiler import measures
+        from tolspec.compiler import responses
 
         if stated.loop:
-            measure = measures.lower_loop(stated, terms, self.formulas)
+            converted = responses.lower_loop(stated, terms, self.formulas)
         else:
             assert stated.response is not None
-            measure = measures.lower_response(stated, stated.response, self.formulas)
-        self.notices += measure.notices
-        self.rewrites += measure.rewrites
-        return measure.source
+            converted = responses.lower_response(stated, stated.response, self.formulas)
+        self.notices += converted.notices
+        self.rewrites += converted.rewrites
+        return converted.source
 
     def _expand(self, stated: RequirementDesign, source: Loop | Formula) -> Iterator[Requirement]:
         series, measured = stated.series, stated.loop or stated.response

@@ -1,4 +1,4 @@
-"""Lowers what a requirement measures, a loop or a response, into the requirement's own unit."""
+"""Lowers a loop or a response into its requirement's own unit."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,13 +20,13 @@ from tolspec.spec.rewriting import Splice
 from tolspec.spec.units import ANGLE, Unit
 
 
-class Measure(NamedTuple):
+class Converted(NamedTuple):
     source: Loop | Formula
     notices: list[Notice]
     rewrites: list[Splice]  # with which format 2 reads it as format 1 does
 
 
-def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formulas) -> Measure:
+def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formulas) -> Converted:
     checked = formulas.read(text)
     behind = formulas.behind(checked)
     with text.blamed():
@@ -49,7 +49,7 @@ def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formu
         readings = first, second
     notices = _notices(stated, doubts, readings, unit)
     source = Formula(checked.expression, formulas, unit, scale)
-    return Measure(source, notices, checked.check.rewrites)
+    return Converted(source, notices, checked.check.rewrites)
 
 
 def _labelled_unit(
@@ -143,7 +143,7 @@ def lower_loop(
     stated: RequirementDesign,
     listed: Sequence[tuple[Name, Dimension, Stated[float | None]]],
     formulas: Formulas,
-) -> Measure:
+) -> Converted:
     found, terms = Mistakes(), []
     for name, dimension, sensitivity in listed:
         with found.collecting(), name.blamed():
@@ -177,7 +177,7 @@ def lower_loop(
                 ) from None
     found.raise_any()
     slopes = tuple((t.dimension, t.value * math.prod(t.check.conversions.values())) for t in terms)
-    return Measure(Loop(slopes, unit), _notices(stated, _doubts(terms), None, unit), [])
+    return Converted(Loop(slopes, unit), _notices(stated, _doubts(terms), None, unit), [])
 
 
 def _loop_fix(term: _Term, unit: str, formulas: Formulas) -> str:
@@ -190,7 +190,7 @@ def _loop_fix(term: _Term, unit: str, formulas: Formulas) -> str:
     return f"give its sensitivity a unit, as in {term.name.text}: {term.value:g} {per}"
 
 
-def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Formulas) -> Measure:
+def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Formulas) -> Converted:
     """Format 1 converts a term only between lengths or angles, or if its sensitivity has a unit."""
     own = {
         str(t.product.unit.simplified()) if t.has_unit and t.product.unit else t.dimension.unit
@@ -228,8 +228,8 @@ def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Form
     ]:
         kinds = listing(sorted({*unlike, unit or plainest.dimension.unit}))
         message = f"{stated.name.value} adds {kinds} as if they were one unit"
-        return Measure(loop, [Notice("units", message, stated.name.place)], [])
-    return Measure(loop, _notices(stated, _doubts(terms), readings, unit), rewrites)
+        return Converted(loop, [Notice("units", message, stated.name.place)], [])
+    return Converted(loop, _notices(stated, _doubts(terms), readings, unit), rewrites)
 
 
 def _check_not_skipped(term: _Term, terms: list[_Term], unit: str) -> None:
