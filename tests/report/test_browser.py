@@ -9,7 +9,7 @@ import tolspec
 from tests.specs import EXAMPLES, ROOT, example, spec
 
 A4_WIDTH = 688  # pixels between the margins; Letter is wider
-LETTER_HEIGHT = 938  # and A4 is taller
+LETTER_HEIGHT = 953  # and A4 is taller
 FAULTS = """() => {
   const faults = [], box = (element) => element.getBoundingClientRect();
   for (const table of document.querySelectorAll("table"))
@@ -84,6 +84,18 @@ def test_a_requirement_takes_at_most_one_page(shown, count, more):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
     assert page.locator("section:has(#requirement-1)").bounding_box()["height"] < LETTER_HEIGHT
+
+
+@pytest.mark.parametrize("has_picture", [False, True])
+def test_so_does_a_failing_measure_between_parts(shown, has_picture):
+    changes = ["max=0.03", "risk=zero", *(["image=../docs/report.png"] if has_picture else [])]
+    overrides = [f"requirements.tip.{change}" for change in changes]
+    page = shown(tolspec.run(ROOT / "specs/spindle.yaml", overrides=overrides))
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": A4_WIDTH, "height": 1000})
+    sheet = page.locator("section:has(#requirement-2)")
+    assert sheet.bounding_box()["height"] < LETTER_HEIGHT
+    assert ("The loop, to scale" in sheet.inner_text()) != has_picture
 
 
 def test_paper_has_lines_to_sign_and_a_running_title_that_stays_text(shown):

@@ -108,6 +108,10 @@ def defects_cell(finding: Finding) -> Cell:
     return Cell(NOTHING if rate is None else ppm(rate), detail=f"{which} at worst" if names else "")
 
 
+def share_cell(share: float | None) -> Cell | str:
+    return Cell(f"{fixed(100 * share, 1)}%", bar=min(max(share, 0), 1)) if share else NOTHING
+
+
 def worst_range(finding: Finding, ruler: Ruler) -> str:
     worst = finding.worst_case
     return "undefined in places" if worst.undefined_at else ruler.span(worst.low, worst.high)

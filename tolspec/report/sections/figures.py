@@ -29,7 +29,7 @@ _MOST_BARS = 12
 
 
 def loop(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
-    if not finding.stack.is_linear or finding.requirement.measure:
+    if not finding.stack.is_linear:
         return
     unit = finding.stack.unit
     shown = unit.terms if len(unit.terms) <= _MOST_LEGS else unit.terms[: _MOST_LEGS - 1]

@@ -28,11 +28,12 @@ from tolspec.geometry.joints import Mechanics, Seat
 from tolspec.geometry.terms import itemised
 from tolspec.geometry.twists import across, direction_name
 from tolspec.model.dimension import Kind
-from tolspec.model.figures import fixed, listing, number
+from tolspec.model.figures import listing, number
 from tolspec.model.stack import Term
 from tolspec.numerics.arrays import Array
 from tolspec.pipeline.callouts import typed_callout
 from tolspec.pipeline.result import Finding, Result
+from tolspec.report.glance import share_cell
 
 _MOST_TAGS = 12  # of each kind, in one figure
 _MOST_MATES = 120  # in the table
@@ -155,16 +156,13 @@ def levers_table(finding: Finding, terms: Sequence[Term], note: str) -> Table:
     form = itemised(finding.stack)
     spread, rows = form.spread, list[Row]()
 
-    def share(value: float | None) -> Cell | str:
-        return Cell(f"{fixed(100 * value, 1)}%", bar=min(max(value, 0), 1)) if value else NOTHING
-
     for term in terms:
         dimension, shares = term.dimension, finding.contributions[term.name]
         sigma = abs(term.sensitivity) * dimension.sigma * dimension.count**0.5
         whole: Row = [
             number(sigma, 3) if sigma else "fixed" if dimension.kind is Kind.FIXED else NOTHING,
-            share(shares.worst_case),
-            share(shares.variance),
+            share_cell(shares.worst_case),
+            share_cell(shares.variance),
         ]
         members = dimension.origin.members or (term.name,)
         own = (s for s in spread.shares if s.term == term.name.removesuffix(" (fixed)"))

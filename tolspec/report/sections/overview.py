@@ -17,6 +17,7 @@ from tolspec.document.blocks import (
 )
 from tolspec.model.figures import counted, listing, unit_name
 from tolspec.pipeline.result import Result
+from tolspec.report.characteristics import why_left_out
 from tolspec.report.glance import banner, by_stem, defects_cell, drivers, glance, remedies, urgency
 from tolspec.version import __version__
 
@@ -104,8 +105,13 @@ def _changes(result: Result) -> Iterator[Block]:
         yield Bullets(warnings, "Warnings", "warn")
     elif result.passed:
         yield Paragraph("Nothing needs to change, and there are no warnings.")
-    if marked := [name for name, each in result.drawing.callouts.items() if each.statistical]:
+    statistical = [name for name, each in result.drawing.callouts.items() if each.statistical]
+    unmarked = dict.fromkeys(n for n in statistical if why_left_out(result.assembly.dimensions[n]))
+    if marked := [name for name in statistical if name not in unmarked]:
         yield Paragraph(f"The result relies on process control of {listing(marked)}, marked ⟨ST⟩.")
+    if unmarked:
+        which = listing(list(unmarked))
+        yield Paragraph(f"The result rests on the spread of {which}, which no part sheet controls.")
 
 
 def _where_used(result: Result) -> Iterator[Block]:

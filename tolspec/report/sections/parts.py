@@ -83,11 +83,16 @@ def _rows(characteristics: list[Characteristic]) -> list[Row]:
             Cell(each.name, "strong", each.dimension.origin.label),
             _callout(each, by_name.get(f"{each.name}.lower")),
             each.source,
-            each.duties or Cell("its limits" if each.callout else NOTHING, "muted"),
+            _duties(each),
             listing(each.feeds, 6) or NOTHING,
         ]
         for each in characteristics
     ]
+
+
+def _duties(each: Characteristic) -> Cell | str:
+    whole = each.duties.replace("Cpk ≥ ", "Cpk\N{NO-BREAK SPACE}≥\N{NO-BREAK SPACE}")
+    return whole or Cell("its limits" if each.callout else NOTHING, "muted")
 
 
 def _callout(each: Characteristic, lower: Characteristic | None) -> Cell:
@@ -97,7 +102,7 @@ def _callout(each: Characteristic, lower: Characteristic | None) -> Cell:
     marking = each.dimension.origin.marking
     text = f"{each.callout} {ST}" if each.is_statistical else each.callout
     details = [_limits(each.dimension)] if marking.fit else list(each.remarks)
-    details += [f"or {each.arithmetic} without process control"] if each.arithmetic else []
+    details += [f"or {each.arithmetic}, arithmetic"] if each.arithmetic else []
     if not marking.geometric or (marking.frame and marking.frame.is_lower):
         return Cell(text, "callout", "; ".join(details))
     segments = [each, lower] if lower and lower.callout and marking.frame else [each]
@@ -120,14 +125,13 @@ def _limits(dimension: Dimension) -> str:
 
 def _left_out(result: Result) -> Iterator[Block]:
     reasons = [(d, why) for d in result.assembly.relevant if (why := why_left_out(d))]
-    if relied_on := [d.name for d, _ in reasons if result.drawing.callouts[d.name].statistical]:
-        yield Paragraph(
-            f"The result also rests on the spread of {listing(relied_on)}, which no sheet controls."
-        )
     rows: list[Row] = []
     for dimension, why in reasons:
         what = " · ".join(filter(None, (dimension.origin.part, dimension.origin.label)))
         name, given = Cell(dimension.name, "strong", what), typed_callout(dimension)
-        rows.append([name, Cell(given, "callout"), Cell(why, "muted", dimension.origin.note)])
+        assumed = result.drawing.callouts[dimension.name].process or NOTHING
+        reason = Cell(why, "muted", dimension.origin.note)
+        rows.append([name, Cell(given, "callout"), reason, assumed])
     if rows:
-        yield Fold("What is on no sheet", [Table(["Dimension", "As given", "Why"], "lll", rows)])
+        headings = "Dimension", "As given", "Why", "The result assumes"
+        yield Fold("What is on no sheet", [Table(headings, "llll", rows)])

@@ -24,7 +24,7 @@ from tolspec.document.blocks import (
     Table,
 )
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.figures import amount, clipped, counted, fixed, listing, number, ppm, signed
+from tolspec.model.figures import amount, clipped, counted, listing, number, ppm, signed
 from tolspec.model.stack import Term
 from tolspec.pipeline.callouts import typed_callout
 from tolspec.pipeline.result import Finding, Result
@@ -36,6 +36,7 @@ from tolspec.report.glance import (
     glance,
     ranks_by_reach,
     ruler_of,
+    share_cell,
     urgency,
     worst_range,
 )
@@ -56,25 +57,18 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
     requirement, ruler = tightest.requirement, ruler_of(tightest)
     by_temperature = sorted(findings, key=lambda finding: finding.requirement.temperature or 0)
     above = [*_opening(index, tightest, len(findings), ruler)]
-    outcome = [*_outcome(index, by_temperature, tightest, ruler)]
-    loop, folded = [*figures.loop(f"{index}-loop", tightest, ruler)], list[Block]()
-    if requirement.measure:
-        from tolspec.report.sections import measures
-
-        above.append(measures.loop_views(f"{index}-views", tightest, result))
-        scatter = [*measures.scatter_figure(f"{index}-scatter", tightest, ruler)]
-        if scatter and len(findings) == 1:
-            outcome, folded = [*scatter], outcome
-        else:
-            folded += scatter
+    loop, outcome, folded = _figures(index, by_temperature, tightest, result)
     below = [*outcome, *_advice(findings, tightest)]
     if image := result.assembly.report.images.get(requirement.stem):
         above.append(Picture(f"{index}-image.{image.suffix}", requirement.stem, image.content))
 
     room = paper.PAGE - paper.height([*above, *below])
     whole = _stack_table(tightest, tightest.stack.terms)
-    if image or paper.height([*loop, whole]) > room:
+    # No table can stand in for the views of parts, so there the table gives way first.
+    least = _largest(tightest, 0) if requirement.measure else None
+    if image or paper.height([*loop, least or whole]) > room:
         folded, loop = [*loop, *folded], []
+    room -= paper.height(loop)
     table = whole if paper.height([whole]) <= room else _largest(tightest, room) or whole
     yield Sheet([*above, *loop, table, *below])
     yield Panel(requirement.stem)
@@ -93,6 +87,23 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
         folded += method_tables(finding, ruler)
         folded.append(workings_table(result, finding, has_key=finding is by_temperature[0]))
     yield Fold("Other methods, and the workings", folded)
+
+
+def _figures(
+    index: int, findings: Sequence[Finding], tightest: Finding, result: Result
+) -> tuple[list[Block], list[Block], list[Block]]:
+    """The loop; the result against the limits; and what else shows that, for the fold."""
+    ruler = ruler_of(tightest)
+    outcome = [*_outcome(index, findings, tightest, ruler)]
+    if not tightest.requirement.measure:
+        return [*figures.loop(f"{index}-loop", tightest, ruler)], outcome, []
+    from tolspec.report.sections import measures
+
+    views = measures.loop_views(f"{index}-views", tightest, result)
+    scatter: list[Block] = [*measures.scatter_figure(f"{index}-scatter", tightest, ruler)]
+    if scatter and len(findings) == 1:
+        return [views], scatter, outcome
+    return [views], outcome, scatter
 
 
 def _degrees(finding: Finding) -> str:
@@ -174,7 +185,7 @@ def _advice(findings: Sequence[Finding], tightest: Finding) -> Iterator[Block]:
         words.append(f"It is driven by {listing(equals, 4)}, with {share:.0%} of the {of}{each}.")
     if names := fixed_at_worst(tightest):
         rate = ppm(tightest.defect_rate or 0)
-        words.append(f"Defects are {rate} with {listing(names, 5)} at the limit that hurts.")
+        words.append(f"Defects are {rate} with {listing(names, 5)} at worst.")
     advice = dict.fromkeys(each for f in findings if not f.verdict.passed for each in f.advice)
     if tightest.verdict.passed and tightest.requirement.is_binding:
         words.append("It needs no change.")
@@ -199,9 +210,6 @@ def _largest(finding: Finding, room: float) -> Table | None:
 
 
 def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
-    def share(value: float | None) -> Cell | str:
-        return Cell(f"{fixed(100 * value, 1)}%", bar=min(max(value, 0), 1)) if value else NOTHING
-
     rest = len(finding.stack.terms) - len(terms)
     note = f"And {counted(rest, 'smaller contributor')}, listed with the workings." if rest else ""
     if finding.requirement.measure:
@@ -215,24 +223,17 @@ def _stack_table(finding: Finding, terms: Sequence[Term]) -> Table:
         rows.append(
             [
                 Cell(term.name, "strong", dimension.origin.label),
-                Cell(_size(dimension), "callout"),
+                Cell(typed_callout(dimension), "callout"),
                 sensitivity + (f" × {dimension.count}" if dimension.count > 1 else ""),
                 _sigma(dimension, finding),
                 Cell(_source(dimension), "muted"),
-                share(shares.worst_case),
-                share(shares.variance),
+                share_cell(shares.worst_case),
+                share_cell(shares.variance),
             ]
         )
     variance = "Sobol share" if finding.nonlinearity else "Of variance"
     headings = ["Dimension", "Size", "Sensitivity", "σ", "Basis", "Of worst case", variance]
     return Table(headings, "llrrlbb", rows, note)
-
-
-def _size(dimension: Dimension) -> str:
-    """A feature's size and callouts together are one term, which no drawing states."""
-    if len(dimension.origin.members) > 1 and not dimension.origin.marking.is_float:
-        return f"±{amount(dimension.half_width, dimension.unit)} in all"
-    return typed_callout(dimension)
 
 
 def _sigma(dimension: Dimension, finding: Finding) -> str:
