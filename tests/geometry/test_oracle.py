@@ -1,6 +1,6 @@
 """The worst case against parts that are placed by exact 4×4 transforms.
 
-Nothing here shares code with tolspec, and nothing is linearised. Each scene has a vector of
+No scene shares code with tolspec, and nothing is linearised. Each scene has a vector of
 deviations, the exact conditions that its drawing puts on them, and the exact measure. No sample
 that meets the conditions may pass the worst case, and a general optimiser must reach it.
 """
@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy.optimize import fsolve, minimize
+from scipy.optimize import fsolve, linprog, minimize
 from scipy.spatial.transform import Rotation
 
 from tests.geometry.assemblies import BOARD, COVER, worst
+from tolspec.geometry.placing import Placer
 
 SMALL = 0.02  # every tolerance is scaled by this, so that the second order is far below the first
 X, Y, Z = np.eye(3)
@@ -255,19 +256,16 @@ def test_no_sample_passes_the_worst_case_and_the_extreme_is_reached(build, seed)
 
 @pytest.mark.parametrize("seed", range(4))
 def test_each_simulated_part_is_placed_at_its_best(seed):
-    from tolspec.geometry.placing import Placer
-
+    """Against a linear programme, with each circle as a polygon of 720 sides."""
     random = np.random.default_rng(seed)
     holes = random.uniform(-1, 1, (3 + seed, 2))
     rows = np.vstack([[[1, 0, -y], [0, 1, x]] for x, y in holes])
     rooms, offsets = random.uniform(1, 2, (5, len(holes))), random.normal(size=(5, len(rows)))
     found = Placer(np.linalg.qr(rows)[0], [2] * len(holes)).clearances(rooms, offsets, 1e-6)
+    angles = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+    sides = np.kron(np.eye(len(holes)), np.column_stack([np.cos(angles), np.sin(angles)]))
+    matrix = np.column_stack([sides @ rows, np.ones(len(sides))])
     for room, offset, clearance in zip(rooms, offsets, found, strict=True):
-
-        def slack(x, room=room, offset=offset):
-            return room - x[3] - np.linalg.norm((offset + rows @ x[:3]).reshape(-1, 2), axis=1)
-
-        best = minimize(
-            lambda x: -x[3], [0, 0, 0, -9], constraints={"type": "ineq", "fun": slack}, tol=1e-10
-        )
+        limits = np.repeat(room, len(angles)) - sides @ offset
+        best = linprog([0, 0, 0, -1], matrix, limits, bounds=(None, None))
         assert clearance == pytest.approx(best.x[3], abs=1e-4)

@@ -6,7 +6,7 @@ from tests.geometry.assemblies import BLOCK, BOARD, COVER, PLATES, sets, whole
 from tests.specs import refusal
 
 CASES = [
-    (BOARD, ["board.B.size=Ø3.1"], "has no tolerance", ""),
+    (BOARD, ["board.B.size={nominal: 3.1}"], "has no tolerance", ""),
     (
         PLATES,
         ["base.top.profile=null", "base.top.parallelism=0.1 A"],

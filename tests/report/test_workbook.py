@@ -96,6 +96,7 @@ def test_every_example_comes_back_the_same_or_is_refused(path):
         if (
             is_partial
             or stack.fitting
+            or stack.requirement.measure
             or any(term.dimension.process.repaired for term in stack.terms)
         ):
             with pytest.raises(SpecError, match="would give other numbers"):

@@ -192,12 +192,13 @@ def _draw_tag(canvas: Canvas, tag: Tag, view: _View, taken: list[Box], floor: fl
     spot, tries = seen.mean(axis=0), list(product(_REACHES, (2, 6, 1, 3, 7, 5, 0, 4)))
     if tag.is_flat and tag.kind == "mate":  # on the face itself, away from its middle
         spot, tries = spot - 0.35 * (seen[0] - spot), [(0, 2), *tries]
-    elif tag.is_flat:  # beyond one end, where it cannot be taken for a neighbour's
+    elif tag.is_flat:  # towards one end, where it cannot be taken for a neighbour's
         side = 1 if tag.kind == "datum" else -1
-        spot = seen[np.lexsort((seen[:, 1], side * seen[:, 0]))[0]]
-        tries = [(_REACHES[0], 2 + 2 * side), *tries]
-        if np.ptp(seen[:, 0]) < 1:
-            tries = tries[1:]
+        end = seen[np.lexsort((seen[:, 1], side * seen[:, 0]))[0]]
+        is_upright = np.ptp(seen[:, 0]) < 1
+        spot += (end - spot) * (0.3 if is_upright else 0.8 if tag.kind == "datum" else 1.0)
+        if is_upright or tag.kind != "datum":
+            tries = [(_REACHES[0], 2 + 2 * side), *tries]
     elif np.ptp(seen[:, 1]) > 24:  # on its rim, above or else below
         top, bottom = (np.array([spot[0], y]) for y in (seen[:, 1].min(), seen[:, 1].max()))
         is_crowded = any(_overlap((*(top - 14), *(top + 14)), box) for box in taken)
