@@ -124,3 +124,15 @@ def test_every_remedy_mends():
 )
 def test_what_does_not_combine_is_refused_with_the_reason(changes, words):
     assert words in str(refusal(SPEC, *changes))
+
+
+def test_parts_that_both_add_are_warned_of():
+    assert "matched-sum" not in warnings(result(SPEC))
+    found = result(SPEC, "requirements.sum={loop: {bore: 1, piston: 1}}")
+    assert "same way in sum" in warnings(found)["matched-sum"]
+    assert found["requirements"]["sum"]["sigma"] > 0.005 * 2**0.5
+
+
+def test_a_float_of_matched_parts_is_not_supported():
+    play = "dimensions.play={shift: {hole: bore, fastener: piston}}"
+    assert "not supported" in str(refusal(SPEC, play, "requirements.f={loop: {play: 1}}"))

@@ -292,3 +292,43 @@ def test_other_specs_load_none_of_it():
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
+
+
+FORCE = "requirements.gap={loop: {shim: 1000 N/mm, cavity: -1000 N/mm}, unit: N, min: 68, max: 132}"
+
+
+@pytest.mark.parametrize(
+    ("own", "unit", "gauge"),
+    [("kohm", "ohm", 50), ("ohm", "kohm", 5e-5), ("deg", "arcmin", 3), ("kN", "lbf", 11.240447)],
+)
+def test_a_bare_gauge_is_in_the_shims_unit_of_any_kind(own, unit, gauge):
+    found = result(
+        SPEC,
+        f"dimensions.cavity.unit={own}",
+        f"dimensions.shim={{adjust: [1, 3], unit: {own}, tolerance: 0, gauge: 0.05}}",
+        f"requirements.gap={{loop: {{shim: 1, cavity: -1}}, unit: {unit}, target: 0}}",
+    )
+    assert worst(found) == pytest.approx((-gauge, gauge))
+
+
+@pytest.mark.parametrize("gauge", ["0.005 mm", "5 um", "5 N", "0.005 kN"])
+def test_a_gauge_for_a_force_is_a_length_or_a_force(gauge):
+    assert worst(result(SPEC, FORCE, f"dimensions.shim.gauge={gauge}")) == pytest.approx((65, 135))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ([FORCE, "dimensions.shim.gauge=0.005"], "could be in the unit of the shim (mm)"),
+        ([FORCE, "dimensions.shim.gauge=1 V"], "cannot stand here"),
+        (["dimensions.shim.gauge=1%"], "from one reading to the next"),
+        (["dimensions.ro={runout: 0.2}", "requirements.gap.loop.ro=1"], "runout ro can turn"),
+    ],
+)
+def test_what_one_reading_cannot_tell(changes, words):
+    assert words in str(refusal(SPEC, *changes))
+
+
+def test_a_concentricity_may_turn():
+    found = result(SPEC, "dimensions.off={concentricity: 0.02}", "requirements.gap.loop.off=1")
+    assert "does not turn" in warnings(found)["turning-part"]

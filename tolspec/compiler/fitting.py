@@ -15,7 +15,7 @@ from tolspec.analysis.fitted.search import settled
 from tolspec.compiler.dimensions import cte_of, named_dimension, with_distribution
 from tolspec.compiler.requirements import Requirements
 from tolspec.compiler.scale import Scale, tidy
-from tolspec.design import Design, FittingDesign, MatchingDesign, ShimDesign, Size
+from tolspec.design import Amount, Design, FittingDesign, MatchingDesign, ShimDesign, Size
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing, number
@@ -177,17 +177,17 @@ def _shim(
         lack = "does not depend on it" if slopes or not slope else "has nothing else to measure"
         message = f'"{part.name}" is chosen for {requirement.name}, which {lack}'
         raise stated.key.refusal(message, "check the loop")
-    if floating := [name for name in slopes if dimensions[name].origin.marking.is_float]:
-        message = (
-            f'{listing(floating)} can move after {requirement.name} is measured, so "{part.name}" '
-            "cannot take it up"
-        )
-        fix = "choose the shim for a requirement without the float, and judge this one beside it"
-        raise stated.key.refusal(message, fix)
-    size = _size_of(part, design)
-    scale, unit = Scale(size.bare, part.unit), requirement.unit
-    is_alike = units.are_convertible(part.unit, unit) or part.unit == unit
-    reading = Scale(size.bare if is_alike else unit, unit)
+    for name in slopes:
+        marking = dimensions[name].origin.marking
+        if marking.is_float or marking.geometric == "runout":
+            kind, how = ("float", "can move") if marking.is_float else ("runout", "can turn")
+            message = (
+                f"the {kind} {name} {how} after {requirement.name} is measured, so "
+                f'"{part.name}" cannot take it up'
+            )
+            fix = f"choose the shim for a requirement without {name}, and judge this one beside it"
+            raise stated.key.refusal(message, fix)
+    scale, unit = Scale(_size_of(part, design).bare, part.unit), requirement.unit
     shim = Shim(
         name=part.name,
         requirement=requirement.name,
@@ -198,7 +198,7 @@ def _shim(
         constant=(0.0 if curve else requirement.constant)
         + slope * (part.limits.plus + part.limits.minus) / 2,
         curve=curve,
-        gauge=reading.spread(stated.gauge, may_be_zero=True) if stated.gauge else 0.0,
+        gauge=_gauge(stated.gauge, scale, slope, unit) if stated.gauge else 0.0,
         place=part.origin.place,
     )
     shim = _with_sizes(shim, stated, scale)
@@ -206,6 +206,32 @@ def _shim(
         message = f'"auto" finds the fewest sizes that pass, and {requirement.name} is not judged'
         raise stated.key.refusal(message, 'give it limits and a risk, or give the shim a "step"')
     return shim
+
+
+def _gauge(stated: Amount, shim: Scale, slope: float, unit: str) -> float:
+    """In `unit`, the requirement's. One in the shim's kind of quantity converts by its slope."""
+    written = stated.value.unit or shim.bare
+    error = Scale(written, written).spread(stated, may_be_zero=True)
+    if not error:
+        return 0.0
+    if written in units.SHARES and units.SHARES.keys().isdisjoint({unit, shim.unit}):
+        message = f'a "gauge" of {stated.text} would differ from one reading to the next'
+        raise stated.refusal(message, "give one ± amount that holds for all of them")
+    if not (stated.value.unit or _are_alike(written, unit)):
+        either = " or ".join(f'"{stated.text} {each}"' for each in (written, unit) if each)
+        message = (
+            f'this "gauge" could be in the unit of the shim ({written or "none"}) '
+            f"or in that of its requirement ({unit or 'none'})"
+        )
+        raise stated.refusal(message, f"write its unit, as in {either}")
+    with stated.blamed():
+        if _are_alike(written, unit):
+            return tidy(error * units.factor(written, unit, of_difference=True))
+        return tidy(error * units.factor(written, shim.unit, of_difference=True) * abs(slope))
+
+
+def _are_alike(one: str, other: str) -> bool:
+    return units.Unit.read(one).kinds == units.Unit.read(other).kinds
 
 
 def _check_own_tolerance(stated: ShimDesign, part: Dimension, design: Design) -> None:
@@ -334,7 +360,10 @@ def _refusals(assembly: Assembly, fitting: Fitting) -> Iterator[Diagnostic]:
     for part in assembly.dimensions.values():
         tied = sorted(fitting.names.intersection(part.origin.marking.features))
         if len(tied) > 1 or shims.intersection(tied):
-            message = f'"{part.name}" takes its width from {listing(tied)}, picked to suit'
+            message = (
+                f'"{part.name}" takes its width from {listing(tied)}, picked to suit at assembly: '
+                "a float or a bonus that follows such parts is not supported"
+            )
             yield Diagnostic(part.origin.place, message, 'give it a "tolerance" of its own')
     for matching in fitting.matchings:
         if matching.finds_count and judged.isdisjoint(matching.between):
@@ -358,3 +387,19 @@ def _notices(assembly: Assembly, fitting: Fitting) -> Iterator[Notice]:
         if not (part.half_width or "tolerance" in part.origin.keys):
             message = f'{shim.name} has no "tolerance", so it is taken to be exact (0 says so)'
             yield Notice("exact-shim", message, shim.place)
+        for name in shim.slopes:
+            if assembly.dimensions[name].origin.marking.geometric == "concentricity":
+                message = (
+                    f"{shim.name} is taken to cancel the concentricity {name}, which holds only "
+                    f"if that part does not turn after {shim.requirement} is measured"
+                )
+                yield Notice("turning-part", message, shim.place)
+    for matching in fitting.matchings:
+        every = assembly.requirements.values()
+        if adding := dict.fromkeys(r.stem for r in every if matching.adds_in(r.sensitivities)):
+            message = (
+                f"{matching.name} pairs large with large, and {listing(matching.between)} act the "
+                f"same way in {listing(list(adding))}: there it gives more spread than parts "
+                "taken at random"
+            )
+            yield Notice("matched-sum", message, matching.place)

@@ -152,6 +152,10 @@ class Matching:
             for index in range(self.count)
         ]
 
+    def adds_in(self, slopes: Mapping[str, float]) -> bool:
+        """Whether both parts push a result the same way, so that pairing them widens it."""
+        return math.prod(slopes.get(name, 0.0) for name in self.between) > 0
+
     def _edges(self, part: Dimension) -> list[float]:
         steps = [index / self.count for index in range(1, self.count)]
         inner = [part.lower + 2 * part.half_width * step for step in steps]

@@ -33,7 +33,10 @@ def proposals(goal: Goal, worst: Finding, allocated: Assembly) -> Iterator[Remed
     shares = {name: each.worst_case or 0.0 for name, each in worst.contributions.items()}
     yield remedies.tighter_part(goal, max(shares, key=shares.__getitem__))
     for shim in (each for each in fitting.shims if each.gauge):
-        yield remedies.finer_gauge(goal, shim.name, shim.gauge, shim.unit)
+        # A pure number cannot be told from one in the shim's unit, so it is given in that.
+        own_unit = "" if shim.unit else allocated.dimensions[shim.name].unit
+        gauge = shim.gauge / abs(shim.slope) if own_unit else shim.gauge
+        yield remedies.finer_gauge(goal, shim.name, gauge, own_unit or shim.unit)
     yield remedies.wider_limits(goal)
 
 
