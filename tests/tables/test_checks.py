@@ -48,6 +48,13 @@ TOTALS = {
     "deviations": (PLAIN + "Total,0.5,{},\n", "+0.25/-0.15", "+0.25/-0.35"),
     "callout": (PLAIN + "Total,{},,\n", "0.55 ±0.2", "0.55 ±0.45"),
     "in one cell": (PLAIN + "Total = {}\n", "0.55 ±0.2", "0.55 ±0.45"),
+    "in a sentence": (PLAIN + "Result: gap = 0.5 ±{}\n", 0.2, 0.6),
+    "without a colon": (PLAIN + "Total gap is {} mm\n", 0.5, 0.8),
+    "with words after it": (PLAIN + "Total 0.55 mm +/- {} mm (RSS)\n", 0.122, 0.3),
+    "before its caption": (PLAIN + "0.55 ±{} worst case\n", 0.2, 0.6),
+    "two in one cell": (PLAIN + "Worst case: min {}; max 0.75\n", 0.35, -0.05),
+    "after its sum": (PLAIN + "Total = 40 - 12 - 27.5 = 0.5 +0.25/-{}\n", 0.15, 0.45),
+    "in the title": ("Gearbox 4711 rev. B: total gap 0.55 ±{}\n" + PLAIN, 0.2, 0.6),
     "pair of deviations": (PAIRED + "Sum,0.5,0.25,{},\n", -0.15, -0.45),
     "columns summed": (PAIRED + "Sum,{},0.15,-0.25,\n", 79.5, 79.8),
     "limits": (LIMITS + "Gap,{},0.75,\n", 0.35, -0.05),
@@ -111,6 +118,10 @@ def test_a_refusal_gives_both_figures_and_the_unread_columns():
 FLOAT = with_column(PLAIN, "Float", 0.25, 0.1)
 SUSPECT = {
     "limits and an unread column": FLOAT + "Min gap,-0.05\nMax gap,1.1\n",
+    "a gap in the title": "Stack-up A: gap 0.5 ±0.55\n" + FLOAT,
+    "a total of zero": PLAIN + "Total,0,,\n",
+    "a gap of zero": PLAIN + "Gap,0,,\n",
+    "never calculated, and an unread column": FLOAT + "Total,0,0\n",
     "limits by that name": FLOAT + "Upper limit,1.1\nLower limit,-0.05\n",
     "only the nominal agrees": FLOAT + "Nominal,0.5\nTolerance,0.55\n",
     "a statistical result": FLOAT + "Statistical tolerance (3 sigma),,0.3\n",
@@ -148,6 +159,11 @@ HONEST = {
     "own formula": PLAIN + "Modified RSS,,0.171\nSigma,,0.0408\n",
     "rss by Cpk": with_column(PLAIN, "Cpk", 2, 2, 1) + "RSS,,0.075\n",
     "subtotal": inserted(PLAIN, 4, "Subtotal,28,0.15") + "Total,0.5,0.2\n",
+    "never calculated": PLAIN + "Total,0,0,\n",
+    "a least gap of zero": PLAIN + "Min gap,0,,\n",
+    "numbers in titles": "Gap 2 of stack 3.1 (2024-05-01)\nResult: 3 shims at 20 °C\n" + FLOAT,
+    "requirements in words": "Required: gap 0.5 ±0.4\n" + FLOAT + "Total gap > 0.1\n"
+    "Gap 0.5 ±0.4 (target)\nGeneral tolerance ±0.3\n",
     "no value": PLAIN + "Total,#REF!\n",
     "a part that closes": SIGNED.replace("Sleeve", "Closing ring"),
 }
@@ -156,6 +172,20 @@ HONEST = {
 @pytest.mark.parametrize("text", HONEST.values(), ids=HONEST)
 def test_other_figures_do_not_stop_an_honest_sheet(text):
     assert worst_case(spec(text)) == GAP
+
+
+def test_a_stack_that_is_line_to_line_agrees_with_a_total_of_zero():
+    (check,) = read(PLAIN.replace("27.5", "28") + "Total,0,,\n").account.checks
+    assert "B5 agrees: 0 is the sum of the nominals" in check
+
+
+@pytest.mark.parametrize("cells", [(0.2,), (0.1, 0.1)])
+def test_a_total_under_an_unread_column_confirms_nothing(cells):
+    text = with_column(PLAIN, "Float", *cells) + "Total,0.5,,,0.2\n"
+    nominal, floating = read(text).account.checks
+    assert "B5 agrees" in nominal
+    assert 'E5 confirms nothing, since column E "Float" was not read' in floating
+    assert "B6 is -0.05" in refusal(text + "Min gap,-0.05\n")
 
 
 def test_a_total_counts_sensitivities_counts_classes_and_units():
@@ -215,6 +245,10 @@ UNREAD = {
     "with a blind sum": (with_column(UNSIGNED, "Inner", 0, 1, 1) + "Sum,79.5,0.2\n", "Inner"),
     "like a name": (with_column(UNSIGNED, "Subtract part?", "no", "yes", "yes"), "Subtract part"),
     "comment": (with_column(UNSIGNED, "Comment", "", "subtract", "subtract"), "subtract"),
+    "any comment": (with_column(UNSIGNED, "Comment", "outside", "inside", "inside"), "Comment"),
+    "directions that all add": (with_column(UNSIGNED, "Sign,Side", "+,L", "+,R", "+,R"), "Side"),
+    "description": (with_column(UNSIGNED, "Description", "", "closes gap", "closes gap"), "closes"),
+    "signed positions": (with_column(UNSIGNED, "Pos", "+A", "-B", "-C"), "-B"),
     "footnote": (UNSIGNED + "\nGap = Case - Ring - Sleeve\n", "Gap = Case"),
     "heading": (inserted(UNSIGNED, 3, "Pièces intérieures"), "Pièces intérieures"),
 }
@@ -230,13 +264,24 @@ def test_nothing_subtracted_and_something_unread_is_a_question(text, named):
     assert worst_case(spec(text, subtract=frozenset())) == (79.25, 79.65)
 
 
+@pytest.mark.parametrize("form", ["- {}", "−{}", "(-) {}", "{} -", "← {}", "Less {}", "abzgl. {}"])
+def test_a_sign_in_a_name_is_a_question(form):
+    text = UNSIGNED.replace("Ring", form.format("Ring")).replace("Sleeve", form.format("Sleeve"))
+    assert f'row 3 "{form.format("Ring")}"' in refusal(text)
+    assert worst_case(spec(text, subtract=frozenset({3, 4}))) == GAP
+
+
 @pytest.mark.parametrize(
     "text",
     [
         UNSIGNED,
+        UNSIGNED.replace("\n", "\n- ", 3),
+        UNSIGNED.replace("Ring", "O-ring - left").replace("Sleeve", "Stainless sleeve"),
+        "Plus adds and minus subtracts\n" + with_column(UNSIGNED, "Dir", "+", "+", "+"),
         "Height of the pack\nMax height,80\n\n" + UNSIGNED + "Checked by A.B.\n",
         inserted(UNSIGNED, 2, ",mm,mm"),
-        with_column(UNSIGNED, "Tol²,Note", ".01,cast", ".0025,bought", ".0025,"),
+        with_column(UNSIGNED, "Tol²,Note", ".01,new", ".0025,new", ".0025,new"),
+        with_column(UNSIGNED, "Note", "cast", "bought") + "Total,79.5,0.2\n",
         with_column(UNSIGNED, "Material", "steel", "brass", "steel") + "Total,79.5,0.2\n",
         with_column(UNSIGNED, "Dir,Material", "+,steel", "+,brass", "+,steel"),
         inserted(UNSIGNED, 3, "Inner parts") + "Total,79.5,0.2\n",

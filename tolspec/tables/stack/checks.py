@@ -23,6 +23,7 @@ from tolspec.tables.stack.rows import CLOSING, PART, TEXT, TOTAL_ROW, label_of
 from tolspec.tables.stack.sizes import Zone
 from tolspec.tables.stack.spec_text import ImportedStack
 from tolspec.tables.stack.table import (
+    COMPUTED,
     SIZE_ROLES,
     TEXT_ROLES,
     UNKNOWN,
@@ -243,6 +244,10 @@ def check_totals(
     except InputError as error:  # A tolerance class that has no value at its size.
         return Totals((f"The sheet's totals were not compared: {error.message}.",), beside=beside)
     matches = {figure: ours.match(figure) for figure in figures}
+    # The sum of an unread column equals one of our results only by chance.
+    foreign = {column.index: column for column in _foreign_columns(table, stack, beside)}
+    chance = [f for f in figures if matches[f] and f.index in foreign and f.line > table.header]
+    matches = {figure: match for figure, match in matches.items() if figure not in chance}
     confirmed = Measure(0)
     for match in filter(None, matches.values()):
         if match.measure & (Measure.MIDDLE | Measure.EXTREME):
@@ -259,6 +264,10 @@ def check_totals(
         for figure, match in matches.items()
         if match
     ]
+    remarks += dict.fromkeys(
+        f"The total in {f.reference} confirms nothing, since {foreign[f.index]} was not read."
+        for f in chance
+    )
     for figures, remark in (
         (whole, "The total in {} agrees only with the skipped rows put back."),
         (others, "Not confirmed, and taken for a requirement or for another method's result: {}."),
@@ -349,6 +358,12 @@ def _unread_columns(table: Table, stack: ImportedStack, beside: frozenset[int]) 
     return list(filter(is_unread, ignored))
 
 
+def _foreign_columns(table: Table, stack: ImportedStack, beside: frozenset[int]) -> list[Column]:
+    """The ignored columns whose cells do not follow from those that were read."""
+    ignored = [c for c in table.having(Role.IGNORE) if c.reason != COMPUTED]
+    return [c for c in ignored if c.index not in beside and any(_cells_of(table, stack, c))]
+
+
 def _could_count(table: Table, stack: ImportedStack, column: Column) -> bool:
     """Whether an unread column holds amounts, or a switch such as yes and no."""
     cells = _cells_of(table, stack, column)
@@ -372,22 +387,24 @@ def check_directions(
     table: Table, kinds: dict[int, str], stack: ImportedStack, totals: Totals, options: Options
 ) -> None:
     """The second rule."""
-    is_stated = options.subtract is not None or table.having(Role.DIRECTION, Role.SUBTRACTED)
-    parts = stack.parts
+    is_stated, parts = options.subtract is not None, stack.parts
     if is_stated or len(parts) < 2 or any(p.sensitivity < 0 or p.size.is_negative for p in parts):
         return
+    # A column of directions that all add may be a template's, which nobody filled in.
+    has_directions = bool(table.having(Role.DIRECTION, Role.SUBTRACTED))
     columns = [
         column
-        for column in _unread_columns(table, stack, totals.beside)
+        for column in (*_unread_columns(table, stack, totals.beside), *table.having(Role.NOTE))
         if len(set(_cells_of(table, stack, column))) > 1
+        if not (has_directions and column.words & terms.BESIDE_THE_POINT)
     ]
     places = _headings(table, kinds)
     if Measure.MIDDLE in totals.confirmed:  # Unless the sheet's sum heeds no switch either.
         columns, places = [c for c in columns if _is_switch(table, stack, c)], {}
-    understood = {(table.header, c.index) for c in table.columns if c.role not in _WORDS}
-    for line, row in takewhile(lambda each: each[0] < table.end, table.sheet.rows.items()):
-        texts = (shown(cell) for n, cell in row.items() if (line, n) not in understood)
-        if (text := next(filter(terms.SUBTRACTING.search, texts), "")) and line not in options.skip:
+    lines = {part.line for part in parts}
+    for line, text in (*_signed_names(table, stack), *_remarks_on_subtracting(table)):
+        is_legend = has_directions and line not in lines
+        if line not in options.skip and not is_legend:
             places.setdefault(line, f"row {line} {quoted(text)}")
     if not columns and not places:
         return
@@ -399,6 +416,22 @@ def check_directions(
     if columns:
         raise table.refusal(table.header, columns[0], message, fix)
     raise table.refusal(min(places), None, message, fix)
+
+
+def _signed_names(table: Table, stack: ImportedStack) -> Iterator[tuple[int, str]]:
+    """Such as "- Bearing" or "Less spacer". The same mark on every row is a bullet."""
+    for column in table.having(*TEXT_ROLES):
+        names = {part.line: shown(table.cell(part.line, column) or "") for part in stack.parts}
+        marks = {line: tuple(terms.SIGN_IN_NAME.findall(name)) for line, name in names.items()}
+        if len(set(marks.values())) > 1:
+            yield from ((line, names[line]) for line, found in marks.items() if found)
+
+
+def _remarks_on_subtracting(table: Table) -> Iterator[tuple[int, str]]:
+    understood = {(table.header, c.index) for c in table.columns if c.role not in _WORDS}
+    for line, row in takewhile(lambda each: each[0] < table.end, table.sheet.rows.items()):
+        texts = (shown(cell) for n, cell in row.items() if (line, n) not in understood)
+        yield from ((line, text) for text in filter(terms.SUBTRACTING.search, texts))
 
 
 def _is_switch(table: Table, stack: ImportedStack, column: Column) -> bool:

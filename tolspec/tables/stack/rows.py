@@ -206,7 +206,9 @@ def _evident_kind(table: Table, line: int, options: Options) -> str:
             return ""
         return TEXT if label and not has_direction else _PLACEHOLDER
     if all(map(is_zero, sizes)) and not (is_named and has_direction is not False):
-        return _PLACEHOLDER
+        said = set(words(label))  # A stack that is line to line does total 0.
+        is_total = said & SUM or (said & (TOTAL | GAP) and names_a_result(said))
+        return TOTAL_ROW if is_total and not has_direction else _PLACEHOLDER
     if any(map(is_zero, table.cells([line], Role.COUNT, Role.SENSITIVITY))):
         return "its count or sensitivity is zero"
     return ""

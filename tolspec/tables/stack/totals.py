@@ -24,8 +24,18 @@ from tolspec.spec.notation import (
 from tolspec.tables.sheet import Cell, Value, reference, shown
 from tolspec.tables.stack import vocabulary as terms
 from tolspec.tables.stack.options import Options, Role
+from tolspec.tables.stack.prose import RANGE_WORD, captions_and_figures
 from tolspec.tables.stack.rows import BELOW, CLOSING, FOOTER, PART, TEXT, TOTAL_ROW
-from tolspec.tables.stack.table import SIZE_ROLES, TEXT_ROLES, Cells, Column, Table, has_figure
+from tolspec.tables.stack.table import (
+    SIZE_ROLES,
+    TEXT_ROLES,
+    TOLERANCE_ROLES,
+    Cells,
+    Column,
+    Table,
+    has_figure,
+    is_zero,
+)
 from tolspec.tables.text import is_error, split_unit, words
 
 
@@ -88,8 +98,7 @@ _KNOWN = terms.RESULT | terms.EXTENT | terms.FILLER
 _PROCESS_ROLES = (Role.CP, Role.CPK, Role.SIGMA, Role.SIGMA_LEVEL, Role.DISTRIBUTION, Role.FIXED)
 _LIMITS = frozenset(("limit", "limits"))  # of the stack, or those that it must keep
 _LONGEST_CAPTION = 8
-_RANGE = re.compile(r"(?<=\d) ?(?:to|bis|\.{2,3}|…) ?(?=[-+−]?[\d.])")
-_INLINE = re.compile(r"([^\d=:]{2,60})[=:] ?(.+)")  # "Total = 0.5 ±0.2", in one cell
+_RANGE = re.compile(rf'(?<=[\dmn"]){RANGE_WORD}(?=[-+−]?[\d.])')
 
 
 def stated_results(
@@ -141,7 +150,7 @@ class _Captions:
 
 def _captioned(row: dict[int, Value], inside: range) -> Iterator[tuple[int, Value, _Captions]]:
     """The figures of a row. Inside the table, all of a row's words make up its caption."""
-    pieces = [(index, *_caption_and_figure(cell)) for index, cell in row.items()]
+    pieces = [(n, *piece) for n, cell in row.items() for piece in captions_and_figures(cell)]
     captions, start = _Captions(), 0
     for (index, text, figure), (_, following, _) in pairwise([*pieces, (0, "end", "")]):
         found = _words(text)
@@ -169,18 +178,17 @@ def _figures(
         captions = replace(captions, nearest=captions.nearest | above)
     said = captions.nearest.union(captions.main or ())
     if certainty := _certainty(table, said, kind, column):
+        has_value = not (column and _is_uncalculated(table, at[0]))
         for quantity, written in _quantities(cells, at, cell):
             measure = written or _measure(said, captions, column)
-            yield Figure(*at, quantity, measure, certainty, said, column)
+            yield Figure(*at, quantity if has_value else None, measure, certainty, said, column)
 
 
-def _caption_and_figure(cell: Value) -> tuple[str, Value]:
-    """Either may be empty."""
-    text = shown(cell)
-    if has_figure(cell) and not re.match(r"\d ?(?:σ|sigma)", text):
-        return "", cell
-    inline = _INLINE.fullmatch(text)
-    return (inline[1], inline[2]) if inline and has_figure(inline[2]) else (text, "")
+def _is_uncalculated(table: Table, line: int) -> bool:
+    """A stack may total 0, but not 0 ±0: those are a template's formulas, never worked out."""
+    tolerances = table.cells([line], *TOLERANCE_ROLES)
+    is_stated = 0 < len(tolerances) == len(table.having(*TOLERANCE_ROLES))
+    return is_stated and all(map(is_zero, table.cells([line], *SIZE_ROLES)))
 
 
 def _words(text: str) -> frozenset[str]:

@@ -176,6 +176,11 @@ _DIRECTION_OF = {
 SUBTRACTING = re.compile(
     r"(?i)subtra|deduct|abzieh|abgezogen|\bminus\b|negativ|\([-−]\)$|= ?\w[\w +]* ?[-−] ?\w"
 )
+_SIGN = "[-+‐‑‒–—−－＋➕➖⊕⊖←-⇿▲-◄➡⬅-⬇]"
+SIGN_IN_NAME = re.compile(
+    rf"(?i)^[(\[]?{_SIGN}|{_SIGN}[)\]]?$|^(?:less|plus|ohne|weniger|abz(?:gl|üglich))\b"
+    r"|\((?:less|neg)\.?\)|\b(?:closes|reduces|decreases|verkleinert)\b"
+)
 
 
 @lru_cache(maxsize=256)
