@@ -217,4 +217,9 @@ def scatter_figure(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure
     title = axis_title(f"{verb} {ways[0]} across, and {ways[1]} up", requirement.unit)
     caption = "Where it falls, seen along the axis."
     caption += " What is fixed adds to this at its worst." if found.fixed else ""
+    if finding.defect_rate and finding.worst_case.fits(finding.stack):
+        caption += (
+            " Its defect rate is cautious: each term is taken as normal, even a float that has a "
+            "hard stop. Parts within their limits never fail."
+        )
     yield Figure(name, caption, scatter_chart(found.mean, found.axes, rings, title))
