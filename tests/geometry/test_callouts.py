@@ -70,7 +70,7 @@ SHIFTING = (
         (COVER, ("it={gap: [body.B, cover.B]}",), 0.15, 1.15),
         (COVER, (), 0.05, 0.5),
         (COVER, ("cover.holes.position=[Ø1 (M) A B, Ø0.1 (M) A]",), 0.15, 0.5),
-        (COVER, ("body.taps.threaded=false", "body.taps.size=Ø6.4 +0.1/0"), 0.25, 0.85),
+        (COVER, ("body.taps.threaded=false", "body.taps.size=Ø6.4 +0.1/0"), 0.25, 0.7),
         (COVER, (PILOT,), 0.05, 0.5),
         (COVER, (PILOT, "cover.B.size=Ø30.04 +0.05/0"), 0.02, 0.095),
         (COVER, (PILOT, "cover.B.size=Ø29.8 +0.05/0"), 0.025, 0.5),

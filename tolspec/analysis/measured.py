@@ -236,11 +236,14 @@ def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCar
     source, requirement, settings = itemised(stack), stack.requirement, stack.simulation
     if source.stack.correlations:
         raise NotConvergedError("its holes are simulated one by one, and cannot be correlated")
-    sampler = Sampler(fit.rooms, fit.offsets, fit.sizes, source.gauge.programme, source.sized)
+    sampler = Sampler(
+        fit.rooms, fit.offsets, fit.sizes, fit.caps, source.gauge.programme, source.sized
+    )
     random, batch = np.random.default_rng(settings.seed), _BATCH // len(fit.sizes)
     precision = 1e-3 * stack.reach + stack.slack
     placed = min(samples, _PLACED, batch)
-    values = fit.placer.clearances(*sampler.sample(random, placed), precision)
+    rooms, offsets, caps = sampler.sample(random, placed)
+    values = np.minimum(caps, fit.placer.clearances(rooms, offsets, precision))
     mean, sigma = float(values.mean()), float(values.std())
     limits = {
         side: drifted_limits(limit + side * stack.slack, mean, sigma, requirement.risk)
@@ -250,11 +253,9 @@ def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCar
     hits, drawn = dict.fromkeys(limits, 0.0), 0
     while drawn < samples and (settings.forced or sum(hits.values()) < _PLENTY):
         count = min(batch, samples - drawn)
-        rooms, offsets = sampler.sample(random, count)
+        drawing = sampler.sample(random, count)
         for side, each in limits.items():
-            below = sum(fit.placer.below(rooms, offsets, at, precision / 10) for at in each) / len(
-                each
-            )
+            below = sum(fit.placer.below(*drawing, at, precision / 10) for at in each) / len(each)
             hits[side] += below if side < 0 else count - below
         drawn += count
     rates = {side: counted(round(each), drawn) for side, each in hits.items()}

@@ -29,7 +29,7 @@ from tolspec.geometry.programme import Dimensions, Programme
 from tolspec.geometry.twists import NEGLIGIBLE, ranges
 from tolspec.numerics.arrays import Array
 
-_CLOSED = 1e-6  # of the largest room
+_CLOSED = 1e-6  # of the largest room, or of the interference
 _TIGHTEST = 10  # stations, among which jams are sought
 _MOST_SETS, _TRIES, _ROUNDS, _BLENDS = 60, 12, 24, 26
 _GOLDEN = (5**0.5 - 1) / 2
@@ -43,6 +43,7 @@ class Fit(Shape):
     moves: Array  # B, with orthonormal columns
     mates: tuple[int, ...]  # of each station
     placed: Linear  # any placement's effect on the offsets, as free variables
+    caps: Linear  # rooms that no placement eases, and which the clearance never exceeds
 
     @property
     def quantities(self) -> Linear:
@@ -62,10 +63,11 @@ class Fit(Shape):
 
     def nominal(self, programme: Programme, dimensions: Dimensions) -> float:
         rooms, offsets = (at_nominal(e, programme, dimensions) for e in (self.rooms, self.offsets))
+        cap = float(at_nominal(self.caps, programme, dimensions).min(initial=np.inf))
         if np.abs(offsets).max() < 1e-12:
-            return float(rooms.min())
+            return min(cap, float(rooms.min()))
         precision = 1e-8 * (np.abs(rooms).max() + np.abs(offsets).max())
-        return float(self.placer.clearances(rooms[None], offsets[None], precision)[0])
+        return min(cap, float(self.placer.clearances(rooms[None], offsets[None], precision)[0]))
 
     def extremes(self, programme: Programme, dimensions: Dimensions) -> Extremes:
         """The usual proof is the virtual condition: each hole clears with the frames aligned."""
@@ -76,11 +78,11 @@ class Fit(Shape):
         is_simple = len(self.offsets) - self.moves.shape[1] <= 1  # it can jam in only one way
         spaces = [self._jams(self._stations)] if is_simple else [*singly, *in_pairs]
         forces = np.vstack([np.empty((0, len(self.offsets))), *map(_spread_over, spaces)])
-        family = Linear.stacked([self.rooms, self._under(forces)])
+        family = Linear.stacked([self.rooms, self._under(forces), self.caps])
         lows = -programme.most(-family, dimensions)
         worst = first_greatest(-lows)
         low, linear = float(lows[worst]), family[worst : worst + 1]
-        slack = _CLOSED * float(np.abs(programme.most(self.rooms, dimensions)).max())
+        slack = _CLOSED * float(np.abs([low, *programme.most(self.rooms, dimensions)]).max())
         proven = is_simple or floors.min() >= low - slack
         floor = float(floors.min())
         for better in () if proven else self._better_floors(programme, dimensions):
@@ -91,6 +93,8 @@ class Fit(Shape):
                 low, linear = found
             proven = floor >= low - slack
         high = roomiest(self._clearances(self.offsets + self.placed), programme, dimensions)
+        if len(self.caps):
+            high = min(high, float(programme.most(self.caps, dimensions).min()))
         return Extremes(low, high, bool(proven), linear)
 
     @property

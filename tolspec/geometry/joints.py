@@ -12,9 +12,12 @@ from tolspec.geometry.linear import Linear, Motion, Parameter
 from tolspec.geometry.programme import Bound, Box, Dimensions, Programme
 from tolspec.geometry.twists import NEGLIGIBLE, Precedence, Space, ranges, unit
 from tolspec.geometry.zones import MadePart, Workbench
+from tolspec.model.figures import number
 from tolspec.numerics.arrays import Array
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 from tolspec.spec.mistakes import Mistakes
+
+_HEAVIEST_PRESS = 0.1  # interference, of the size: thrice that of ISO 286's heaviest fit at Ø3
 
 
 class Station(NamedTuple):
@@ -35,8 +38,10 @@ class Edge(NamedTuple):
 
 
 class _Play(NamedTuple):
-    room: Linear
-    free: Linear  # the same, but never below 0
+    rooms: list[Linear]  # in each opening: two for a loose fastener, and otherwise one
+    free: Linear  # their sum, but never below 0
+    floats: bool  # at this temperature
+    is_pressed: bool  # as drawn, it never has clearance
 
 
 class Seat:
@@ -47,7 +52,7 @@ class Seat:
         self.anchor = joint.supports[0]
         self.contacts = [contacts_of(mate, self.bench) for mate in joint.mates]
         space, variables = self.bench.space, self.bench.variables
-        rows = [
+        self._rows = rows = [
             [space.shifts(c.point, c.along) if is_shift else space.turns(c.tilts) for c in contacts]
             for contacts in self.contacts
             for is_shift in (False, True)
@@ -57,7 +62,11 @@ class Seat:
             [self._play(contact, mate) for contact in contacts]
             for mate, contacts in zip(joint.mates, self.contacts, strict=True)
         ]
-        self.floating = [index for index, plays in enumerate(self._plays) if plays[0]]
+        fits = {index: plays[0] for index, plays in enumerate(self._plays) if plays[0]}
+        self.floating = [index for index, play in fits.items() if play.floats]
+        # Those that `assembles` judges. Heat that closes a fit does not make a press fit of it.
+        self.clearing = [i for i, play in fits.items() if play.floats or not play.is_pressed]
+        self.clearing = self.clearing or list(fits)
         self._probes: dict[int, Linear] = {}
         followed = [
             self.order.follower(step) @ self._wanted(step, each) for step, each in enumerate(rows)
@@ -66,7 +75,7 @@ class Seat:
         left_open = variables.motions("joint", joint.name, self.order.open, near)
         self.pose = Linear.total([left_open, *followed])
         self.unfitted = Linear.total(
-            [left_open, *(each for i, each in enumerate(followed) if i // 2 not in self.floating)]
+            [left_open, *(each for i, each in enumerate(followed) if i // 2 not in self.clearing)]
         )
         self.pushed = self._push() if joint.push is not None else []
         loose = [index for index in self.floating if index not in self.pushed]
@@ -84,10 +93,24 @@ class Seat:
 
     def stations(self, pose: Linear) -> list[Station]:
         return [
-            Station(play.room, rows @ pose + offset, rows, index)
-            for index in self.floating
+            Station(Linear.total(play.rooms), rows @ pose + offset, rows, index)
+            for index in self.clearing
             for play, rows, offset in self._places(index)
         ]
+
+    def passages(self) -> list[Linear]:
+        """The radial clearance of each loose fastener in each of its two holes."""
+        plays = (play for index in self.clearing for play in self._plays[index] if play)
+        return [room for play in plays if len(play.rooms) > 1 for room in play.rooms]
+
+    def overruled(self) -> Iterator[tuple[Mate, Mate]]:
+        """Each tight fit that would hold what an earlier one with clearance has taken, and that."""
+        for index, mate in enumerate(self.joint.mates):
+            if index not in self.clearing and not self.contacts[index][0].rests:
+                held = np.vstack([*self._rows[2 * index], *self._rows[2 * index + 1]])
+                for loose in (each for each in self.clearing if each < index):
+                    if np.abs(held @ self.freedoms([loose])).max(initial=0.0) > NEGLIGIBLE:
+                        yield mate, self.joint.mates[loose]
 
     def edges(self) -> Iterator[Edge]:
         for index, probe in self._probes.items():
@@ -123,7 +146,7 @@ class Seat:
         return Linear.stacked(wanted)
 
     def _play(self, contact: Contact, mate: Mate) -> _Play | None:
-        """None for a fit that never has clearance."""
+        """None where there is no opening to move in."""
         openings = [m for m in contact.members if m.feature.is_internal and not m.feature.threaded]
         if contact.rests or not openings:
             return None
@@ -140,22 +163,45 @@ class Seat:
             fix = f'give the joint "{self.joint.name}" a "fastener", such as Ø6 0/-0.2'
             raise SpecError(Diagnostic(mate.place, message, fix))
         rooms = [(self.whole.size(each, mate) - inner) * 0.5 for each in openings]
-        plays = [play for room in rooms if (play := self._loose(room, mate))]
-        if not plays:
-            return None
-        return _Play(*(Linear.total(each) for each in zip(*plays, strict=True)))
+        for index in Linear.stacked(rooms).variables.tolist():
+            self.bench.limited(
+                self.bench.variables.parameter(index).dimension, mate.place, "its fit"
+            )
+        drawn = [self._as_drawn(*each, contact, mate) for each in zip(openings, rooms, strict=True)]
+        free = [each for each in map(self._free, rooms) if each is not None]
+        return _Play(
+            rooms, Linear.total([Linear.zero(1), *free]), bool(free), max(drawn) <= self._none
+        )
 
-    def _loose(self, room: Linear, mate: Mate) -> _Play | None:
+    @property
+    def _none(self) -> float:
+        """A clearance that only rounding keeps from 0."""
+        return 1e-12 * self.bench.space.radius
+
+    def _as_drawn(self, opening: Member, room: Linear, contact: Contact, mate: Mate) -> float:
+        """The largest clearance across it at 20 °C. Refuses what could never be put in."""
+        most = self.whole.span(Linear(room.variables, np.sign(room.matrix)))[1]
+        name, size = opening.feature.name, self.bench.dimensions[opening.feature.size].nominal
+        by = f"it is at least {number(-most, 6)} too large"
+        if contact.is_fastened and most < -self._none:
+            message = f'the fastener of "{self.joint.name}" can never enter {name}: {by}'
+            fix = 'check both sizes; a tapped hole is "threaded: true", and a pressed dowel a "pin"'
+            raise SpecError(Diagnostic(mate.place, message, fix))
+        if most < -_HEAVIEST_PRESS * size:
+            inner = next(m.feature.name for m in contact.members if m != opening)
+            message = f"{inner} can never enter {name}: {by}, which is beyond any press fit"
+            fix = "check both sizes; give a part that yields, such as a spring pin, its fitted size"
+            raise SpecError(Diagnostic(mate.place, message, fix))
+        return most
+
+    def _free(self, room: Linear) -> Linear | None:
         """A transition fit is centred while it is tight: its play runs from 0 to the greatest."""
-        variables = self.bench.variables
-        for index in room.variables.tolist():
-            self.bench.limited(variables.parameter(index).dimension, mate.place, "its fit")
         least, most = self.whole.span(room)
-        if most <= 1e-12 * self.bench.space.radius:
+        if most <= self._none:
             return None
         if least >= 0:
-            return _Play(room, room)
-        return _Play(room, (room - variables.constant(least)) * (most / (most - least)))
+            return room
+        return (room - self.bench.variables.constant(least)) * (most / (most - least))
 
     def _places(self, index: int) -> Iterator[tuple[_Play, Array, Linear]]:
         """Where a mate must clear, with the offset there before its part is moved."""

@@ -201,18 +201,26 @@ class Gauging:
         yield from (unit(drawn) @ offset - halves for offset in self._stations(a, b))
 
     def _assembles(self, seat: Seat) -> Shape:
+        """A loose bolt needs half of its mate's clearance in each hole, so each caps it."""
         stations = seat.stations(seat.unfitted)
         if not stations:
             message = f'nothing in the joint "{seat.joint.name}" has clearance, so nothing floats'
-            raise self._refusal(message, 'for a press fit, measure the "gap" of its hole and pin')
-        moves = ranges(np.vstack([each.rows for each in stations]) @ seat.freedoms(seat.floating))[
-            0
-        ]
+            raise self._refusal(
+                message, 'mate a hole with a pin or a hole, and give each its "size"'
+            )
+        for tight, loose in seat.overruled():
+            message = f"{tight} has no clearance, so it holds the part before {loose} can"
+            fix = f"list the pressed pin first: put {tight.names[0]} before {loose.names[0]}"
+            raise SpecError(Diagnostic(tight.place, message, fix))
+        rows = np.vstack([each.rows for each in stations])
+        moves = ranges(rows @ seat.freedoms(seat.clearing))[0]
         offsets = Linear.stacked([each.offset for each in stations]) * self.factor
         rooms = [each.room * self.factor for each in stations]
+        caps = [each * (2 * self.factor) for each in seat.passages()]
         if not moves.size:
             held = (each.offset * self.factor for each in stations)
-            return Round([Clearance(*each) for each in zip(rooms, held, strict=True)])
+            clearances = [Clearance(*each) for each in zip(rooms, held, strict=True)]
+            return Round([*clearances, *(Clearance(cap, Linear.zero(1)) for cap in caps)])
         sizes = tuple(len(each.offset) for each in stations)
         return Fit(
             rooms=Linear.stacked(rooms),
@@ -221,6 +229,7 @@ class Gauging:
             moves=moves,
             mates=tuple(each.mate for each in stations),
             placed=self.mechanics.variables.motions("joint", "", moves, self.space.middle),
+            caps=Linear.stacked([Linear.zero(0), *caps]),
         )
 
     def _refusal(self, message: str, fix: str) -> SpecError:

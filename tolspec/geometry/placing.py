@@ -39,14 +39,16 @@ class Placer:
         low, high = self._bounds(rooms, offsets, lambda low, high: high - low > precision)
         return (low + high) / 2
 
-    def below(self, rooms: Array, offsets: Array, limit: float, precision: float) -> int:
+    def below(
+        self, rooms: Array, offsets: Array, caps: Array, limit: float, precision: float
+    ) -> int:
         """How many samples have less clearance than this."""
 
         def is_open(low: Array, high: Array) -> Flags:
             return (low < limit) & (high >= limit) & (high - low > precision)
 
         low, high = self._bounds(rooms, offsets, is_open)
-        return int(np.count_nonzero((low + high) / 2 < limit))
+        return int(np.count_nonzero(np.minimum(caps, (low + high) / 2) < limit))
 
     def _bounds(
         self, rooms: Array, given: Array, is_open: Callable[[Array, Array], Flags]
@@ -135,13 +137,13 @@ class Sampler:
     """
 
     def __init__(
-        self, rooms: Linear, offsets: Linear, sizes: Sequence[int], programme: Programme,
-        dimensions: Dimensions,
+        self, rooms: Linear, offsets: Linear, sizes: Sequence[int], caps: Linear,
+        programme: Programme, dimensions: Dimensions,
     ) -> None:  # fmt: skip
         self.programme, self.dimensions = programme, dimensions
         self.stations = np.split(np.arange(len(offsets)), np.cumsum(sizes)[:-1])
         moved = np.array([programme.is_motion(each) for each in offsets.variables], bool)
-        self.rooms, self.given = rooms, offsets.only(~moved)
+        self.rooms, self.caps, self.given = rooms, caps, offsets.only(~moved)
         draws = [each for c in programme.clusters(offsets) for each in self._draws(c, offsets)]
         self.radii = Linear.stacked([Linear.zero(0), *(each.radii for each in draws)])
         effects = [each.effect * each.spreads for each in draws]
@@ -149,8 +151,8 @@ class Sampler:
         self.parameters = Linear.stacked([self.rooms, self.given, self.radii]).variables
         self.box = programme.box(self.parameters, dimensions)
 
-    def sample(self, random: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Rooms and offsets, with whatever is `fixed` where it takes the most room."""
+    def sample(self, random: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
+        """Rooms, offsets and the least cap, with what is `fixed` where it takes the most room."""
         box, rooms, given = (
             self.box,
             self.rooms.over(self.parameters),
@@ -171,7 +173,8 @@ class Sampler:
         within = np.clip(values, (box.middle - box.half)[:, None], (box.middle + box.half)[:, None])
         draws = self.radii.over(self.parameters) @ within
         draws *= random.standard_normal(draws.shape, np.float32)
-        return (rooms @ values).T - lost, (given @ values + self.effect @ draws).T
+        caps = (self.caps.over(self.parameters) @ values).min(axis=0, initial=np.inf)
+        return (rooms @ values).T - lost, (given @ values + self.effect @ draws).T, caps
 
     def _draws(self, cluster: Cluster, offsets: Linear) -> Iterator[_Draws]:
         groups: dict[tuple[str, str], list[int]] = defaultdict(list)
