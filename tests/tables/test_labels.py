@@ -150,6 +150,20 @@ def test_features_are_noticed_wherever_they_are_named(text):
         read(text, "Bore")
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "names"),
+    [
+        ("Bore A\n", "Bore B\n", ("Bore A", "Bore B")),
+        ("Report\n", "Report\n", ("Report", "from row 35")),
+        ("", "", ("from row 1", "from row 33")),
+    ],
+)
+def test_blocks_under_a_repeated_header_go_by_their_titles(first, second, names):
+    text = f"{first}Part,Bore\n{NUMBERED}\n{second}Part,Bore\n" + rows("{n},13.0{n}")
+    with pytest.raises(InputError, match='features: "{}".* "{}"$'.format(*names)):
+        read(text, "Bore")
+
+
 def test_features_listed_together_are_pooled():
     text = "Nominal," + two_features("id").replace("\n", "\n12,").removesuffix("12,")
     assert len(read(text, "Bore", where={"id": ("Bore_A", "Bore_B")}).values) == 60

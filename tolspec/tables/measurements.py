@@ -150,16 +150,32 @@ def _check_features(
         features[tuple(rows[line] for rows in chosen)][line] = value
     columns = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
     own = [*(column.index for column in beside), measured]
-    headings = {table.header: table.title} | {
+    between = {
         line: heading
         for line in table.body
         if line not in readings and not looks_like_number(sheet.rows[line].get(measured, ""))
         if (heading := " ".join(sheet.text(line, n) for n in own).strip())
         and not re.match(r"[\d\W]", heading)
     }
+    headings = _block_names(table, own, between)
     for feature in features.values():
         refuse_mixed_features(columns, feature, [n for n in table.body if n not in others])
         refuse_mixed_blocks(columns, feature, headings)
+
+
+def _block_names(table: _Table, own: list[int], headings: dict[int, str]) -> dict[int, str]:
+    """Where the header is repeated, each block goes by the title over it, or else by its row."""
+    sheet, header = table.sheet, table.header
+    repeats = [n for n in headings if all(sheet.text(n, c) == sheet.text(header, c) for c in own)]
+    names = {header: table.title} | headings
+    if repeats:
+        titles = {header - 1: " ".join(sheet.text(header - 1, n) for n in own).strip()} | headings
+        used = {""}
+        for line in (header, *repeats):
+            title = titles.get(line - 1, "")
+            names[line] = f"from row {line}" if title in used else title
+            used.add(title)
+    return names
 
 
 def _left_out(path: Path, others: Mapping[int, str], chosen: list[dict[int, str]]) -> str:
