@@ -28,6 +28,10 @@ def model(tmp_path, monkeypatch):
     step.frame("Unequal", "surface_profile", 0.3, "A", outside=0.1)
     step.frame("Inch zone", "total_runout", 0.002, "A B(M)", unit="in")
     step.frame("Local", "straightness", 0.1, per=25.0)
+    bore = step.cylinder(20, 30, 0, 20, 6)
+    step.size("Capitals", 6.0, fit=("H", "shaft", "7"))
+    step.size("Wrong side", 6.0, faces=bore, fit=("h", "shaft", "7"))
+    step.size("Depth", 6.0, (0.0, 0.2), "thickness", faces=bore)
     step.save(tmp_path / "m.stp")
 
 
@@ -143,6 +147,33 @@ def test_every_remedy_works_through_set(name, limits):
     assert any("dimensions.x." in each for remedy in remedies for each in remedy["set"])
     for remedy in remedies:
         assert result(source, *remedy["set"])["passed"], remedy
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [("Capitals", "H7 in the file, but said to be a shaft's"), ("Wrong side", "those of a hole")],
+)
+def test_a_class_of_the_wrong_side_warns(name, warning):
+    outcome = result(spec({"x": cad(name)}))
+    assert outcome["dimensions"]["x"]["lower"] == pytest.approx(5.988)
+    assert warning in warnings(outcome)["cad-callout"]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "low", "codes"),
+    [
+        # At its smallest the hole has no bonus, and at its largest the bonus is what it gained.
+        ("Screw holes", {}, 3.3 - 0.15, set()),
+        ("Slot width", {}, 8 - 0.15, set()),
+        ("Screw holes", {"feature": "pin"}, 3.3 - 0.25, {"cad-callout"}),
+        ("Depth", {}, 3 - 0.25, {"hole-or-pin"}),
+    ],
+)
+def test_the_faces_tell_a_hole_from_a_pin(name, keys, low, codes):
+    sizes = {"h": cad(name) | keys, "at": cad("Screw position") | {"mmc": "h"}}
+    outcome = result(spec(sizes, {"loop": {"h": 0.5, "at": 1}}, tolspec=2))
+    assert outcome["requirements"]["gap"]["analyses"]["worst-case"]["low"] == pytest.approx(low)
+    assert set(warnings(outcome)) == codes
 
 
 def test_a_new_export_is_a_changed_input(tolspec, tmp_path):

@@ -166,6 +166,14 @@ def test_the_layouts_of_a_dfq_file(tmp_path, text):
     assert "not-a-reading" not in warnings(outcome)
 
 
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_a_last_dfq_value_may_lack_its_zeros(tmp_path, end):
+    text = KEYS + "".join(f"K0001/2 {each:.3f}\n" for each in VALUES) + f"K0001/2 6.6{end}"
+    outcome = result(measuring(tmp_path, text, "r.dfq"))
+    assert_reads(outcome, [*VALUES, 6.6])
+    assert ("cut-short" in warnings(outcome)) == (not end)
+
+
 def test_a_dfq_value_that_is_marked_is_left_out_with_a_warning(tmp_path):
     text = KEYS + "".join(f"1\x0f{each}\n" for each in VALUES) + "K0002/2/1 280\n"
     outcome = result(measuring(tmp_path, text, "r.dfq"))
@@ -179,6 +187,9 @@ def test_a_dfq_value_that_is_marked_is_left_out_with_a_warning(tmp_path):
         (KEYS + "1\x0f6.6\n1\x0f6.x\n", {}, 'line 9 has "6.x"'),
         (KEYS + "1\x0f6.6\x0f7\n", {}, "no characteristic 3"),
         (KEYS + "1\x0f6.61\n1\x0f6.58\n1\x0f6.", {}, "cut short"),
+        (KEYS + "1\x0f6.61\n1\x0f6.58\n1\x0f6", {}, "cut short"),
+        (KEYS + "1\x0f6.61E-1\n1\x0f6.58E-1\n1\x0f6.6", {}, "cut short"),
+        (KEYS + "K0001/2/0/1/1/1 6.6\n", {}, "gauge study"),
         (KEYS.replace("K0100 2", "K0100 3"), {}, "cut short"),
         (KEYS + "K2004/2 1\n1\x0f1000\x141\n", {}, "counted or graded"),
         (KEYS + "1\x0f6.6\n", {"column": "Bor"}, '"Bore" and "Other"'),

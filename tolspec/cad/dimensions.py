@@ -67,6 +67,22 @@ def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
     return replace(size, tolerance=callout.deviations and deviations(*callout.deviations))
 
 
+def with_side(size: Size, callout: Dimension, side: Stated[str], typed: str) -> Size:
+    """As the hole or pin that its faces show, unless its class or the spec has said which."""
+    by_class = callout.fit and ("hole" if callout.fit[0].isupper() else "pin")
+    said = typed or by_class
+    if not side.value:
+        return size
+    if said in ("", side.value):
+        return replace(size, feature=side)
+    source = 'the spec\'s "feature"' if typed else f"the class {callout.fit}"
+    message = (
+        f'"{callout.name}", {described(callout)}: its faces are those of a {side.value}, but the '
+        f"stack follows {source}, which is that of a {said}; check the drawing"
+    )
+    return replace(size, cautions=(*size.cautions, ("cad-callout", message)))
+
+
 def characteristic(tolerance: Tolerance) -> str:
     """The key that a spec would give its zone under."""
     word = _CHARACTERISTICS.get(tolerance.kind, tolerance.kind.rpartition(" ")[2])

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from tolspec.cad.pmi import NO_FACE, Face, Model, NotUnderstood, Vector
+from tolspec.cad.pmi import NO_FACE, Dimension, Face, Model, NotUnderstood, Vector
 from tolspec.cad.vectors import along, cross, dot, unit_vector
+from tolspec.spec import units
+from tolspec.spec.diagnostics import InputError
 
 NEAR = 1e-3  # two faces closer than this lie on one surface
 _PARALLEL = 1e-6  # radians
@@ -67,6 +69,26 @@ def recognise(model: Model, numbers: Iterable[int]) -> Feature:
     if not all(_is_parallel(face.direction, direction) for face in faces.values()):
         raise NotUnderstood(f"made of {kinds[0]}s that are not parallel")
     return _flat(faces, direction) if kinds == ["plane"] else _round(model, faces, direction)
+
+
+def is_of_size(callout: Dimension, size: float) -> bool:
+    """A model may be drawn at the nominal, or anywhere within the limits."""
+    stated = [each for each in (callout.nominal, callout.lower, callout.upper) if each is not None]
+    scale = units.factor(callout.unit or "mm", "mm")
+    return min(stated) * scale - 20 * NEAR < size < max(stated) * scale + 20 * NEAR
+
+
+def hole_or_pin(model: Model, callout: Dimension) -> str:
+    """What its faces show that it is the diameter or width of, if they do. A slot is a hole."""
+    try:
+        feature = recognise(model, callout.faces)
+    except InputError:  # A size serves as well without its faces.
+        return ""
+    is_across = (callout.kind == "diameter") == (feature.kind in ("hole", "pin"))
+    if feature.size and is_across and units.is_length(callout.unit):
+        side = "hole" if feature.kind in ("hole", "slot") else "pin"
+        return side if is_of_size(callout, feature.size) else ""
+    return ""
 
 
 def _round(model: Model, faces: dict[int, Face], axis: Vector) -> Feature:

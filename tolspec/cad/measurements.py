@@ -39,6 +39,13 @@ def measurements(model: Model, selection: Selection, *, of_zone: bool) -> Measur
             "dimension is a deviation to either side; measure a coordinate instead"
         )
         cautions.append(("unsigned-data", message))
+    if taken[-1].may_be_cut:
+        message = (
+            f'{model.file} ends without a line end, and its last value of "{item.name}", '
+            f"{shown(taken[-1].value or 0.0)}, has fewer digits than the others; it is used as it "
+            "stands, so check that the file is whole"
+        )
+        cautions.append(("cut-short", message))
     left_out = ""
     if missing := [str(each.part) for each in readings if each.value is None]:
         left_out = (

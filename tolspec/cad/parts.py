@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from tolspec.cad.dimensions import usable
-from tolspec.cad.features import NEAR, Feature, facing, recognise
+from tolspec.cad.features import NEAR, Feature, facing, is_of_size, recognise
 from tolspec.cad.pmi import Callout, Dimension, Model, NotUnderstood, Tolerance, Vector, described
 from tolspec.cad.vectors import along
 from tolspec.design import Caution
@@ -200,7 +200,7 @@ class Drawing:
                 continue
             if each.flaw:
                 self.caution(name, f'"{each.name}" is left out: {each.flaw}')
-            elif _is_of_size(each, feature.size):
+            elif is_of_size(each, feature.size):
                 fitting.append(each)
             elif is_round and self.is_only_of(each, feature):
                 message = (
@@ -230,13 +230,6 @@ def _precedence(callout: Tolerance) -> tuple[float, ...]:
 def _unmodelled(what: str, reason: str) -> NotUnderstood:
     fix = "tolspec models planes, holes, pins, slots and tabs; write this feature in the spec"
     return NotUnderstood(f"{what} is not modelled: it is {reason}", fix)
-
-
-def _is_of_size(callout: Dimension, size: float) -> bool:
-    """A model may be drawn at the nominal, or anywhere within the limits."""
-    stated = [each for each in (callout.nominal, callout.lower, callout.upper) if each is not None]
-    scale = units.factor(callout.unit or "mm", "mm")
-    return min(stated) * scale - 20 * NEAR < size < max(stated) * scale + 20 * NEAR
 
 
 def _shape(feature: Feature) -> dict[str, Plain]:

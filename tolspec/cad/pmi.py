@@ -39,6 +39,7 @@ class Reading(NamedTuple):
     part: int  # from 1, in the order of the file
     feature: str = ""
     feature_size: float | None = None  # the nominal of that feature
+    may_be_cut: bool = False  # the file ends in it, with fewer digits than the others have
 
 
 class Face(NamedTuple):
@@ -129,7 +130,10 @@ class Dimension(Item):
         nominal = self.nominal
         return self.between(*(None if d is None else _sum(nominal, d) for d in (lower, upper)))
 
-    def of_class(self, fit: str) -> "Dimension":
+    def of_class(self, *fields: str) -> "Dimension":
+        """Some exporters write every class in capitals, and say "shaft" beside it."""
+        written, side = _fit_class(fields)
+        fit = written.lower() if side == "shaft" else written
         if self.nominal is None or not units.is_length(self.unit):
             raise NotUnderstood(f"it has the class {fit}, but no length")
         millimetres = units.factor(self.unit or "", "mm")
@@ -137,7 +141,9 @@ class Dimension(Item):
             lower, upper = iso286.deviations(self.nominal * millimetres, fit)
         except InputError as error:
             raise NotUnderstood(error.message) from None
-        return replace(self.deviating(lower / millimetres, upper / millimetres), fit=fit)
+        item = replace(self.deviating(lower / millimetres, upper / millimetres), fit=fit)
+        remark = f"its class is {written} in the file, but said to be a shaft's, and read as {fit}"
+        return item if fit == written else item.remarked(remark)
 
 
 @dataclass(frozen=True)
@@ -317,8 +323,8 @@ def unit_sized(size: float, base: str) -> str:
     raise NotUnderstood(f"its unit is {size:g} {base}, which has no name here")
 
 
-def fit_class(*fields: str) -> str:
-    """From a letter, "hole" or "shaft", and a grade, in whichever fields they have been put."""
+def _fit_class(fields: Sequence[str]) -> tuple[str, str]:
+    """A letter and a grade, and any "hole" or "shaft", in whichever fields they have been put."""
     sides = {each.lower() for each in fields} & {"hole", "shaft"}
     rest = dict.fromkeys(each.removeprefix("IT") for each in fields if each.lower() not in sides)
     text = " ".join(filter(None, rest))
@@ -328,7 +334,7 @@ def fit_class(*fields: str) -> str:
     letter, grade = str(letters.pop()), str(grades.pop())
     if letter.islower() and "hole" in sides:
         raise NotUnderstood(f"its class \"{text}\" is a shaft's, but is said to be a hole's")
-    return (letter.lower() if "shaft" in sides else letter) + grade
+    return letter + grade, "".join(sides)
 
 
 def as_designed(value: float) -> float:

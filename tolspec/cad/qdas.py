@@ -14,7 +14,7 @@ from tolspec.cad.pmi import Dimension, Model, NotUnderstood, Reading, Unread, as
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
-_KEY = re.compile(r"K(\d{4}|10[01])((?:/\d{1,9}){0,2})(?:[ \t]+(.*))?", re.A | re.I)
+_KEY = re.compile(r"K(\d{4}|10[01])((?:/\d{1,9})*)(?:[ \t]+(.*))?", re.A | re.I)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.A)
 # The two separators are control characters; text that has been through a DOS editor shows them so.
 _SEPARATORS = str.maketrans("☼¤¶", "\x0f\x0f\x14")
@@ -32,6 +32,7 @@ class _Value:
     text: str
     line: int
     attribute: str = ""
+    may_be_cut: bool = False
 
 
 class _File:
@@ -54,6 +55,12 @@ class _File:
             return
         key, content = int(found[1]), found[3] or ""
         index, *nth = [int(each) for each in found[2].split("/")[1:]] or [-1]
+        if nth[1:]:
+            message = (
+                f'"{self.name}" is a gauge study, as the key at line {line} shows, and those are '
+                "not supported: they measure the same parts again and again"
+            )
+            raise InputError(message, "export the measurements of a production run")
         if key == _COUNT:
             self.count = content.strip()
         elif 1000 <= key < 2000:
@@ -106,9 +113,10 @@ class _File:
             if values and index not in self.parts:
                 raise self.damaged(values[0].line, f"there is no characteristic {index} for this")
             if values[2:] and values[-1].line == last_line and not values[-1].attribute:
-                shortest = min(len(each.text) for each in values[:-1])
-                if len(values[-1].text) < shortest:
-                    reason = f'it stops within a line, at the value "{values[-1].text}"'
+                *others, last = values
+                last.may_be_cut = len(last.text) < min(len(each.text) for each in others)
+                if last.may_be_cut and not _could_be_whole(last.text, others):
+                    reason = f'it stops within a line, at the value "{last.text}"'
         if re.fullmatch("[0-9]{1,8}", self.count) and int(self.count) > len(self.parts):
             reason = (
                 f"it has {len(self.parts)} of the {self.count} characteristics that K0100 counts"
@@ -119,6 +127,16 @@ class _File:
     def add_value(self, index: int, portion: str, line: int) -> None:
         value, attribute, *_ = [*portion.split(_NEXT_FIELD, 2), ""]
         self.values[index].append(_Value(value.strip(), line, attribute.strip()))
+
+
+def _could_be_whole(text: str, others: list[_Value]) -> bool:
+    """Whether a short value may lack only its zeros: it is a number, and lies near the others."""
+    if not (_NUMBER.fullmatch(text) and text[-1].isdigit()):
+        return False
+    texts = (text, *(each.text for each in others if each.attribute in ("", "0")))
+    value, *rest = (float(each.replace(",", ".")) for each in texts if _NUMBER.fullmatch(each))
+    low, high = min(rest, default=value), max(rest, default=value)
+    return low - (high - low) <= value <= high + (high - low)
 
 
 def read_qdas(text: str, name: str) -> Model:
@@ -148,7 +166,11 @@ def read_qdas(text: str, name: str) -> Model:
 def _measured(item: Dimension, keys: dict[int, str], values: list[_Value]) -> Dimension:
     """Any attribute but 0 is taken to say that a value is not to be used."""
     readings = (
-        Reading(_number(v.text, f"line {v.line}") if v.attribute in ("", "0") else None, part)
+        Reading(
+            _number(v.text, f"line {v.line}") if v.attribute in ("", "0") else None,
+            part,
+            may_be_cut=v.may_be_cut,
+        )
         for part, v in enumerate(values, 1)
         if v.text and v.attribute not in _FILLERS
     )

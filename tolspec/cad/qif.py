@@ -25,7 +25,6 @@ from tolspec.cad.pmi import (
     Tolerance,
     Unread,
     as_designed,
-    fit_class,
     in_order,
     shown,
 )
@@ -162,7 +161,7 @@ def _dimension(item: Dimension, quantity: str, nominal: Located, defined: Locate
         item = replace(item, unit=next(found, None))
     lower, upper = (None if b is None else owner.value_in(item.unit, b, quantity) for b in bounds)
     if (fit := definition.find("LimitsAndFitsSpecification")) is not None:
-        return item.of_class(fit_class(*map(text_of, fit), *fit.attrib.values()))
+        return item.of_class(*map(text_of, fit), *fit.attrib.values())
     if is_limit or lower is upper is None:
         return item.between(lower, upper)
     return item.deviating(lower, upper)

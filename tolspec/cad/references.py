@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tolspec.cad import dimensions
+from tolspec.cad.features import hole_or_pin
 from tolspec.cad.files import read_model
 from tolspec.cad.pmi import Dimension, Model
 from tolspec.design import LIMIT_KEYS, VARIABLE_KEYS, ZONES, Measurements, Size, Stated
@@ -49,6 +50,9 @@ class Models:
             fix = f'if it is really in {model.size_unit}, add "unit: {model.size_unit}" under "cad"'
             cautions.append(("units", f'"{callout.name}" of {model.file}: {doubt}; {fix}'))
         size = replace(size, exported=dimensions.exported(callout), cautions=tuple(cautions))
+        if isinstance(callout, Dimension) and node.entries.keys().isdisjoint((*ZONES, "shift")):
+            side = Stated(hole_or_pin(model, callout), "", cad.passage)
+            size = dimensions.with_side(size, callout, side, node.words("feature"))
         if given := [key for key in LIMIT_KEYS if key in node]:
             if size.tolerance or size.zone:
                 self.allow_only_a_what_if(node, given[0], "a tolerance")

@@ -23,7 +23,6 @@ from tolspec.cad.pmi import (
     Unread,
     amount,
     as_designed,
-    fit_class,
     in_order,
     shown,
 )
@@ -320,7 +319,7 @@ def _with_range(item: Dimension, stated: Entity) -> Dimension:
         return item.deviating(_in(item.unit, values.entity(0)), _in(item.unit, values.entity(1)))
     if not stated.is_a("LIMITS_AND_FITS"):
         raise NotUnderstood(f"its tolerance is a {stated.title}")
-    return item.of_class(fit_class(values.text(0), values.text(1), values.text(2)))
+    return item.of_class(values.text(0), values.text(1), values.text(2))
 
 
 def _agree(one: Dimension, other: Dimension) -> bool:

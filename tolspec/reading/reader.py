@@ -251,7 +251,7 @@ class Reader:
             bonus=stated_at(node[modifier], (modifier, name_of(node[modifier])))
             if modifier
             else None,
-            feature=name_of(node["feature"]) if node.get("feature") else None,
+            feature=name_of(node["feature"]) if node.get("feature") else size.feature,
         )
 
     def shim(self, node: Node, unit: str | None) -> ShimDesign | None:
