@@ -32,7 +32,7 @@ def test_independent_requirements_multiply():
 
 def test_a_shared_fixed_dimension_ties_nothing_together():
     found = result(SPEC, SHARED, "dimensions.a={nominal: 10, tolerance: 0.02, fixed: true}")
-    assert found["yield"] == pytest.approx((1 - 2 * stats.norm.sf(2.4)) ** 2)
+    assert found["yield"] == pytest.approx((1 - stats.norm.sf([2.4, 3.6]).sum()) ** 2)
 
 
 @pytest.mark.parametrize(
@@ -139,3 +139,33 @@ def test_readings_cannot_show_a_rare_tail(measured):
 )
 def test_refusals(part, words):
     assert words in str(refusal(spec({"a": part})))
+
+
+FIXED = PART | {"fixed": True}
+
+
+def test_a_fixed_part_has_one_size_at_a_time():
+    found = result(spec({"a": FIXED, "b": PART}, {"loop": {"a": 1, "b": -1}} | LIMITS))
+    assert found["requirements"]["gap"]["defect_rate"] == pytest.approx(1)
+    assert found["yield"] == pytest.approx(0.5)
+    assert found["yield_bounds"] == pytest.approx([0.5, 1 - 2 * stats.norm.sf(3)])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [],
+        ["simulation.samples=20000"],
+        ["requirements.p.max=null", "requirements.q=null"],
+        ["dimensions.b.distribution=uniform", "requirements.q=null"],
+        ["dimensions.b.sorted_out=0.05", "requirements.p.max=0.02", "requirements.q=null"],
+        ["dimensions.b={choose: [9.95, 10.05], tolerance: 0.1}", "requirements.q=null"],
+    ],
+)
+def test_the_bounds_hold_the_yield_at_every_size_of_a_fixed_part(changes):
+    changes = ["requirements.q.loop={b: 1, d: -1}", *changes]
+    low, high = result(SPEC, "dimensions.a.fixed=true", *changes)["yield_bounds"]
+    for size in (9.9, 9.96, 10, 10.03, 10.1):
+        real = result(SPEC, f"dimensions.a={{nominal: {size}, tolerance: 0}}", *changes)
+        least, most = real["yield_bounds"]
+        assert low - 1e-9 <= least <= most <= high + 1e-9

@@ -3,16 +3,22 @@
 Requirements that share no varying dimension fail independently, so their yields multiply. Within
 a group that does share some, with defect rates p, the yield lies between 1 − Σp and 1 − max p
 (Fréchet's bounds). Only building whole assemblies tells where, and that is done only on request.
+
+A fixed dimension has one size in all assemblies, and which is not known. The yield is that of the
+worst size, or less, and its bounds reach up to that of the best.
 """
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.model.assembly import Assembly
-from tolspec.model.dimension import Dimension
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.stack import Stack, linked_groups
 from tolspec.numerics.executor import Executor
+from tolspec.numerics.rates import Rate
 from tolspec.pipeline.result import Finding, Yield
 from tolspec.progress import step
 
@@ -33,8 +39,8 @@ def overall_yield(
     values = [each.value for each in groups if each.value is not None]
     if len(values) < len(groups):
         return Yield(None, low, high, "bounds")
-    is_exact = all(each.method == "exact" for each in groups)
-    return Yield(math.prod(values, start=1.0), low, high, "exact" if is_exact else "monte-carlo")
+    are_exact = all(each.method == "exact" for each in groups)
+    return Yield(math.prod(values, start=1.0), low, high, "exact" if are_exact else "monte-carlo")
 
 
 def _groups(assembly: Assembly, findings: Mapping[str, Finding]) -> Iterator[list[Finding]]:
@@ -58,13 +64,13 @@ def _varies(part: Dimension, stack: Stack) -> bool:
 
 
 def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) -> Yield:
-    rates = [finding.estimate.defects.total for finding in group]
+    rates = [_over_fixed_sizes(finding, executor) for finding in group]
     low = max(1 - math.fsum(rate.high for rate in rates), 0.0)
     high = 1 - max(rate.low for rate in rates)
     least, most = max(1 - math.fsum(r.value for r in rates), 0.0), 1 - max(r.value for r in rates)
     if most - least <= _SAME:
-        is_exact = all(finding.estimate.defects.method == "exact" for finding in group)
-        return Yield(least, low, high, "exact" if is_exact else "monte-carlo")
+        are_exact = all(finding.estimate.defects.method == "exact" for finding in group)
+        return Yield(least, low, high, "exact" if are_exact else "monte-carlo")
     # Neither a drift of one result nor a series of units says what becomes of the shared parts.
     requirements = [finding.requirement for finding in group]
     is_one_unit = not any(
@@ -83,6 +89,51 @@ def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) 
     with step("Simulating the yield"):
         found = good_share(line, stacks, executor)
     value = min(max(found.value, least), most)
-    return Yield(
-        value, min(max(found.low, low), value), max(min(found.high, high), value), "monte-carlo"
-    )
+    if not any(map(_fixed_parts, stacks)):  # else it counts only what is good at every size
+        high = min(found.high, high)
+    return Yield(value, min(max(found.low, low), value), max(high, value), "monte-carlo")
+
+
+def _fixed_parts(stack: Stack) -> list[Dimension]:
+    return [part for part in stack.parts if part.kind is Kind.FIXED and part.half_width]
+
+
+def _over_fixed_sizes(finding: Finding, executor: Executor) -> Rate:
+    """The defect rate at the worst single size, in an interval that holds it at every size.
+
+    The fixed dimensions slide a sum along: one tail falls as the other rises. So between two
+    places, the rate lies between the sum of the lighter tails and that of the heavier. A normal
+    result does worst at an end, and best when it is nearest the middle of its limits.
+    """
+    stack, total = finding.stack, finding.estimate.defects.total
+    if not _fixed_parts(stack):
+        return total
+    requirement = stack.requirement
+    if not (stack.is_sum and is_exact(stack)) or requirement.measure:
+        return Rate(total.value, 0.0, total.high)
+    if not stack.fixed_reach:
+        return total
+
+    def tails(place: float) -> tuple[float, float]:
+        """From -1, where the result is lowest, to 1."""
+        placed = (
+            part.with_limits(nominal=part.middle + way * part.half_width, plus=0.0, minus=0.0)
+            for term in stack.terms_of(Kind.FIXED)
+            for part, way in [(term.dimension, place * math.copysign(1, term.sensitivity))]
+        )
+        found = best_defects(stack.with_dimensions(placed), executor)
+        below, above = (rate.value if rate else 0.0 for rate in (found.below, found.above))
+        return below, above
+
+    if requirement.min is None or requirement.max is None:
+        best = sum(tails(1.0 if requirement.max is None else -1.0))
+        return Rate(total.value, min(best, total.value), total.high)
+    centred = ((requirement.min + requirement.max) / 2 - stack.mean) / stack.fixed_reach
+    each = [tails(place) for place in sorted({-1.0, min(max(centred, -1.0), 1.0), 1.0})]
+    if stack.is_normal and not requirement.risk.drifts:
+        least, most = min(map(sum, each)), max(map(sum, each))
+    else:
+        least = min(right[0] + left[1] for left, right in pairwise(each))
+        most = max(left[0] + right[1] for left, right in pairwise(each))
+    most = min(most, total.value)
+    return Rate(most, min(least, most), most)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Sheet, Table
+from tolspec.model.dimension import Kind
 from tolspec.model.figures import decimals_to_show, fixed, ppm
 from tolspec.pipeline.result import Result, Yield
 
@@ -34,7 +35,15 @@ def _share(share: float) -> str:
 def _sentences(overall: Yield, result: Result, rated: int) -> Iterator[str]:
     what = "every requirement at once" if rated > 1 else "the requirement"
     low, high = _share(overall.low), _share(overall.high)
-    if overall.value is None and low != high:
+    parts = (part for each in result.requirements.values() for part in each.stack.parts)
+    if any(part.kind is Kind.FIXED and part.half_width for part in parts):
+        floor = "More than 99.9999%" if 1 - 1e-6 < overall.low < 1 else f"At least {low}"
+        yield f"{floor} of the assemblies meet {what}, wherever the fixed dimensions lie."
+        if overall.method == "monte-carlo":
+            yield "That is simulated, with 95% confidence."
+        if low != high and overall.high < 1 - 1e-6:
+            yield f"At their best sizes it is at most {high}."
+    elif overall.value is None and low != high:
         yield f"Between {low} and {high} of the assemblies meet {what}."
         yield "These are bounds, because requirements that share dimensions can fail together."
         if not result.assembly.simulation.forced:
@@ -45,5 +54,3 @@ def _sentences(overall: Yield, result: Result, rated: int) -> Iterator[str]:
         yield f"{amount} of the assemblies meet {what}."
         if overall.method == "monte-carlo" and low != high:
             yield f"That is simulated, with 95% confidence from {low} to {high}."
-    if any(each.stack.fixed_reach for each in result.requirements.values()):
-        yield "Each limit is checked with the fixed dimensions at their worst for it."
