@@ -136,3 +136,17 @@ def test_parts_that_both_add_are_warned_of():
 def test_a_float_of_matched_parts_is_not_supported():
     play = "dimensions.play={shift: {hole: bore, fastener: piston}}"
     assert "not supported" in str(refusal(SPEC, play, "requirements.f={loop: {play: 1}}"))
+
+
+@pytest.mark.parametrize("ppm", [1, 20_000])
+def test_the_fewest_classes_beside_a_shim(ppm):
+    changes = (
+        "dimensions.shim={choose: [0.99, 1], tolerance: 0}",
+        "requirements.fit={loop: {bore: 1, piston: -1, shim: 1}, min: 1.0235, max: 1.0365}",
+        f"requirements.fit.risk={{ppm: {ppm}}}",
+    )
+    found = result(SPEC, AUTO, *changes)
+    fewer = f"matching.graded.classes={found['matching']['graded']['count'] - 1}"
+    assert found["passed"]
+    rate = result(SPEC, fewer, *changes, "requirements.fit.risk=any")["requirements"]["fit"]
+    assert rate["defect_rate"] > ppm * 1e-6

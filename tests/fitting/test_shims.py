@@ -332,3 +332,32 @@ def test_what_one_reading_cannot_tell(changes, words):
 def test_a_concentricity_may_turn():
     found = result(SPEC, "dimensions.off={concentricity: 0.02}", "requirements.gap.loop.off=1")
     assert "does not turn" in warnings(found)["turning-part"]
+
+
+def remedy_with(words, *changes):
+    *_, last = result(SPEC, *changes)["requirements"].values()
+    found = last["remedies"]
+    (remedy,) = (each for each in found if words in each["text"])
+    assert result(SPEC, *changes, *remedy["set"])["passed"]
+    return remedy["set"]
+
+
+@pytest.mark.parametrize("choose", ["auto", "{from: 1.6, to: 2.2, step: 0.02}"])
+def test_a_target_off_the_middle_makes_room_for_heat(choose):
+    """The cavity grows by 0.05 ± 0.008, so the cold gap should be 0.029 above the middle."""
+    hot = ["dimensions.cavity.cte=2.8e-4", "dimensions.shim.cte=0", "requirements.gap.max=0.16"]
+    hot += ["requirements.gap.temperatures=[20, 120]", "dimensions.shim.tolerance=0.01"]
+    edits = remedy_with("target", *hot, f"dimensions.shim.choose={choose}")
+    assert float(edits[0].removeprefix("requirements.gap.target=")) == pytest.approx(0.139)
+
+
+def test_one_limit_is_cleared_by_aim_or_by_a_range_of_sizes():
+    changes = "requirements.gap.max=null", "requirements.gap.target=0.07"
+    assert remedy_with("target", *changes)[0] == "requirements.gap.target=0.09"
+    assert "step:" in remedy_with("stock 60 sizes", *changes)[0]
+
+
+def test_allocated_tolerances_are_narrowed_to_what_the_shims_cover():
+    """They take up ±0.335, and the cavity is given 6σ."""
+    edits = remedy_with("narrow the allocated", "dimensions.cavity={nominal: 1.8, sigma: 0.1}")
+    assert edits == ["dimensions.cavity.tolerance=0.33"]

@@ -252,7 +252,8 @@ def _check_own_tolerance(stated: ShimDesign, part: Dimension, design: Design) ->
         own, shares = tolerance.value, units.SHARES.keys() - {part.unit}
         if not isinstance(own, Deviations) or shares & {own.upper.unit, own.lower.unit}:
             message = f'"{tolerance.text}" would differ from one size of "{part.name}" to the next'
-            raise tolerance.refusal(message, "give one ± amount that holds for all of them")
+            fix = "give one ± amount that holds for all of them: that of the largest size"
+            raise tolerance.refusal(message, fix)
 
 
 def _size_of(part: Dimension, design: Design) -> Size:

@@ -256,16 +256,19 @@ class FittingDesign:
     matchings: Mapping[str, MatchingDesign] = field(default_factory=dict)
 
     def edited(self, name: str, key: str, new: Stated[str]) -> "FittingDesign":
-        """For a number of classes, a gauge, and sizes or stops that are given as a list."""
+        """For a number of classes, a gauge, and stops, and sizes as a list or {from, to, step}."""
         if key == "classes":
             matching = self.matchings[name]._replace(classes=int(new.text))
             return replace(self, matchings={**self.matchings, name: matching})
-        listed = tuple(new.holding(parse_quantity(x)) for x in new.text.strip("[]").split(", "))
+        texts = (item.rpartition(": ")[2] for item in new.text.strip("[]{}").split(", "))
+        listed = tuple(new.holding(parse_quantity(text)) for text in texts)
         shim = self.shims[name]
         if key == "gauge":
             shim = shim._replace(gauge=listed[0])
         elif key == "adjust":
             shim = shim._replace(ends=listed)
+        elif new.text.startswith("{"):
+            shim = shim._replace(sizes=(), ends=listed[:2], step=listed[2])
         else:
             shim = shim._replace(sizes=listed, ends=(), step=None)
         return replace(self, shims={**self.shims, name: shim})

@@ -111,11 +111,16 @@ class Shim:
         return f"adjust from {number(self.stops[0], 9)} to {number(self.stops[1], 9)}"
 
 
+def even_step(sizes: Sequence[float]) -> float | None:
+    """Of sizes that are evenly spaced, and too many to list."""
+    if len(sizes) > 3 and len({number(b - a, 7) for a, b in pairwise(sizes)}) == 1:
+        return float(f"{(sizes[-1] - sizes[0]) / (len(sizes) - 1):.10g}")
+    return None
+
+
 def sizes_text(sizes: Sequence[float]) -> str:
-    """As a range where they are evenly spaced."""
-    steps = {number(b - a, 7) for a, b in pairwise(sizes)}
-    if len(sizes) > 3 and len(steps) == 1:
-        return f"{number(sizes[0], 9)} to {number(sizes[-1], 9)} in steps of {steps.pop()}"
+    if step := even_step(sizes):
+        return f"{number(sizes[0], 9)} to {number(sizes[-1], 9)} in steps of {number(step, 7)}"
     return ", ".join(number(size, 9) for size in sizes)
 
 

@@ -179,7 +179,8 @@ def _notices(result: Result) -> Iterator[Notice]:
         own = [each for each in of(name) if each.requirement.stem == shim.requirement]
         if shim.find == "fewest" and not all(each.verdict.passed for each in own):
             message = (
-                f"no choice of sizes for {name} can meet {shim.requirement}; "
+                f"no choice of sizes for {name} can meet {shim.requirement} "
+                f"with a target of {amount(shim.aim, shim.unit, 7)}; "
                 f"the figures are for {counted(len(shim.sizes), 'size')}"
             )
             yield Notice("no-fit", message, shim.place)

@@ -24,6 +24,7 @@ from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 _SIZES_SHOWN = 20  # where no number of them is enough
 _TRIAL_SAMPLES = 100_000
+_SCREEN_SAMPLES, _SCREEN_SIGMAS = 100_000, 5
 _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 11
 _WIDEST = 8  # sigmas: no set of sizes need reach further
 
@@ -61,18 +62,51 @@ def _bound_by(assembly: Assembly, names: Sequence[str]) -> list[Stack]:
     return [s for s in stacks if s.fitting and not s.fitting.names.isdisjoint(names)]
 
 
+def _clearly_fails(stack: Stack) -> bool:
+    """A quick look. With a shim, the exact rate takes a table of its own for each class."""
+    risk = stack.requirement.risk
+    if not (risk.is_statistical and stack.fitting and stack.fitting.shims):
+        return not _holds(stack)
+    from tolspec.analysis import assembly_line
+
+    small = replace(stack, simulation=replace(stack.simulation, samples=_SCREEN_SAMPLES))
+    rate = assembly_line.estimate(small, Serial())[0].defects.judged(risk).value
+    # As counts of assemblies, whose square roots scatter by a half.
+    found, allowed = (math.sqrt(each * _SCREEN_SAMPLES) for each in (rate, risk.allowed))
+    return found > allowed + _SCREEN_SIGMAS / 2
+
+
 def _fewest_classes(assembly: Assembly, fitting: Fitting, matching: Matching) -> Matching:
-    """The fewest with which as many requirements hold as with any number."""
+    """The fewest with which as many requirements hold as with any number.
+
+    Every number gets a quick look. After one that fails only on a closer look, the next to get
+    that is twice as large, and those between are bisected.
+    """
     judged = [stack.name for stack in _bound_by(assembly, matching.between)]
-    failing: dict[Matching, int] = {}
+
+    @cache
+    def hopeful(count: int) -> list[Stack]:
+        trial = fitting.with_matching(replace(matching, count=count))
+        stacks = replace(assembly, fitting=trial).stacks
+        return [stacks[name] for name in judged if not _clearly_fails(stacks[name])]
+
+    @cache
+    def holding(count: int) -> int:
+        return sum(map(_holds, hopeful(count)))
+
+    # If none ever holds, the finest are the nearest miss, unless pairing does harm.
+    slopes = (assembly.requirements[name].sensitivities for name in judged)
+    best, most, missed = 1 if all(map(matching.adds_in, slopes)) else MOST_CLASSES, 0, 0
     for count in range(1, MOST_CLASSES + 1):
-        trial = replace(matching, count=count)
-        stacks = replace(assembly, fitting=fitting.with_matching(trial)).stacks
-        failing[trial] = sum(not _holds(stacks[name]) for name in judged)
-        if not failing[trial]:
+        if most == len(judged):
             break
-    is_hopeless = min(failing.values()) == len(judged) > 0  # then the finest are the nearest miss
-    return trial if is_hopeless else min(failing, key=failing.__getitem__)
+        if count < min(2 * missed, MOST_CLASSES) or len(hopeful(count)) <= most:
+            continue
+        if holding(count) > most:
+            most = holding(count)
+            best = bisect_left(range(count), most, missed + 1 if missed else count, key=holding)
+        missed = count if holding(count) < len(hopeful(count)) else 0
+    return replace(matching, count=best)
 
 
 class _Sizes:

@@ -1,18 +1,32 @@
-"""Remedies for a shimmed or matched requirement: other sizes, more classes, a finer gauge."""
+"""Remedies for a shimmed or matched requirement: other sizes or aim, more classes, finer parts."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from tolspec.analysis.fitted.search import needed_sizes, settled
+from tolspec.analysis.worst_case import true_range
 from tolspec.design import Edit
 from tolspec.model.assembly import Assembly
-from tolspec.model.figures import MINUS, amount, counted, decimals_to_show, number, with_unit
-from tolspec.model.fitting import Fitting, Matching, Shim, sizes_text
+from tolspec.model.dimension import Kind
+from tolspec.model.figures import (
+    MINUS,
+    amount,
+    counted,
+    decimals_to_show,
+    listing,
+    number,
+    with_unit,
+)
+from tolspec.model.fitting import Fitting, Matching, Shim, even_step, sizes_text
 from tolspec.pipeline.advice import remedies
-from tolspec.pipeline.advice.goal import Goal
+from tolspec.pipeline.advice.goal import Goal, Stepwise
+from tolspec.pipeline.editing import Editable, typed
 from tolspec.pipeline.result import Finding, Remedy
 from tolspec.spec.diagnostics import SpecError
+
+_MAKEABLE_SIGMAS = 3  # from here on a process holds its limits
+_WORTH_AIMING = 1e-3  # of the range
 
 
 def proposals(goal: Goal, worst: Finding, allocated: Assembly) -> Iterator[Remedy | None]:
@@ -20,13 +34,15 @@ def proposals(goal: Goal, worst: Finding, allocated: Assembly) -> Iterator[Remed
     assert fitting is not None
     for shim in fitting.shims:
         yield goal.confirmed(_other_sizes(shim, allocated))
+        if shim.requirement == worst.requirement.stem and not goal.stated.tolerance:
+            yield goal.confirmed(_other_aim(shim, allocated))
     for matching in fitting.matchings:
         yield goal.confirmed(_more_classes(matching, allocated))
     # Each trial of the others would have to allocate again, or to search among statistical risks.
-    is_open = any(s.find == "fewest" for s in fitting.shims) or any(
-        m.finds_count for m in fitting.matchings
-    )
-    if allocated.fits_variables or (is_open and worst.requirement.risk.is_statistical):
+    if _is_slow_to_settle(allocated, worst):
+        return
+    if allocated.fits_variables:
+        yield _stated_tolerances(goal, worst)
         return
     if all(shim.requirement != worst.requirement.stem for shim in fitting.shims):
         yield from remedies.moved_nominals(goal, allocated.judged_by)
@@ -38,6 +54,70 @@ def proposals(goal: Goal, worst: Finding, allocated: Assembly) -> Iterator[Remed
         gauge = shim.gauge / abs(shim.slope) if own_unit else shim.gauge
         yield remedies.finer_gauge(goal, shim.name, gauge, own_unit or shim.unit)
     yield remedies.wider_limits(goal)
+
+
+def _is_slow_to_settle(assembly: Assembly, worst: Finding) -> bool:
+    """Whether an `auto` has a statistical risk to meet: this one, or one of classes and a shim."""
+    return any(
+        any(shim.find == "fewest" for shim in own.shims)
+        or any(matching.finds_count for matching in own.matchings)
+        for stack in assembly.stacks.values()
+        if (own := stack.fitting) and stack.requirement.risk.is_statistical
+        if stack.name == worst.stack.name or (own.shims and own.matchings)
+    )
+
+
+def _stated_tolerances(goal: Goal, worst: Finding) -> Remedy | None:
+    """In place of allocated ones, which took no account of the fitting: the widest that pass."""
+    variables = (part for part in worst.stack.parts if part.kind is Kind.VARIABLE and part.sigma)
+    parts = [each for part in variables if (each := Editable.of(part, goal.design))]
+    if not parts:
+        return None
+    widest = math.ceil(10 * max(p.dimension.half_width / p.dimension.as_made.sigma for p in parts))
+
+    def at(steps: int) -> Remedy:
+        sigmas, words, edits = (widest - steps) / 10, [], []
+        for part in parts:
+            width = min(sigmas * part.dimension.as_made.sigma, part.dimension.half_width)
+            width = float(f"{width / part.per_written:.3g}") * part.per_written
+            words.append(f"{part.name} ±{part.shown(width)}")
+            edits.append(part.size_edit("tolerance", width))
+        stated = f"narrow the allocated tolerances to at most {sigmas:g}σ, by stating them"
+        return Remedy(f"{stated}: {listing(words, len(words))}", tuple(edits))
+
+    return goal.least(Stepwise(widest - 10 * _MAKEABLE_SIGMAS, at))
+
+
+def _other_aim(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
+    """A target that centres all temperatures between two limits, or just clears a single one."""
+    assert assembly.fitting is not None
+    limits = next(r for r in assembly.requirements.values() if r.stem == shim.requirement)
+    least, most = limits.min, limits.max
+    # Running out is no matter of aim: it calls for other sizes.
+    endless = replace(shim, sizes=(), stops=(-math.inf, math.inf))
+    judged = shim if least is None or most is None else endless
+    stacks = replace(assembly, fitting=assembly.fitting.with_shim(judged)).stacks.values()
+    ranges = [true_range(s, prove=False) for s in stacks if s.requirement.stem == shim.requirement]
+    low, high = min(each.low for each in ranges), max(each.high for each in ranges)
+    if least is None or most is None:
+        shift = max(least - low, 0.0) if least is not None else min((most or 0.0) - high, 0.0)
+    else:
+        shift = (least + most - low - high) / 2
+    if abs(shift) <= _WORTH_AIMING * (high - low):
+        return
+    scale = 10.0 ** decimals_to_show(min(abs(shift), high - low or math.inf), 2)
+    steps = (shim.aim + shift) * scale
+    clear = math.ceil(steps - 1e-6) if shift > 0 else math.floor(steps + 1e-6)
+    aim = (clear if least is None or most is None else round(steps)) / scale
+    words = f"choose {shim.name} for a target of {amount(aim, shim.unit, 9)}"
+    aiming = Remedy(
+        f"{words} at 20 °C" if limits.temperature is not None else words,
+        (Edit(("requirements", shim.requirement, "target"), typed(aim)),),
+    )
+    yield aiming
+    aimed = replace(shim, aim=aim)
+    refitted = replace(assembly, fitting=assembly.fitting.with_shim(aimed))
+    yield from (aiming + sizes for sizes in _other_sizes(aimed, refitted))
 
 
 def _refitted(assembly: Assembly, fitting: Fitting) -> Fitting:
@@ -54,9 +134,14 @@ def _other_sizes(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
     assert assembly.fitting is not None
     unit, (low, high) = assembly.dimensions[shim.name].unit, needed_sizes(shim, assembly)
 
+    def written(size: float) -> str:
+        return f"{number(size, 13).replace(MINUS, '-')} {unit}".strip()
+
     def edit(key: str, sizes: tuple[float, ...]) -> tuple[Edit]:
-        typed = (f"{number(size, 13).replace(MINUS, '-')} {unit}".strip() for size in sizes)
-        return (Edit(("dimensions", shim.name, key), f"[{', '.join(typed)}]"),)
+        text = f"[{', '.join(map(written, sizes))}]"
+        if step := even_step(sizes):
+            text = f"{{from: {written(sizes[0])}, to: {written(sizes[-1])}, step: {written(step)}}}"
+        return (Edit(("dimensions", shim.name, key), text),)
 
     def offering(sizes: tuple[float, ...]) -> Remedy:
         words = f"stock {counted(len(sizes), 'size')} of {shim.name}"
