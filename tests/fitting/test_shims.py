@@ -235,10 +235,7 @@ def test_every_remedy_mends(changes, words):
             ],
             "wait for another",
         ),
-        (
-            ["parts={plate: {features: {top: {plane: {at: [0, 0, 0], normal: +z}}}}}"],
-            'with "parts"',
-        ),
+        (["parts={plate: {exact: true, features: {top: {point: [0, 0, shim]}}}}"], 'in "parts"'),
     ],
 )
 def test_what_does_not_combine_is_refused_with_the_reason(changes, words):

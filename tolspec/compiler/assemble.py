@@ -37,12 +37,14 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
     correlations = lower_correlations(design, dimensions, mistakes)
     fitting = None
     if design.fitting:
-        from tolspec.compiler.fitting import fitted, prepared
+        from tolspec.compiler.fitting import fitted, picked_on_parts, prepared
 
         fitting = prepared(design, dimensions, mistakes)
     requirements = Requirements(design, dimensions, mistakes, known)
-    mistakes.raise_any()
     structures = requirements.structures
+    if design.fitting and structures:
+        mistakes.add(*picked_on_parts(design.fitting, structures.named.values()))
+    mistakes.raise_any()
     on_parts = structures.on_parts if structures else {}
 
     assembly = Assembly(

@@ -4,7 +4,7 @@ It comes in two steps. `prepared` gives each shim its nominal before the require
 since those need it; `fitted` checks the finished assembly, and finds any sizes that are left open.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -27,6 +27,8 @@ from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.notation import Deviations
 
+_AS_IT_COMES = "the loops that joints give take every part to be assembled as it comes"
+_AS_A_LOOP = 'write this stack as a "loop" of "dimensions"'
 _NOT_ON_A_SHIM = {
     "count": "each shim is picked by itself; give the thickness of the whole pack as its sizes",
     "limits": 'give the "tolerance" of each size instead',
@@ -38,18 +40,6 @@ _NOT_ON_A_SHIM = {
 def prepared(design: Design, dimensions: dict[str, Dimension], found: Mistakes) -> Fitting:
     """Changes `dimensions`: a matched part is screened, and a shim has its nominal."""
     stated = design.fitting or FittingDesign()
-    if design.structure:
-        keys = [
-            *(s.key for s in stated.shims.values()),
-            *(m.name for m in stated.matchings.values()),
-        ]
-        message = (
-            'shims and matching cannot be combined with "parts": the loops that joints give '
-            "take every part to be assembled as it comes"
-        )
-        fix = 'write this stack as a "loop" of "dimensions", in a spec of its own'
-        found.add(*(Diagnostic(key.place, message, fix) for key in keys))
-        found.raise_any()
     matchings: list[Matching] = []
     for each in stated.matchings.values():
         with found.collecting():
@@ -63,6 +53,17 @@ def prepared(design: Design, dimensions: dict[str, Dimension], found: Mistakes) 
             message = f'"{tied.value}" is picked to suit at assembly, so it cannot be correlated'
             found.add(Diagnostic(tied.place, message, "remove this correlation"))
     return fitting
+
+
+def picked_on_parts(stated: FittingDesign, named: Iterable[Dimension]) -> Iterator[Diagnostic]:
+    """Refuses a shim or a matched dimension that gives a coordinate or a fastener."""
+    used = {name for each in named for name in (each.name, *each.origin.marking.features)}
+    picked = [(name, shim.key.place) for name, shim in stated.shims.items()]
+    picked += [(n.value, n.place) for each in stated.matchings.values() for n in each.between]
+    for name, place in picked:
+        if name in used:
+            message = f'"{name}" is picked to suit, so it cannot be used in "parts" or "joints"'
+            yield Diagnostic(place, f"{message}: {_AS_IT_COMES}", _AS_A_LOOP)
 
 
 def _matching(
@@ -101,8 +102,10 @@ def _shims(
     found: Mistakes,
 ) -> list[Shim]:
     """In the order of fitting. Each is read off its requirement at 20 °C."""
-    at_twenty = {name: replace(each, temperatures=()) for name, each in design.requirements.items()}
-    lowered = Requirements(replace(design, requirements=at_twenty), dimensions, found).lowered
+    loops = {name: each for name, each in design.requirements.items() if not each.measure}
+    at_twenty = {name: replace(each, temperatures=()) for name, each in loops.items()}
+    alone = replace(design, requirements=at_twenty, structure=None)
+    lowered = Requirements(alone, dimensions, found).lowered
     shims: dict[str, Shim] = {}
     served: dict[str, str] = {}
     for name, each in stated.items() if len(lowered) == len(at_twenty) else ():
@@ -147,6 +150,10 @@ def _its_requirement(
     if wanted not in design.requirements:
         fix = did_you_mean(wanted, design.requirements) or "name a requirement that uses it"
         raise stated.requirement.refusal(f'unknown requirement "{wanted}"', fix)
+    if design.requirements[wanted].measure:
+        raise stated.requirement.refusal(
+            f'{wanted} is measured on "parts": {_AS_IT_COMES}', _AS_A_LOOP
+        )
     if wanted not in names:
         message = f'{wanted} does not use "{name}", so no size of it can help'
         raise stated.requirement.refusal(

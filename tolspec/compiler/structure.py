@@ -12,6 +12,7 @@ from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
 from tolspec.design.parts import JointDesign, MeasureDesign, PartDesign
 from tolspec.geometry.describing import parts_of, seats_of
+from tolspec.geometry.doubts import doubts
 from tolspec.geometry.features import Joint, Layout, Mate, Member, Part
 from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.measures import Request
@@ -49,16 +50,22 @@ class Structures:
             self._every = {**plain, **self.dimensions}
             self._mechanics[None, True] = mechanics = Mechanics(layout, self._every)
             self._add_floats(mechanics)
-            self.notices += _idle_mates(mechanics)
+            self.notices += [*_idle_mates(mechanics), *doubts(mechanics)]
             self.layout = layout
 
     @property
-    def on_parts(self) -> dict[str, Dimension]:
-        """The sizes, callouts and floats, and the plain dimensions that parts and joints name."""
+    def named(self) -> dict[str, Dimension]:
+        """The plain dimensions that give a coordinate or a fastener."""
         features = (each for part in self.parts.values() for each in part.features.values())
         named = [drive.dimension for each in features for drive in each.drives]
         named += [each.fastener for each in self.layout.joints.values()] if self.layout else []
-        return self.dimensions | {name: self._every[name] for name in named if name}
+        plain = self._lowering.plain
+        return {name: plain[name] for name in named if name in plain}
+
+    @property
+    def on_parts(self) -> dict[str, Dimension]:
+        """Those, and the sizes, callouts and floats."""
+        return self.dimensions | self.named
 
     def measure(self, stated: RequirementDesign, measure: MeasureDesign) -> "Measured":
         names = [each.value for each in measure.names]

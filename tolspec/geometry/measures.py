@@ -1,6 +1,8 @@
 """Each kind of measure, in the motions of its two features."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -238,6 +240,8 @@ class Gauging:
     def _open_freedoms(self, leak: Linear) -> list[Diagnostic]:
         """A datum's own motion only shows up beside that of whatever is not tied to it."""
         row = leak.matrix[np.argmax(np.round(np.abs(leak.matrix).max(axis=1), 6))]
+        if np.abs(own := self._beyond_frames(leak, row)).max() > NEGLIGIBLE:
+            row = own
         moving: dict[tuple[str, str], list[tuple[float, Motion]]] = {}
         for index, lever in zip(leak.variables.tolist(), row.tolist(), strict=True):
             motion = self.mechanics.variables[index]
@@ -249,6 +253,19 @@ class Gauging:
             found.append(self._open_freedom(kind, owner, twist, motions[0][1].at))
         first = min(rank for rank, _ in found)
         return [each for rank, each in sorted(found) if rank <= max(first, 1)][:_MOST_NAMED]
+
+    def _beyond_frames(self, leak: Linear, levers: Array) -> Array:
+        """Less the motions by which a datum defines its part's frame, which need no limit."""
+        left, variables = Linear(leak.variables, levers[None]), self.mechanics.variables
+        for made in self.mechanics.parts.values():
+            datums: dict[str, list[int]] = defaultdict(list)
+            for index in made.frame.variables.tolist():
+                if isinstance(motion := variables[index], Motion) and motion.kind == "feature":
+                    datums[motion.owner.split(".")[1]].append(index)
+            for each in map(np.array, datums.values()):
+                defining = ranges(made.frame.over(each).T)[0]
+                left -= Linear(each, left.over(each) @ defining @ defining.T)
+        return np.asarray(left.over(leak.variables)[0])
 
     def _open_freedom(
         self, kind: str, owner: str, twist: Array, at: Array
@@ -268,11 +285,22 @@ class Gauging:
             message = f"{name} changes when the frame of {owner} {motion}, and no datum stops that"
             return 2, Diagnostic(place, message, f'give {owner} "datums" that hold it that way')
         feature = part.features[key.partition(".")[0]]
+        locating = [each for each in feature.callouts if each.holds == "location"]
+        if kind == "frame" and locating and not any(each.datums for each in locating):
+            callout = locating[0]  # said once, however many measures it spoils
+            message = (
+                f"the {callout.characteristic} of {feature.name} cites no datum, so nothing limits "
+                "where its zone lies, and a measure depends on that"
+            )
+            fix = f"cite the datums after the zone, as in 0.2 {frame or 'A'}"
+            return 1, Diagnostic(callout.place, message, fix)
         if kind == "frame":
             message = f"{name} changes when the zone of {owner} {motion}, and no datum stops that"
             fix = f"give {feature.name} a {_locator(feature)} to datums that hold it that way"
             return 1, Diagnostic(place, message, fix)
         is_datum = any(feature.letter in each.letters for each in part.datums)
+        earlier = takewhile(lambda each: feature.letter not in each.letters, part.datums)
+        frame = " ".join(str(each._replace(modifier="")) for each in earlier)
         message, fix = _unbounded(feature, owner, twist, at, self.space, frame or "its datums")
         return 3 if is_datum else 1, Diagnostic(
             place, f"{message}, and {name} depends on that", fix

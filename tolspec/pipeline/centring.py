@@ -55,6 +55,9 @@ def centre(program: Program, now: Result, names: Sequence[str]) -> list[NewNomin
     if len(parts) > MOST_MOVED:
         raise InputError(f"at most {MOST_MOVED} nominals can be moved at once", "name fewer")
     search = _Search(program, now, parts)
+    if program.design.structure and (held := search.held()):
+        message = f"{held} cannot move by itself: the mates that it places would no longer meet"
+        raise InputError(message, "move the features of both parts in the spec, or move another")
     changes = search.rounded(search.best())
     return [
         NewNominal(part.name, part.shown(old), part.shown(old + by), part.moved(by) if by else ())
@@ -69,6 +72,9 @@ def _movable(name: str, program: Program) -> Editable:
     if not part:
         fix = did_you_mean(name, program.design.dimensions) or 'name one under "dimensions"'
         raise InputError(f'there is no dimension "{name}" with a nominal to move', fix)
+    if part.dimension.origin.marking.frame:
+        fix = 'move a size or a dimension, or change its "zone" with --set'
+        raise InputError(f"{name} is a callout, and has no nominal to move", fix)
     if part.dimension.origin.marking.choice:
         raise InputError(f"{name} is picked at assembly, whatever its nominal", "move another")
     if part.dimension.process.study:
@@ -86,11 +92,12 @@ class _Search:
         self.scales = np.array([self._scale(part) for part in parts])
 
     def _scale(self, part: Editable) -> float:
+        """A measure's lever is that of a tolerance, which bonus or datum shift may cancel."""
         terms = ((s, t) for s in self.binding for t in s.terms if t.name == part.name)
         scales = [
-            (_spread(s) or 1.0) / t.weight
+            (_spread(s) or 1.0) / (t.weight or 1.0)
             for s, t in terms
-            if t.weight and not s.requirement.follows_nominal
+            if (t.weight or s.requirement.measure) and not s.requirement.follows_nominal
         ]
         if not scales:
             message = f"moving {part.name} changes the margin of no requirement"
@@ -152,6 +159,13 @@ class _Search:
                 scores = list(map(tail_inverse, rates))
         needed = max(tail_inverse(risk.allowed), 1.0)
         return [score / needed - 1 for score in scores]
+
+    def held(self) -> str | None:
+        """The first nominal that can move neither way and leave a design that can be built."""
+        for part, step in zip(self.parts, np.diag(self.scales) / 10, strict=True):
+            if all(np.isneginf(self.rooms(way * step)).all() for way in (1, -1)):
+                return part.name
+        return None
 
     def best(self) -> Array:
         changes = np.zeros(len(self.parts))

@@ -199,7 +199,7 @@ class Adviser:
         """With this requirement alone, and the dimensions that it may draw on."""
         design, stated = self.design, self.design.requirements[name]
         if design.structure:  # its parts may draw on any dimension
-            return replace(design, requirements={name: stated})
+            return replace(design, requirements={name: stated}, fitting=None)
         used = {term.name for finding in group for term in finding.stack.terms}
         is_plain = stated.loop and all(a.value is not None for _, a in stated.loop.value)
         if not is_plain:

@@ -82,6 +82,13 @@ class Goal:
         first = self.first + remedy if self.first else remedy
         return replace(self, design=self.design.edited(remedy.edits), first=first)
 
+    def admits(self, remedy: Remedy) -> bool:
+        """Whether the design can still be built after it: a move may open a mate or a mechanism."""
+        try:
+            return bool(self.after(remedy).stacks)
+        except (SpecError, NotConvergedError):
+            return False
+
     def least(self, change: Stepwise) -> Remedy | None:
         """The fewest steps that mend the requirement."""
         taken = fewest(change.steps, lambda steps: self._is_enough(change.remedy(steps)))

@@ -53,7 +53,8 @@ def centring(goal: Goal, sharers: Mapping[str, Collection[str]]) -> Remedy | Non
     """A move to the middle of two limits, which may not be enough by itself."""
     if len(goal.stack.margins) < 2 or abs(_travel(goal)) < _WORTH_CENTRING * goal.spread:
         return None
-    return next((move.remedy(move.steps) for _, move in _moves(goal, sharers) if move.steps), None)
+    moves = (move.remedy(move.steps) for _, move in _moves(goal, sharers) if move.steps)
+    return next(filter(goal.admits, moves), None)
 
 
 def _travel(goal: Goal) -> float:
@@ -343,6 +344,8 @@ def wider_limits(goal: Goal) -> Remedy | None:
         down = up = both
     more = (0.0, 0.1, 0.3, 0.7, 1.5)  # in case the model that judged them was too hopeful
     tries = ((down + math.ceil(share * down), up + math.ceil(share * up)) for share in more)
+    if goal.stated.measure and goal.stated.measure.kind == "assembles":  # below 0 it jams
+        tries = ((low, high) for low, high in list(tries) if low * step <= max(least or 0.0, 0.0))
     return goal.confirmed(_with_limits(goal, low * step, high * step) for low, high in tries)
 
 
