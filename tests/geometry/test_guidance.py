@@ -127,3 +127,46 @@ def test_only_the_feature_that_lacks_a_callout_is_blamed(text, changes, blamed):
 def test_what_is_unlikely_to_be_meant_gets_a_warning(text, change, code, words):
     assert code not in warnings(outcome(text))
     assert words in warnings(outcome(text, change))[code]
+
+
+SHAFT = """
+parts:
+  shaft:
+    features:
+      A: {pin: [0, 0, 0], axis: +z, length: 20, size: Ø20 0/-0.02}
+      B: {pin: [0, 0, 100], axis: +z, length: 20, size: Ø20 0/-0.02}
+      seat: {pin: [0, 0, 50], axis: +z, size: Ø30 0/-0.02, position: Ø0.04 A(M)-B(M)}
+      collar: {pin: [0, 0, 50], axis: +z, size: Ø30 0/-0.02, position: Ø0.01 A-B}
+      face: {plane: [0, 0, 60], normal: +z, diameter: 30, runout: 0.02 A-B}
+requirements:
+  it: {distance: [shaft.collar, shaft.seat], along: +x}
+"""
+CROSSED = (
+    "block.lone.length=10",
+    "block.cross={hole: [0, 20, 5], axis: +x, length: 100, size: Ø4 +0.2/0, position: Ø0.3 A B C}",
+    "it={gap: [block.lone, block.cross]}",
+)
+
+
+def test_a_common_datum_shifts_in_both_of_its_features():
+    half = (0.04 + 0.01 + 0.02) / 2
+    assert ends(outcome(SHAFT)["requirements"]["it"]) == pytest.approx((-half, half))
+
+
+def test_the_wall_between_cross_drilled_holes():
+    found = outcome(BLOCK, *CROSSED)["requirements"]["it"]
+    assert ends(found) == pytest.approx((20 - 3.05 - 2.1 - 0.25, 20 - 3 - 2 + 0.25))
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "words"),
+    [
+        (SHAFT, ["shaft.seat.position=Ø0.04 A(M)-B"], "different modifiers"),
+        (SHAFT, ["it={runout: [shaft.A, shaft.face]}"], 'measure their "angle"'),
+        (BLOCK, [*CROSSED, "block.cross.hole=[0, 20, 11]"], "nor pass each other"),
+        (BLOCK, [*CROSSED, "block.cross.hole=[0, 0, 5]"], "no wall between them"),
+        (PLATES, ["base.top.profile=0.1"], ".profile.zone"),
+    ],
+)
+def test_the_refusal_says_what_to_write(text, changes, words):
+    assert words in str(refusal(whole(text), *sets(*changes)))

@@ -104,6 +104,11 @@ class Gauging:
         if not a.feature.has_size:
             message = f"{a.name} is a {a.feature.kind}, and has no axis"
             raise self._refusal(message, 'name a hole or pin first, or measure a "distance"')
+        is_face = a.feature.is_round and b.feature.kind == "plane" and not b.feature.exact
+        if is_face and sine(a.direction, b.direction) <= NEGLIGIBLE:
+            message = f"{b.name} is a face, which wobbles about {a.name} and has no axis of its own"
+            fix = 'measure their "angle": an indicator reads that, in radians, times the diameter'
+            raise self._refusal(message, fix)
         times = 2.0 if self.request.kind == "runout" else 1.0
         ways = a.feature.held_along
         offset, drawn = self._apart(a, b, b.centre, ways) * times, ways @ (b.centre - a.centre)
@@ -138,6 +143,10 @@ class Gauging:
             )
         if "point" in kinds:
             raise self._refusal("a point has a gap only to a plane", 'measure a "distance"')
+        one, other = first[0], second[0]
+        are_round = one.feature.is_round and other.feature.is_round
+        if are_round and sine(one.direction, other.direction) > NEGLIGIBLE:
+            return Points(Linear.stacked([self._cross_wall(a, b) for a in first for b in second]))
         pairs = [(min(first, key=lambda a: _between(a, b)), b) for b in second if first != (b,)]
         pairs += [(a, min(second, key=lambda b: _between(a, b))) for a in first]
         pairs = list(dict.fromkeys(pairs))
@@ -201,6 +210,21 @@ class Gauging:
             raise self._refusal(message, 'measure their "offset"')
         halves = self._half_size(a) + self._half_size(b)
         yield from (unit(drawn) @ offset - halves for offset in self._stations(a, b))
+
+    def _cross_wall(self, a: Member, b: Member) -> Linear:
+        """Between skew axes it is thinnest on their common normal, which both must reach."""
+        way = unit(np.cross(a.direction, b.direction))
+        axes = np.column_stack([a.direction, -b.direction, way])
+        on_a, on_b, drawn = np.linalg.solve(axes, b.centre - a.centre).tolist()
+        none = MEETS * self.space.radius
+        if any(abs(on) > (m.feature.length or 0.0) / 2 + none for m, on in ((a, on_a), (b, on_b))):
+            message = f"{a.name} and {b.name} neither run side by side nor pass each other"
+            raise self._refusal(message, 'check each "length", or measure a "distance"')
+        if abs(drawn) <= none:
+            message = f"the axes of {a.name} and {b.name} meet, with no wall between them"
+            raise self._refusal(message, 'measure a "distance", with "along" across both')
+        apart = self._apart(a, b, b.centre + on_b * b.direction, np.sign(drawn) * way)
+        return apart - self._half_size(a) - self._half_size(b)
 
     def _assembles(self, seat: Seat) -> Shape:
         """A loose bolt needs half of its mate's clearance in each hole, so each caps it."""
@@ -293,6 +317,7 @@ class Gauging:
                 "where its zone lies, and a measure depends on that"
             )
             fix = f"cite the datums after the zone, as in 0.2 {frame or 'A'}"
+            fix += f"; with --set, a key that ends in .{callout.characteristic}.zone keeps them"
             return 1, Diagnostic(callout.place, message, fix)
         if kind == "frame":
             message = f"{name} changes when the zone of {owner} {motion}, and no datum stops that"

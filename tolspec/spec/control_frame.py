@@ -13,7 +13,8 @@ _CIRCLED = {"Ⓜ": "(M)", "Ⓛ": "(L)", "Ⓟ": "(P)", "Ⓤ": "(U)", "Ⓢ": "(S)"
 _PLAIN = str.maketrans({**_CIRCLED, **dict.fromkeys(DIAMETER_SIGNS, "Ø"), "–": "-"})
 _AMOUNT = r"""(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e-?[0-9]+)?(?: ?(?:[a-zµμ]+\b|"))?"""
 _LETTER = r"[A-Z]{1,2}"
-_DATUM = rf"({_LETTER}(?: ?- ?{_LETTER})*)(?![A-Za-z0-9])(?: ?\(([MLS])\))?"
+_BOUNDARY = r" ?\(([MLS])\)"
+_DATUM = rf"({_LETTER}(?:(?: ?\([MLS]\))? ?- ?{_LETTER})*)(?![A-Za-z0-9])(?:{_BOUNDARY})?"
 _EXAMPLE = "type it as the frame reads, as in Ø0.4 (M) A B(M) C"
 _MOST_DATUMS = 3
 
@@ -110,7 +111,11 @@ def checked_datums(datums: list[DatumReference]) -> tuple[DatumReference, ...]:
 
 
 def _reference(found: re.Match[str]) -> DatumReference:
-    return DatumReference(tuple(re.findall(_LETTER, found[1])), MODIFIERS[found[2] or "S"])
+    letters, last = re.findall(_LETTER, re.sub(_BOUNDARY, "", found[1])), found[2] or "S"
+    if re.findall(_BOUNDARY, found[1]) not in ([], [last] * (len(letters) - 1)):
+        message = f'the features of the common datum "{found[0]}" have different modifiers'
+        raise InputError(message, "give each the same one, as in A(M)-B(M)")
+    return DatumReference(tuple(letters), MODIFIERS[last])
 
 
 def _bracketed(modifier: str) -> str:
