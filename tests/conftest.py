@@ -1,3 +1,5 @@
+import os
+import signal
 import sys
 from typing import NamedTuple
 
@@ -15,6 +17,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# How the tests were started must not reach the commands that they run. A parallel worker is given
+# a terminal width, and a shell's background job is made to ignore Ctrl-C.
+os.environ.pop("COLUMNS", None)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Done(NamedTuple):
