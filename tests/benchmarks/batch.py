@@ -4,6 +4,7 @@ Run it as `python tests/benchmarks/batch.py` on Linux or macOS. It exits 1 when 
 """
 
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -21,14 +22,19 @@ MOST_GROWTH = 1.25  # of peak memory, for ten times the specs
 
 
 def lay_out(folder, count):
-    """No two alike, so that no cache can help."""
+    """No two have a nominal in common, and so hardly a figure: no cache can help."""
     text = MOTOR.read_text(encoding="utf-8")
-    assert "min: 0\n" in text
     for number in range(count):
         path = folder / f"group-{number % 10}" / f"motor-{number}.yaml"
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text.replace("min: 0\n", f"min: {number * 1e-6:.6f}\n"), encoding="utf-8")
+        path.write_text(longer(text, number / 10_000), encoding="utf-8")
     return folder
+
+
+def longer(text, amount):
+    changed, count = re.subn(r"(?<=nominal: )[\d.]+", lambda n: f"{float(n[0]) + amount:.4f}", text)
+    assert count == 11
+    return changed
 
 
 def measure(target, output):

@@ -40,7 +40,7 @@ def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
     unit = callout.unit or ""
     if blank.declared is None and not (units.is_length(unit) and units.is_length(blank.unit)):
         own = "deg" if units.is_angle(unit) else unit
-        blank = replace(blank, unit=own, bare=own)
+        blank = blank._replace(unit=own, bare=own)
 
     def stated(value: float, decimals: int | None = None) -> Stated[Quantity]:
         return at.holding(Quantity(value, unit, decimals))
@@ -51,20 +51,19 @@ def size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
     if isinstance(callout, Tolerance):
         width = callout.zone or 0.0
         if callout.outside is not None:
-            return replace(
-                blank, tolerance=deviations(callout.outside, as_designed(callout.outside - width))
+            return blank._replace(
+                tolerance=deviations(callout.outside, as_designed(callout.outside - width))
             )
-        return replace(
-            blank, zone=Zone(characteristic(callout), stated(width), bool(callout.shape))
+        return blank._replace(
+            zone=Zone(characteristic(callout), stated(width), bool(callout.shape))
         )
-    size = replace(
-        blank,
+    size = blank._replace(
         nominal=stated(callout.nominal or 0.0, callout.decimals),
         prefix=callout.prefix.removeprefix("S"),
     )
     if callout.fit:
-        return replace(size, tolerance=at.holding(FitClass(callout.fit)))
-    return replace(size, tolerance=callout.deviations and deviations(*callout.deviations))
+        return size._replace(tolerance=at.holding(FitClass(callout.fit)))
+    return size._replace(tolerance=callout.deviations and deviations(*callout.deviations))
 
 
 def with_side(size: Size, callout: Dimension, side: Stated[str], typed: str) -> Size:
@@ -74,13 +73,13 @@ def with_side(size: Size, callout: Dimension, side: Stated[str], typed: str) -> 
     if not side.value:
         return size
     if said in ("", side.value):
-        return replace(size, feature=side)
+        return size._replace(feature=side)
     source = 'the spec\'s "feature"' if typed else f"the class {callout.fit}"
     message = (
         f'"{callout.name}", {described(callout)}: its faces are those of a {side.value}, but the '
         f"stack follows {source}, which is that of a {said}; check the drawing"
     )
-    return replace(size, cautions=(*size.cautions, ("cad-callout", message)))
+    return size._replace(cautions=(*size.cautions, ("cad-callout", message)))
 
 
 def characteristic(tolerance: Tolerance) -> str:

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 from tolspec.model.figures import MINUS, listing, number, with_unit
+from tolspec.numerics.digits import significant
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.standards import iso286
@@ -339,7 +340,7 @@ def _fit_class(fields: Sequence[str]) -> tuple[str, str]:
 
 def as_designed(value: float) -> float:
     """Without the noise of an exporter's conversions: 0.438000000001753 is 0.438."""
-    short = float(f"{value:.7g}")
+    short = significant(value, 7)
     return short + 0.0 if abs(short - value) <= 1e-9 * abs(value) else value
 
 

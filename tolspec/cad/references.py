@@ -1,6 +1,5 @@
 """The keys of a spec that point at a model or a results file."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,14 +48,14 @@ class Models:
         if "unit" not in cad and (doubt := model.doubt_of_unit(callout)):
             fix = f'if it is really in {model.size_unit}, add "unit: {model.size_unit}" under "cad"'
             cautions.append(("units", f'"{callout.name}" of {model.file}: {doubt}; {fix}'))
-        size = replace(size, exported=dimensions.exported(callout), cautions=tuple(cautions))
+        size = size._replace(exported=dimensions.exported(callout), cautions=tuple(cautions))
         if isinstance(callout, Dimension) and node.entries.keys().isdisjoint((*ZONES, "shift")):
             side = Stated(hole_or_pin(model, callout), "", cad.passage)
             size = dimensions.with_side(size, callout, side, node.words("feature"))
         if given := [key for key in LIMIT_KEYS if key in node]:
             if size.tolerance or size.zone:
                 self.allow_only_a_what_if(node, given[0], "a tolerance")
-            size = replace(size, tolerance=None, zone=None)
+            size = size._replace(tolerance=None, zone=None)
         elif isinstance(callout, Dimension) and not size.tolerance:
             general = entry.general_tolerance  # a title block goes by the decimals that are shown
             dimensions.check_untoleranced(

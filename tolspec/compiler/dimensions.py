@@ -9,6 +9,7 @@ from tolspec.compiler.sizes import as_typed, check_feature, lower_size, with_bon
 from tolspec.design import Design, DimensionDesign, Name, Size
 from tolspec.model.costs import RepairCost
 from tolspec.model.dimension import Dimension, Kind, Limits, Origin
+from tolspec.numerics.digits import tidy
 from tolspec.numerics.errors import DistributionError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
@@ -182,7 +183,7 @@ def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:
     """It is bought in if its part is, and otherwise varies like any other tolerance."""
     label = f"Temperature coefficient of {dimension.name}, from part to part"
     origin = Origin(label=label, part=dimension.origin.part, included=True)
-    half_width = float(f"{per_kelvin * 1e6:.15g}")
+    half_width = tidy(per_kelvin * 1e6)
     return Dimension(
         name=cte_of(dimension.name),
         kind=Kind.FIXED if dimension.kind is Kind.FIXED else Kind.SET,

@@ -14,7 +14,7 @@ import numpy as np
 from tolspec.analysis.fitted.search import settled
 from tolspec.compiler.dimensions import cte_of, named_dimension, with_distribution
 from tolspec.compiler.requirements import Requirements
-from tolspec.compiler.scale import Scale, tidy
+from tolspec.compiler.scale import Scale
 from tolspec.design import Amount, Design, FittingDesign, MatchingDesign, ShimDesign, Size
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
@@ -22,6 +22,7 @@ from tolspec.model.figures import listing, number
 from tolspec.model.fitting import MOST_SIZES, Fitting, Matching, Shim
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack
+from tolspec.numerics.digits import tidy
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes

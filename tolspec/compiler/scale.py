@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from tolspec.design import Amount, Design
+from tolspec.numerics.digits import tidy
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 from tolspec.spec.notation import Accuracy, Deviations, Quantity
@@ -66,11 +67,6 @@ def working_unit(written: str, design: Design) -> str:
     """Lengths convert to the spec's unit; anything else keeps its own."""
     is_length = units.measures_length if design.has_real_units else units.is_length
     return design.lengths if is_length(written) else written
-
-
-def tidy(value: float) -> float:
-    """Drop the last bit's noise, so that 0.3 in is 7.62 mm and not 7.619999999999999."""
-    return float(f"{value:.15g}")
 
 
 def _checked(value: float) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from tolspec.compiler.scale import Scale, working_unit
@@ -116,10 +115,10 @@ def with_tolerance(drawn: Drawn, tolerance: Tolerance) -> Drawn:
         if drawn.nominal < 0:
             raise InputError("a hole or shaft has no negative size", "put the sign in the loop")
         lower, upper = iso286.deviations(millimetres, tolerance.name)
-        marking = replace(drawn.marking, fit=tolerance.name)
+        marking = drawn.marking._replace(fit=tolerance.name)
     else:
         upper = iso2768.linear_tolerance(millimetres, tolerance.letter)
-        lower, marking = -upper, replace(drawn.marking, general=f"ISO 2768-{tolerance.letter}")
+        lower, marking = -upper, drawn.marking._replace(general=f"ISO 2768-{tolerance.letter}")
     in_millimetres = Deviations(Quantity(upper, "mm"), Quantity(lower, "mm"))
     return drawn._replace(deviations=drawn.scale.deviations(in_millimetres), marking=marking)
 
@@ -151,7 +150,7 @@ def _with_general_tolerance(
             tolerance = general.tolerances.get("all") or _by_decimals(general, size, bare)
         scale = drawn.scale._replace(bare=bare)
         covered = with_tolerance(drawn._replace(scale=scale), tolerance.value)
-    marking = replace(covered.marking, general=covered.marking.general or "general")
+    marking = covered.marking._replace(general=covered.marking.general or "general")
     return drawn._replace(deviations=covered.deviations, marking=marking)
 
 
@@ -180,7 +179,7 @@ def _with_feature(drawn: Drawn, stated: Name | None) -> Drawn:
         fix = "put it on the diameter or width of the hole or pin"
         raise stated.refusal(f"only a feature of size is a {stated.value}", fix)
     feature = stated.value if stated else by_class
-    return drawn._replace(marking=replace(drawn.marking, feature=feature)) if feature else drawn
+    return drawn._replace(marking=drawn.marking._replace(feature=feature)) if feature else drawn
 
 
 def _is_feature_of_size(marking: Marking, unit: str) -> bool:

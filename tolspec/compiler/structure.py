@@ -23,6 +23,7 @@ from tolspec.model.dimension import Dimension, Kind, Limits, Marking, Origin, Pr
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.shape import Shape
+from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
@@ -243,7 +244,7 @@ class Structures:
                     max(half, earlier.half_width),
                     [*earlier.origin.marking.features, *sizes],
                 )
-            half = float(f"{half:.12g}")
+            half = significant(half, 12)
             marking = Marking(is_float=True, features=tuple(dict.fromkeys(sizes)))
             found[bound.term] = Dimension(
                 name=bound.term,

@@ -96,8 +96,7 @@ class GeneralTolerance(NamedTuple):
     units: str | None  # of the file that states it
 
 
-@dataclass(frozen=True)
-class Size:
+class Size(NamedTuple):
     """A nominal, and at most one of the four ways to give its limits."""
 
     unit: str  # of the dimension
@@ -120,13 +119,9 @@ class Size:
         callout, tolerance = stated.value, stated.value.tolerance
         unit = unit_of(callout, self.bare)
         if isinstance(tolerance, Deviations):
-            upper, lower = (
-                replace(each, unit=each.unit or unit) for each in (tolerance.upper, tolerance.lower)
-            )
-            tolerance = Deviations(upper, lower)
-        return replace(
-            self,
-            nominal=stated.holding(replace(callout.nominal, unit=unit)),
+            tolerance = Deviations(tolerance.upper.or_in(unit), tolerance.lower.or_in(unit))
+        return self._replace(
+            nominal=stated.holding(callout.nominal.or_in(unit)),
             prefix=callout.prefix or self.prefix,
             places=callout.places if callout.places > 1 else self.places,
             tolerance=stated.holding(tolerance) if tolerance else self.tolerance,
@@ -380,13 +375,13 @@ def edited_dimension(dimension: DimensionDesign, key: str, new: Stated[str]) -> 
     if key == "nominal":
         size = size.with_callout(new.holding(parse_callout(new.text, size.declared)))
     elif key == "tolerance":
-        size = replace(size, tolerance=new.holding(parse_tolerance(new.text, size.declared)))
+        size = size._replace(tolerance=new.holding(parse_tolerance(new.text, size.declared)))
     elif key == "limits":
         low, high = map(parse_quantity, new.text.strip("[]").split(", "))
-        size = replace(size, limits=new.holding((low, high)))
+        size = size._replace(limits=new.holding((low, high)))
     elif size.zone and key == size.zone.characteristic:
         width = new.holding(parse_quantity(new.text.lstrip("Ø")))
-        size = replace(size, zone=Zone(key, width, new.text.startswith("Ø")))
+        size = size._replace(zone=Zone(key, width, new.text.startswith("Ø")))
     else:
         process = process._replace(**{key: new.holding(parse_quantity(new.text))})  # type: ignore[arg-type]
     entry = dimension.entry.holding(dimension.entry.value | {key})

@@ -8,8 +8,10 @@ import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import accumulate, pairwise
-from typing import NamedTuple
+from itertools import accumulate, chain, pairwise
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from tolspec.model.figures import fixed, with_unit
 
@@ -34,21 +36,17 @@ class Canvas:
         self.labels: list[tuple[str, int, int, str]] = []
 
     def line(self, style: str, *points: Point) -> None:
-        self.paths.append((style, "M" + "L".join([f"{x:z.1f} {y:z.1f}" for x, y in points])))
+        self._path(style, "M%.1f %.1f" + "L%.1f %.1f" * (len(points) - 1), *chain(*points))
 
     def shape(self, style: str, *points: Point) -> None:
         self.line(style, *points, points[0])
 
     def box(self, style: str, left: float, top: float, right: float, bottom: float) -> None:
-        self.paths.append(
-            (style, f"M{left:z.1f} {top:z.1f}H{right:z.1f}V{bottom:z.1f}H{left:z.1f}Z")
-        )
+        self._path(style, "M%.1f %.1fH%.1fV%.1fH%.1fZ", left, top, right, bottom, left)
 
     def dot(self, style: str, x: float, y: float, radius: float = 3.5) -> None:
         arc = f"a{radius} {radius} 0 1 0"
-        self.paths.append(
-            (style, f"M{x - radius:z.1f} {y:z.1f}{arc} {2 * radius} 0{arc} {-2 * radius} 0")
-        )
+        self._path(style, f"M%.1f %.1f{arc} {2 * radius} 0{arc} {-2 * radius} 0", x - radius, y)
 
     def text(self, style: str, x: float, y: float, text: str) -> None:
         """`y` is the middle of the line; the style may add `middle` or `end` to align it."""
@@ -64,6 +62,9 @@ class Canvas:
                 self.line(style, (x, y), (x + 18, y))
             self.text("quiet", x + 24, y, words)
             x += 44 + text_width(words)
+
+    def _path(self, style: str, outline: str, *coordinates: float) -> None:
+        self.paths.append((style, (outline % coordinates).replace("-0.0", "0.0")))
 
 
 class Axis(NamedTuple):
@@ -82,6 +83,11 @@ class Axis(NamedTuple):
 
     def __call__(self, value: float) -> float:
         return self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start)
+
+    def of_all(self, values: Sequence[float]) -> list[float]:
+        low, high, start, end = self
+        pixels = start + (np.array(values) - low) / (high - low) * (end - start)
+        return cast(list[float], pixels.tolist())
 
     def ticks(self, spacing: float = 80) -> list[tuple[float, str]]:
         """Round values with their text, about `spacing` pixels apart or as their text needs."""
@@ -230,7 +236,7 @@ def distribution_chart(
     _draw_limits(canvas, x, limits, top, floor)
     y = Axis(0, max((max(trace.densities) for trace in traces), default=0) or 1, base, top + 4)
     for trace in traces:
-        points = [(x(p), y(d)) for p, d in zip(trace.positions, trace.densities, strict=True)]
+        points = list(zip(x.of_all(trace.positions), y.of_all(trace.densities), strict=True))
         if trace.style.startswith(("area", "bar")):
             canvas.shape(trace.style, (points[0][0], base), *points, (points[-1][0], base))
         else:

@@ -27,6 +27,7 @@ from tolspec.model.forms import ROUNDING, Form, Measure, Range, Sizes, Sum
 from tolspec.model.requirement import Requirement, Risk, Rounding
 from tolspec.model.stack import Stack, Term
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.digits import significant
 
 _SOLVED = 1e-8  # of the range: what a search or a solver may leave
 _REMEMBERED = 16
@@ -222,7 +223,7 @@ def governing(spreads: Sequence[Spread], requirement: Requirement) -> Spread:
 
 
 def _tidy(lever: float) -> float:
-    return float(f"{lever:.12g}") if abs(lever) > 1e-10 else 0.0
+    return significant(lever, 12) if abs(lever) > 1e-10 else 0.0
 
 
 @dataclass(frozen=True)

@@ -24,16 +24,14 @@ class Kind(StrEnum):
     VARIABLE = "variable"  # gets its tolerance from the allocation
 
 
-@dataclass(frozen=True)
-class Limits:
+class Limits(NamedTuple):
     nominal: float
     plus: float = 0.0  # signed deviations from the nominal
     minus: float = 0.0
     decimals: int | None = None  # of an allocated tolerance; None for four significant digits
 
 
-@dataclass(frozen=True)
-class Process:
+class Process(NamedTuple):
     """How the parts are made and inspected."""
 
     label: str = ""
@@ -41,15 +39,14 @@ class Process:
     mean: float | None = None
     cp: float | None = None
     inflation: float = 1.0
-    shape: Shape = field(default_factory=Shape)
+    shape: Shape = Shape()
     screened: bool = False
     repaired: Literal["uniform", "parabolic"] | None = None  # how reworked rejects come back
     study: "Study | None" = None
     sorted_out: tuple[float, float] | None = None  # a missing band, as deviations from the nominal
 
 
-@dataclass(frozen=True)
-class Cost:
+class Cost(NamedTuple):
     """A curve, or a choice of grades."""
 
     model: CostModel | None = None
@@ -70,8 +67,7 @@ class Frame:
     typed: str = field(default="", compare=False)
 
 
-@dataclass(frozen=True)
-class Marking:
+class Marking(NamedTuple):
     """How the drawing states a dimension, where its limits alone do not tell."""
 
     prefix: str = ""  # Ø or R
@@ -100,8 +96,7 @@ class Typed(NamedTuple):
     is_share: bool = False  # the tolerance is a share of the nominal
 
 
-@dataclass(frozen=True)
-class Exported:
+class Exported(NamedTuple):
     """A callout of a CAD model, as it reads there."""
 
     name: str
@@ -115,7 +110,7 @@ class Exported:
 class Origin:
     """What the spec says of a dimension beyond its figures, for reports and messages."""
 
-    marking: Marking = field(default_factory=Marking)
+    marking: Marking = Marking()
     cte: float | None = None
     label: str = ""
     part: str = ""
@@ -223,23 +218,28 @@ class Dimension:
 
     def with_tolerance(self, tolerance: float) -> "Dimension":
         limits = Limits(self.limits.nominal, tolerance, -tolerance, self.limits.decimals)
-        resized = replace(self, limits=limits)
+        resized = self._within(limits)
         return resized.with_marking(zone=2 * tolerance) if self.origin.marking.frame else resized
 
     def with_limits(self, **changes: Any) -> "Dimension":
-        return replace(self, limits=replace(self.limits, **changes))
+        return self._within(self.limits._replace(**changes))
+
+    def _within(self, limits: Limits) -> "Dimension":
+        """Searches do this for each trial, and `replace` takes three times as long."""
+        rest = self.count, self.process, self.cost, self.origin
+        return Dimension(self.name, self.kind, self.unit, limits, *rest)
 
     def with_process(self, **changes: Any) -> "Dimension":
-        return replace(self, process=replace(self.process, **changes))
+        return replace(self, process=self.process._replace(**changes))
 
     def with_marking(self, **changes: Any) -> "Dimension":
-        marking = replace(self.origin.marking, **changes)
+        marking = self.origin.marking._replace(**changes)
         return replace(self, origin=replace(self.origin, marking=marking))
 
     def with_grade(self, grade: Grade) -> "Dimension":
         plus, minus = grade.offset + grade.tolerance, grade.offset - grade.tolerance
         return (
-            replace(self, cost=replace(self.cost, chosen=grade.name))
+            replace(self, cost=self.cost._replace(chosen=grade.name))
             .with_limits(plus=plus, minus=minus)
             .with_process(sigma=grade.sigma, shape=grade.shape)
             .with_marking(fit=grade.fit, general=grade.general)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 MINUS = "−"
 
+_FINEST = 300  # decimals; a float cannot be scaled by many more
+
 
 def number(value: float, digits: int = 4) -> str:
     """To so many significant digits, without trailing zeros or needless exponents."""
@@ -13,8 +15,9 @@ def number(value: float, digits: int = 4) -> str:
     exponent = math.floor(math.log10(abs(value)))
     if not -7 < exponent < 12:
         mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
-        return f"{_trimmed(mantissa)}e{int(power)}".replace("-", MINUS)
-    return _trimmed(fixed(value, max(0, digits - 1 - exponent)))
+        return f"{mantissa.rstrip('0').rstrip('.')}e{int(power)}".replace("-", MINUS)
+    decimals = digits - 1 - exponent
+    return fixed(value, decimals).rstrip("0").rstrip(".") if decimals > 0 else fixed(value, 0)
 
 
 def signed(value: float, digits: int = 4) -> str:
@@ -22,8 +25,12 @@ def signed(value: float, digits: int = 4) -> str:
 
 
 def fixed(value: float, decimals: int) -> str:
-    """Rounded twice, so that a machine's last bit cannot decide which way 0.0125 goes."""
-    return f"{round(float(value), decimals + 6):z.{decimals}f}".replace("-", MINUS)
+    """A tie is rounded twice, so that a machine's last bit cannot decide which way 0.0125 goes."""
+    value = float(value)
+    if decimals > _FINEST or 0.499 < value * 10.0**decimals % 1 < 0.501:
+        value = round(value, decimals + 6)
+    text = f"{value:z.{decimals}f}"
+    return MINUS + text[1:] if text[0] == "-" else text
 
 
 def decimals_of(value: float, most: int = 9) -> int:
@@ -72,7 +79,3 @@ def counted(count: int, noun: str) -> str:
 
 def clipped(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
-
-
-def _trimmed(text: str) -> str:
-    return text.rstrip("0").rstrip(".") if "." in text else text

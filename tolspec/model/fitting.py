@@ -17,6 +17,7 @@ from tolspec.model.distributions import Distribution, Truncated
 from tolspec.model.figures import number
 from tolspec.model.stack import Correlations, correlations_among
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError, NothingPassesError
 from tolspec.numerics.normal import tail_inverse
 from tolspec.spec.diagnostics import Place
@@ -114,7 +115,7 @@ class Shim:
 def even_step(sizes: Sequence[float]) -> float | None:
     """Of sizes that are evenly spaced, and too many to list."""
     if len(sizes) > 3 and len({number(b - a, 7) for a, b in pairwise(sizes)}) == 1:
-        return float(f"{(sizes[-1] - sizes[0]) / (len(sizes) - 1):.10g}")
+        return significant((sizes[-1] - sizes[0]) / (len(sizes) - 1), 10)
     return None
 
 

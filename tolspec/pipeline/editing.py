@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from tolspec.compiler.scale import tidy
 from tolspec.design import Design, Edit, Size
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import MINUS, amount, number
+from tolspec.numerics.digits import tidy
 from tolspec.spec import units
 
 

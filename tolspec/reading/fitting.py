@@ -1,7 +1,5 @@
 """Reads shims and matchings, for `reading`."""
 
-from dataclasses import replace
-
 from tolspec.design import Amount, MatchingDesign, ShimDesign, Size
 from tolspec.reading.reader import Reader
 from tolspec.reading.values import name_of, stated_at, written_in
@@ -36,7 +34,7 @@ def stand_in_size(shim: ShimDesign, blank: Size) -> Size:
     first = next(filter(None, (*shim.sizes, *shim.ends, shim.step)), None)
     unit = (first and first.value.unit) or blank.bare
     nominal = Quantity((first and first.value.value) or 1.0, unit)
-    return replace(written_in(unit, blank), nominal=shim.key.holding(nominal))
+    return written_in(unit, blank)._replace(nominal=shim.key.holding(nominal))
 
 
 def read_matchings(listed: Node) -> dict[str, MatchingDesign]:

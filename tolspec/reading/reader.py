@@ -240,8 +240,7 @@ class Reader:
                 self.mistakes.reject(node[key], message, fix)
         characteristic = next(filter(node.get, ZONES), None)
         modifier = next(filter(node.get, ("mmc", "lmc")), None)
-        return replace(
-            size,
+        return size._replace(
             tolerance=tolerance or size.tolerance,
             limits=limits,
             zone=self.zone(characteristic, node[characteristic]) if characteristic else size.zone,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from tolspec.allocation.registry import allocation_options
@@ -43,7 +42,7 @@ def written_in(unit: str, blank: Size) -> Size:
     if blank.declared is None and not units.is_known(unit):
         fix = f'check its spelling; if it is no length, add "unit: {unit}"'
         raise InputError(f'unknown unit "{unit}"', units.hint(unit) or fix)
-    return replace(blank, unit=unit if blank.declared is None else blank.declared, bare=unit)
+    return blank._replace(unit=unit if blank.declared is None else blank.declared, bare=unit)
 
 
 def quantity_of(node: Node, unit: str | None = None) -> Quantity:

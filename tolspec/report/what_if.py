@@ -8,11 +8,11 @@ just what the page shows.
 import json
 from collections.abc import Iterator, Sequence
 
-from tolspec.compiler.scale import tidy
 from tolspec.model.dimension import Dimension, Kind, Typed
 from tolspec.model.figures import with_unit
 from tolspec.model.forms import Sum
 from tolspec.model.stack import Stack, Term
+from tolspec.numerics.digits import significant, tidy
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.glance import ruler_of
 from tolspec.spec import units
@@ -77,7 +77,7 @@ def _size(dimension: Dimension, *, gives_bonus: bool) -> Data:
     elif marking.is_float:
         plus = minus = 0.0
     elif typed.limits:  # differences of sizes, which have fewer good digits
-        plus, minus = float(f"{plus:.11g}"), float(f"{minus:.11g}")
+        plus, minus = significant(plus, 11), significant(minus, 11)
     sizes = {"nominal": dimension.nominal, "plus": plus, "minus": minus}
     return {
         "name": dimension.name,

@@ -1,6 +1,6 @@
 """A spec's values, each of which remembers where it was written."""
 
-from collections.abc import Iterator
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from tolspec.spec.diagnostics import Document, Passage, Place, printable
@@ -41,29 +41,38 @@ class Node:
 
     @property
     def is_number(self) -> bool:
-        return isinstance(self.value, int | float) and not isinstance(self.value, bool)
+        return type(self.value) in (int, float)
 
     @property
     def number(self) -> float:
         """Of a node that the schema has found to be a number."""
-        assert isinstance(self.value, int | float)
+        assert isinstance(self.value, (int, float))
         return float(self.value)
 
     @property
     def is_sound(self) -> bool:
         """Whether nothing in it was rejected, so that its parts can be checked together."""
-        return not self.rejected and all(child.is_sound for child in self._children())
+        if self.rejected or not isinstance(self.value, (dict, list)):
+            return not self.rejected
+        return all(child.is_sound for child in self.items or self.entries.values())
 
     def __contains__(self, key: str) -> bool:
-        return key in self.entries
+        return isinstance(self.value, dict) and key in self.value
 
     def __getitem__(self, key: str) -> "Node":
         return self.entries[key]
 
     def get(self, key: str) -> "Node | None":
         """The value of a key, unless it is missing or rejected."""
-        child = self.entries.get(key)
+        child = self.value.get(key) if isinstance(self.value, dict) else None
         return None if child is None or child.rejected else child
+
+    def first_of(self, keys: Container[str]) -> str | None:
+        """The first of these keys that has a sound value."""
+        for key, child in self.entries.items():
+            if key in keys and not child.rejected:
+                return key
+        return None
 
     def section(self, key: str) -> "Node":
         """The list or mapping under a key; an empty one when there is none to read."""
@@ -84,7 +93,3 @@ class Node:
         if isinstance(self.value, list):
             return [child.plain() for child in self.value]
         return self.value
-
-    def _children(self) -> "Iterator[Node]":
-        yield from self.entries.values()
-        yield from self.items

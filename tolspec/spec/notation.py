@@ -8,6 +8,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from tolspec.numerics.digits import tidy
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
@@ -19,6 +20,10 @@ class Quantity:
     value: float
     unit: str | None = None
     decimals: int | None = field(default=None, compare=False)  # as typed; None for a fraction
+
+    def or_in(self, unit: str) -> "Quantity":
+        """With this unit, unless it has its own."""
+        return Quantity(self.value, self.unit or unit, self.decimals)
 
 
 @dataclass(frozen=True)
@@ -222,7 +227,7 @@ def parse_coefficient(text: str) -> tuple[float, float]:
         unit = units.Unit.read(re.sub(r"/([CF])$", r"/°\1", quantity.unit or other.unit or ""))
         if unit.kinds not in ({}, {units.TEMPERATURE: -1}):
             raise reader.unreadable()
-        if abs(value := float(f"{quantity.value * unit.size:.15g}")) > 0.1:
+        if abs(value := tidy(quantity.value * unit.size)) > 0.1:
             raise reader.refusal("is more than 10% per kelvin", "for parts per million, add ppm/K")
         return value
 

@@ -6,7 +6,7 @@ the `KEYWORDS` that our schemas use, and the tests hold it to that library's ver
 
 import json
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +17,7 @@ from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import resolve
 
 Schema = Mapping[str, Any]
+Breach = tuple[Node, str, Schema, str]  # a node, the name of its key, its schema and the keyword
 
 _TYPES = {
     "object": "a set of keys, as in {name: value}",
@@ -37,21 +38,15 @@ _BOUNDS: dict[str, tuple[str, Callable[[float, float], bool], str]] = {
     "minProperties": ("object", operator.ge, "is empty"),
     "maxProperties": ("object", operator.le, "has too many keys: it takes {}"),
 }
+_KINDS = {
+    dict: "object", list: "array", int: "number", float: "number", str: "string", bool: "boolean",
+    type(None): "null",
+}  # fmt: skip
+_RULES = {*_BOUNDS, "type", "enum", "const", "required", "additionalProperties"}  # on one value
 KEYWORDS = {
-    *_BOUNDS,
-    *("type", "enum", "const", "required", "properties", "additionalProperties", "items"),
-    *(
-        "if",
-        "then",
-        "else",
-        "allOf",
-        "$ref",
-        "$defs",
-        "$schema",
-        "$comment",
-        "title",
-        "description",
-    ),
+    *_RULES,
+    *("properties", "items", "if", "then", "else", "allOf", "$ref", "$defs"),
+    *("$schema", "$comment", "title", "description"),
 }
 # Far beyond any real size, yet far enough from the ends of floating point to be squared safely.
 SMALLEST, LARGEST = 1e-30, 1e30
@@ -85,9 +80,9 @@ def _spec_schema() -> Schema:
 
 
 def _check(root: Node, title: str, schema: Schema, mistakes: Mistakes) -> None:
-    found = list(_breaches(root, title, schema))
+    found = _breaches(root, title, schema)
     if sum(_unquote(node) for node, _, _, rule in found if rule in ("type", "enum")):
-        found = list(_breaches(root, title, schema))
+        found = _breaches(root, title, schema)
     for node, name, broken, rule in found:
         if rule == "additionalProperties":
             _reject_unknown_keys(node, broken, mistakes)
@@ -97,56 +92,51 @@ def _check(root: Node, title: str, schema: Schema, mistakes: Mistakes) -> None:
             mistakes.reject(node, *_explain(node, name, broken, rule))
 
 
-def _breaches(node: Node, name: str, schema: Schema) -> Iterator[tuple[Node, str, Schema, str]]:
-    """Each node that breaks a rule, with the name of its key, its schema and the keyword."""
+def _breaches(node: Node, name: str, schema: Schema) -> list[Breach]:
     if "$ref" in schema:
-        own = {key: part for key, part in schema.items() if key != "$ref"}
-        shared = _spec_schema()["$defs"][schema["$ref"].rpartition("/")[2]]
-        yield from _breaches(node, name, shared | own)
-        return
-    yield from ((node, name, schema, rule) for rule in schema if not _obeys(node, rule, schema))
-    for key, child in node.entries.items():
-        inner = schema.get("properties", {}).get(key, schema.get("additionalProperties"))
-        if isinstance(inner, dict):
-            yield from _breaches(child, f'"{key}"', inner)
-    for item in node.items if "items" in schema else ():
-        yield from _breaches(item, name, schema["items"])
+        own = dict(schema)
+        shared = _spec_schema()["$defs"][own.pop("$ref").rpartition("/")[2]]
+        return _breaches(node, name, shared | own)
+    found, value = [], node.value
+    for rule in schema:
+        if rule in _RULES and not _obeys(value, rule, schema):
+            found.append((node, name, schema, rule))
+    if isinstance(value, dict):
+        named, others = schema.get("properties", {}), schema.get("additionalProperties")
+        for key, child in value.items():
+            if isinstance(inner := named.get(key, others), dict):
+                found += _breaches(child, f'"{key}"', inner)
+    elif isinstance(value, list) and "items" in schema:
+        for item in value:
+            found += _breaches(item, name, schema["items"])
     for part in schema.get("allOf", ()):
-        yield from _breaches(node, name, part)
+        found += _breaches(node, name, part)
     if "if" in schema:
-        branch = "else" if any(_breaches(node, name, schema["if"])) else "then"
-        yield from _breaches(node, name, schema.get(branch, {}))
+        branch = "else" if _breaches(node, name, schema["if"]) else "then"
+        found += _breaches(node, name, schema.get(branch, {}))
+    return found
 
 
-def _obeys(node: Node, rule: str, schema: Schema) -> bool:
-    wanted, value = schema[rule], node.value
+def _obeys(value: Any, rule: str, schema: Schema) -> bool:
+    wanted, kind = schema[rule], _KINDS[type(value)]
     match rule:
         case "type":
-            return any(_is_of(node, kind) for kind in _listed(wanted))
+            kinds = _listed(wanted)
+            return kind in kinds or ("integer" in kinds and kind == "number" and value % 1 == 0)
         case "enum" | "const":
             choices = wanted if rule == "enum" else [wanted]
-            return any(
-                value == c and isinstance(value, bool) == isinstance(c, bool) for c in choices
-            )
+            return any(value == c and kind == _KINDS[type(c)] for c in choices)
         case "required":
-            return not isinstance(value, dict) or all(key in value for key in wanted)
+            return kind != "object" or all(key in value for key in wanted)
         case "additionalProperties":
-            return wanted is not False or node.entries.keys() <= schema["properties"].keys()
-    if rule in _BOUNDS and _is_of(node, _BOUNDS[rule][0]):
-        size = len(value) if isinstance(value, list | dict) else node.number
-        return _BOUNDS[rule][1](value if type(value) is int else size, wanted)
-    return True
+            is_closed = wanted is False and kind == "object"
+            return not is_closed or value.keys() <= schema["properties"].keys()
+    bounded, holds, _ = _BOUNDS[rule]
+    return kind != bounded or holds(value if kind == "number" else len(value), wanted)
 
 
 def _listed(kinds: str | list[str]) -> list[str]:
     return [kinds] if isinstance(kinds, str) else kinds
-
-
-def _is_of(node: Node, kind: str) -> bool:
-    if kind in ("number", "integer"):
-        return node.is_number and (kind == "number" or node.number.is_integer())
-    types = {"object": dict, "array": list, "string": str, "boolean": bool, "null": type(None)}
-    return isinstance(node.value, types[kind])
 
 
 def _unquote(node: Node) -> bool:
@@ -158,12 +148,14 @@ def _unquote(node: Node) -> bool:
     return node.is_number
 
 
-def _check_magnitudes(node: Node, mistakes: Mistakes) -> None:
-    if node.is_number and node.number and not SMALLEST <= abs(node.number) <= LARGEST:
-        size = "large" if abs(node.number) > 1 else "small"
-        mistakes.reject(node, f"{node.text} is too {size} to compute with", "for text, use quotes")
-    for child in node.items or node.entries.values():
-        _check_magnitudes(child, mistakes)
+def _check_magnitudes(parent: Node, mistakes: Mistakes) -> None:
+    for node in parent.items or parent.entries.values():
+        if isinstance(node.value, (dict, list)):
+            _check_magnitudes(node, mistakes)
+        elif node.is_number and node.value and not SMALLEST <= abs(node.number) <= LARGEST:
+            size = "large" if abs(node.number) > 1 else "small"
+            message = f"{node.text} is too {size} to compute with"
+            mistakes.reject(node, message, "for text, use quotes")
 
 
 def _reject_unknown_keys(node: Node, schema: Schema, mistakes: Mistakes) -> None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
+from tolspec.numerics.digits import significant
 from tolspec.spec.diagnostics import InputError
 
 LENGTH, ANGLE, TIME, TEMPERATURE = "[length]", "[angle]", "[time]", "[temperature]"
@@ -165,7 +166,7 @@ class Unit:
     def size(self) -> float:
         """In SI base units and radians. Rounding keeps a power of ten exact."""
         exact = math.prod(_look_up(symbol).size ** power for symbol, power in self.powers)
-        rounded = float(f"{exact:.12g}")
+        rounded = significant(exact, 12)
         return rounded if math.isclose(rounded, exact, rel_tol=2e-15) else exact
 
     @property

@@ -19,7 +19,7 @@ MOST_NESTING = 50
 MOST_NODES = 1_000_000
 
 _Parser = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-−–+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-−–+]?[0-9]+)?")
 _WORDS: dict[str, Scalar] = {"true": True, "false": False, "null": None, "~": None, "": None}
 _ODD_SPACES = re.compile("[\xa0\x85\u2000-\u200a\u2028\u2029\u202f]")
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -44,10 +44,8 @@ def read_yaml(text: str, name: str, mistakes: Mistakes) -> Node:
 
 
 def resolve(text: str) -> Scalar:
-    if len(text) > _LONGEST_NUMBER:
-        return text
-    plain = text.replace("−", "-").replace("–", "-")
-    if _NUMBER.fullmatch(plain):
+    if len(text) <= _LONGEST_NUMBER and _NUMBER.fullmatch(text):
+        plain = text.replace("−", "-").replace("–", "-")
         return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
     return _WORDS.get(text.lower(), text)
 
@@ -76,19 +74,22 @@ class _Reader:
         if (tag := getattr(event, "tag", None)) and not tag.endswith(":str"):
             self._stop(event, 'a value cannot start with "!"', "remove the tag, or use quotes")
         count_before, deepest_before, self._deepest = self._count, self._deepest, depth
-        self._grow(event, 1, depth + isinstance(event, yaml.CollectionStartEvent))
         node = self._node_at(event)
         if isinstance(event, yaml.ScalarEvent):
+            self._grow(event, 1, depth)
             node.end = _end_of(event)
             node.text, node.style = event.value, event.style or ""
             node.value = node.text if node.style or tag else resolve(node.text)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            self._fill_list(node, depth + 1, is_flow=bool(event.flow_style))
         else:
-            self._fill_mapping(node, depth + 1, under)
+            self._grow(event, 1, depth + 1)
+            if isinstance(event, yaml.SequenceStartEvent):
+                self._fill_list(node, depth + 1, is_flow=bool(event.flow_style))
+            else:
+                self._fill_mapping(node, depth + 1, under)
         if event.anchor:
             self._anchors[event.anchor] = node, self._count - count_before, self._deepest - depth
-        self._deepest = max(self._deepest, deepest_before)
+        if deepest_before > self._deepest:
+            self._deepest = deepest_before
         return node
 
     def _alias(self, event: yaml.AliasEvent, depth: int) -> Node:
@@ -119,7 +120,7 @@ class _Reader:
         previous: Node | None = None
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._read(event, depth, "")
-            if isinstance(key.value, list | dict):
+            if isinstance(key.value, (list, dict)):
                 self._stop(event, "a name is expected here, not a list or a {...}", "use quotes")
             value = self._read(next(self._events), depth, key.text)
             if previous and not value.text and value.value is None and not self._has_colon(key):
@@ -150,7 +151,8 @@ class _Reader:
 
     def _grow(self, event: yaml.Event, size: int, depth: int) -> None:
         self._count += size
-        self._deepest = max(self._deepest, depth)
+        if depth > self._deepest:
+            self._deepest = depth
         if depth > MOST_NESTING:
             self._stop(event, f"this is nested more than {MOST_NESTING} deep", "check the brackets")
         if self._count > MOST_NODES:

@@ -17,6 +17,7 @@ from tolspec.model.figures import decimals_to_show
 from tolspec.model.fitted_form import reading_range
 from tolspec.model.fitting import MOST_CLASSES, MOST_SIZES, Fitting, Matching, Shim, Span
 from tolspec.model.stack import Stack
+from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
 from tolspec.spec import units
@@ -143,7 +144,7 @@ class _Sizes:
 
     def _nearest_miss(self) -> tuple[float, ...]:
         low, high = self._needed
-        step = float(f"{(high - low) / _SIZES_SHOWN:.1g}")
+        step = significant((high - low) / _SIZES_SHOWN, 1)
         return self._whole_steps(step) if step else (_tidy(max(low, self._least)),)
 
     def _two_sided(self, stack: Stack) -> Stack:
@@ -274,4 +275,4 @@ def _minimum(function: Callable[[float], float], high: float) -> float:
 
 
 def _tidy(size: float) -> float:
-    return float(f"{size:.13g}")
+    return significant(size, 13)

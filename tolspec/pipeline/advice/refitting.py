@@ -19,6 +19,7 @@ from tolspec.model.figures import (
     with_unit,
 )
 from tolspec.model.fitting import Fitting, Matching, Shim, even_step, sizes_text
+from tolspec.numerics.digits import significant
 from tolspec.pipeline.advice import remedies
 from tolspec.pipeline.advice.goal import Goal, Stepwise
 from tolspec.pipeline.editing import Editable, typed
@@ -79,7 +80,7 @@ def _stated_tolerances(goal: Goal, worst: Finding) -> Remedy | None:
         sigmas, words, edits = (widest - steps) / 10, [], []
         for part in parts:
             width = min(sigmas * part.dimension.as_made.sigma, part.dimension.half_width)
-            width = float(f"{width / part.per_written:.3g}") * part.per_written
+            width = significant(width / part.per_written, 3) * part.per_written
             words.append(f"{part.name} ±{part.shown(width)}")
             edits.append(part.size_edit("tolerance", width))
         stated = f"narrow the allocated tolerances to at most {sigmas:g}σ, by stating them"

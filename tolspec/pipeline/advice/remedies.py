@@ -7,11 +7,11 @@ from functools import partial, reduce
 from operator import add
 from typing import NamedTuple
 
-from tolspec.compiler.scale import tidy
 from tolspec.design import Edit
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import MINUS, amount, decimals_to_show, fixed, listing, number, with_unit
 from tolspec.model.stack import Stack, Term
+from tolspec.numerics.digits import significant, tidy
 from tolspec.pipeline.advice.goal import Goal, Stepwise, fewest
 from tolspec.pipeline.editing import Editable, typed
 from tolspec.pipeline.result import Remedy
@@ -234,7 +234,7 @@ def _all_tighter(parts: list[_Part]) -> Stepwise:
             narrowed = _narrowed(part, written * part.written.per_written, number(written, 9))
             if sigma := part.dimension.process.sigma:
                 sigma = (
-                    float(f"{(1 - percent / 100) * sigma / part.written.per_written:.3g}")
+                    significant((1 - percent / 100) * sigma / part.written.per_written, 3)
                     * part.written.per_written
                 )
                 edits = (*narrowed.edits, part.written.size_edit("sigma", sigma))
@@ -360,7 +360,7 @@ def _with_limits(goal: Goal, down: float, up: float) -> Remedy:
         if "target" in stated.limits:
             quantity = stated.limits["target"].value
             target = quantity.value * units.factor(quantity.unit or unit, unit)
-        plus, minus = (float(f"{each - target:.9g}") for each in (most + up, least - down))
+        plus, minus = (significant(each - target, 9) for each in (most + up, least - down))
         signed = "/".join(f"+{typed(each)}" if each > 0 else typed(each) for each in (plus, minus))
         text = typed(plus) if plus == -minus else signed
         shown = with_unit(f"±{text}" if plus == -minus else text.replace("-", MINUS), unit)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tolspec.model.dimension import Dimension
+from tolspec.numerics.digits import significant
 from tolspec.pipeline.callouts import ST
 from tolspec.pipeline.result import Result
 from tolspec.report.characteristics import Characteristic, made_parts
@@ -53,5 +54,5 @@ def _limits(dimension: Dimension) -> tuple[float, float]:
     """A zone is inspected from 0 to its width, before any bonus."""
     marking = dimension.origin.marking
     ends = (0.0, marking.zone) if marking.geometric else (dimension.lower, dimension.upper)
-    low, high = (float(f"{end:.12g}") for end in ends)
+    low, high = (significant(end, 12) for end in ends)
     return low, high
