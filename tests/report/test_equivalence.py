@@ -13,12 +13,17 @@ import pytest
 from tests.batch.workshop import COMMAND, EXAMPLES, contents, lay_out, spec
 from tolspec.document import blocks
 from tolspec.model.figures import decimals_to_show, fixed
-from tolspec.report.equivalence import Comparer, sealed
+from tolspec.report.equivalence import Comparer
+from tolspec.report.equivalence import sealed as sealed_bytes
 
 EVERY_FORMAT = "-f", "md,html,json,junit,xlsx"
 SIMULATED = spec().replace(
     "loop: {A: 1, B: -1}", "response: A * A / B - 10.5\n    risk: {cpk: 0.2}"
 )
+
+
+def sealed(page, inputs):
+    return sealed_bytes(page.encode(), inputs).decode()
 
 
 def outdated(done):
@@ -120,7 +125,7 @@ def test_a_figure_that_rounds_the_other_way_passes_in_every_format(tolspec, monk
 def test_the_index_may_only_repeat_what_a_sealed_page_rounds():
     comparer, index = Comparer(), ({"index.md": b"0.013 mm"}, {"index.md": b"0.012 mm"})
     assert comparer.stale(*index) == ["index.md"]
-    pages = ({"a.md": sealed(text, "abc").encode()} for text in ("0.013", "0.012"))
+    pages = ({"a.md": sealed_bytes(text.encode(), "abc")} for text in ("0.013", "0.012"))
     assert comparer.stale(*pages) == comparer.stale(*index) == []
 
 

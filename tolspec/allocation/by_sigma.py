@@ -11,8 +11,9 @@ Wyk, "Predicting Assembly Quality (Six Sigma Methodologies to Optimize Tolerance
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from tolspec.allocation.method import Allocation, AllocationMethod, Obstacle
 from tolspec.allocation.rounding import Cap, round_up, round_within
@@ -36,8 +37,7 @@ from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Diagnostic
 
 
-@dataclass(frozen=True)
-class Margin:
+class Margin(NamedTuple):
     """The margin that a requirement has, and the margin that the producibility goal needs."""
 
     available: float
@@ -53,17 +53,18 @@ class Margin:
 Budgeting = Callable[[Stack, float], Margin]  # from a stack with limits, and the goal
 
 
-@dataclass(frozen=True)
-class Producibility:
+class Producibility(NamedTuple):
     """Of one part, with its two-sided long-term reject rates (section 11.4.6)."""
 
     z: float
-    shifted: float
-    inflated: float
 
-    @classmethod
-    def at(cls, z: float) -> "Producibility":
-        return cls(z, tails.shifted((z, z)), tails.inflated((z, z)))
+    @property
+    def shifted(self) -> float:
+        return tails.shifted((self.z, self.z))
+
+    @property
+    def inflated(self) -> float:
+        return tails.inflated((self.z, self.z))
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,13 @@ class SigmaDetails:
     budgeting: Budgeting = field(compare=False)
 
     def to_dict(self) -> dict[str, object]:
+        parts = {
+            name: {"z": each.z, "shifted": each.shifted, "inflated": each.inflated}
+            for name, each in self.producibility.items()
+        }
         return {
-            "requirements": {name: asdict(each) for name, each in self.requirements.items()},
-            "producibility": {name: asdict(p) for name, p in self.producibility.items()} or None,
+            "requirements": {name: each._asdict() for name, each in self.requirements.items()},
+            "producibility": parts or None,
         }
 
 
@@ -84,8 +89,8 @@ BySigma = Allocation[SigmaDetails]
 
 def statistical(assembly: Assembly, executor: Executor) -> BySigma:
     """t = G·σ (eq. 11.8), whether or not the margin allows it."""
-    tolerances = at_the_goal(assembly)
-    return allocated("statistical", assembly, _margin, tolerances, round_up(assembly, tolerances))
+    budget, tolerances = budgeted(assembly, _margin), at_the_goal(assembly)
+    return allocated("statistical", assembly, budget, tolerances, round_up(assembly, tolerances))
 
 
 def rss(assembly: Assembly, executor: Executor, *, drifts: bool = False) -> BySigma:
@@ -95,9 +100,10 @@ def rss(assembly: Assembly, executor: Executor, *, drifts: bool = False) -> BySi
     same with each σ inflated by its long-term drift.
     """
     method, budgeting = ("dynamic-rss", _margin_with_drift) if drifts else ("rss", _margin)
-    margins = margins_of(assembly, budgeting)
+    budget = budgeted(assembly, budgeting)
+    margins = budget.requirements
     if obstacles := list(without_room(assembly, margins)):
-        return infeasible(method, assembly, budgeting, obstacles)
+        return infeasible(method, assembly, budget, obstacles)
     sigmas = {d.name: sigma_of(d, drifts=drifts) for d in assembly.variables}
     shared: dict[str, float] = {}
     caps: list[Cap] = []
@@ -114,7 +120,7 @@ def rss(assembly: Assembly, executor: Executor, *, drifts: bool = False) -> BySi
             caps.append(Cap({term.name: term.square_weight for term in terms}, 2, total))
     tolerances = at_the_goal(assembly) | shared
     drawing = round_within(assembly, tolerances, caps)
-    return allocated(method, assembly, budgeting, tolerances, drawing)
+    return allocated(method, assembly, budget, tolerances, drawing)
 
 
 def _margin(stack: Stack, goal: float) -> Margin:
@@ -159,9 +165,11 @@ def at_the_goal(assembly: Assembly) -> dict[str, float]:
     return {d.name: assembly.allocation.sigma * sigma_of(d) for d in assembly.variables}
 
 
-def margins_of(assembly: Assembly, budgeting: Budgeting) -> dict[str, Margin]:
+def budgeted(assembly: Assembly, budgeting: Budgeting) -> SigmaDetails:
+    """The margins, before any is shared out."""
     limited = (stack for stack in assembly.stacks.values() if stack.requirement.has_limits)
-    return {stack.name: budgeting(stack, assembly.allocation.sigma) for stack in limited}
+    margins = {stack.name: budgeting(stack, assembly.allocation.sigma) for stack in limited}
+    return SigmaDetails(margins, {}, budgeting)
 
 
 def in_turn(assembly: Assembly, margins: Mapping[str, Margin]) -> Iterator[list[Stack]]:
@@ -186,16 +194,15 @@ def without_room(assembly: Assembly, margins: Mapping[str, Margin]) -> Iterator[
 
 
 def infeasible(
-    method: str, assembly: Assembly, budgeting: Budgeting, obstacles: Iterable[Obstacle]
+    method: str, assembly: Assembly, budget: SigmaDetails, obstacles: Iterable[Obstacle]
 ) -> BySigma:
     """The analyses then show what the processes can hold, against limits that they miss."""
-    margins = margins_of(assembly, budgeting)
     return Allocation(
         method,
         assembly.with_tolerances(round_up(assembly, at_the_goal(assembly))),
-        SigmaDetails(margins, {}, budgeting),
+        budget,
         obstacles=tuple(obstacles),
-        shortfalls=_shortfalls(assembly, margins),
+        shortfalls=_shortfalls(assembly, budget.requirements),
         stand_in=f"the parts with {assembly.allocation.sigma:g}σ tolerances",
     )
 
@@ -203,19 +210,19 @@ def infeasible(
 def allocated(
     method: str,
     assembly: Assembly,
-    budgeting: Budgeting,
+    budget: SigmaDetails,
     tolerances: Mapping[str, float],
     drawing: Mapping[str, float],
     passed_over: Collection[str] = (),
 ) -> BySigma:
     """`passed_over` are requirements that the method left alone, and that have no goal to miss."""
-    parts, margins = assembly.variables, margins_of(assembly, budgeting)
-    producibility = {d.name: Producibility.at(tolerances[d.name] / sigma_of(d)) for d in parts}
+    parts, margins = assembly.variables, budget.requirements
+    producibility = {d.name: Producibility(tolerances[d.name] / sigma_of(d)) for d in parts}
     shared = {name: margin for name, margin in margins.items() if name not in passed_over}
     return Allocation(
         method,
         assembly.with_tolerances(drawing),
-        SigmaDetails(margins, producibility, budgeting),
+        SigmaDetails(margins, producibility, budget.budgeting),
         tolerances,
         drawing,
         shortfalls=_shortfalls(assembly, shared),

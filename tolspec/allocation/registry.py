@@ -29,7 +29,8 @@ def allocate(name: str, assembly: Assembly, executor: Executor) -> Allocation[An
     """
     method = ALLOCATIONS[name]
     found = method.allocate(assembly, executor)
-    for _ in range(_MOST_REPEATS if found.feasible else 0):
+    has_measures = any(each.measure for each in assembly.requirements.values())
+    for _ in range(_MOST_REPEATS if found.feasible and has_measures else 0):
         measures = (s for s in found.assembly.stacks.values() if s.requirement.measure)
         fresh = [s.form.relinearised() for s in measures if s.variable_terms and not s.is_linear]
         if not (moved := [each for each in fresh if _has_moved(each, assembly)]):
@@ -71,9 +72,11 @@ def allocation_schema() -> dict[str, Any]:
         "type": ["string", "object"],
         "if": {"type": "string"},
         "then": name,
-        "required": ["method"],
-        "properties": {"method": name},
-        "allOf": [_options_schema(method) for method in ALLOCATIONS.values()],
+        "else": {
+            "required": ["method"],
+            "properties": {"method": name},
+            "allOf": [_options_schema(method) for method in ALLOCATIONS.values()],
+        },
     }
 
 

@@ -35,8 +35,8 @@ def _margin(stack: Stack, goal: float) -> Margin:
 
 
 def allocate(assembly: Assembly, executor: Executor) -> BySigma:
-    every = by_sigma.margins_of(assembly, _margin)
-    margins = _to_be_met(assembly, every)
+    budget = by_sigma.budgeted(assembly, _margin)
+    margins = _to_be_met(assembly, budget.requirements)
     stacks = [assembly.stacks[name] for name in margins]
     curved = [
         s for s in stacks if s.requirement.is_binding and s.variable_terms and not s.is_linear
@@ -45,7 +45,7 @@ def allocate(assembly: Assembly, executor: Executor) -> BySigma:
         _too_curved(stack) for stack in curved if not true_range(stack).fits(stack)
     ]
     if obstacles:
-        return by_sigma.infeasible(_METHOD, assembly, _margin, obstacles)
+        return by_sigma.infeasible(_METHOD, assembly, budget, obstacles)
 
     shared: dict[str, float] = {}
     caps: list[Cap] = []
@@ -55,16 +55,16 @@ def allocate(assembly: Assembly, executor: Executor) -> BySigma:
     tolerances = by_sigma.at_the_goal(assembly) | shared
     for stack in curved:
         if not (tightened := _tightened(stack, tolerances)):
-            return by_sigma.infeasible(_METHOD, assembly, _margin, [_too_curved(stack)])
+            return by_sigma.infeasible(_METHOD, assembly, budget, [_too_curved(stack)])
         tolerances |= tightened
     drawing = round_within(assembly, tolerances, caps)
     if not all(_fits(stack, drawing, prove=True) for stack in curved):
         drawing = round_down(assembly, tolerances)
-    no_room = [n for n, each in every.items() if each.available <= 0]
-    return by_sigma.allocated(_METHOD, assembly, _margin, tolerances, drawing, passed_over=no_room)
+    no_room = [n for n, each in budget.requirements.items() if each.available <= 0]
+    return by_sigma.allocated(_METHOD, assembly, budget, tolerances, drawing, passed_over=no_room)
 
 
-def _to_be_met(assembly: Assembly, margins: dict[str, Margin]) -> dict[str, Margin]:
+def _to_be_met(assembly: Assembly, margins: Mapping[str, Margin]) -> Mapping[str, Margin]:
     """Adopted only for a zero-risk requirement's sake, the method must not fail the others.
 
     A statistical requirement that could never fit at worst case is then left to its verdict.

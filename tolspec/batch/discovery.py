@@ -73,8 +73,8 @@ def search(paths: Sequence[Path], output: Path | None = None) -> Search:
         if path not in folders:
             files.setdefault(_real(path), (path, PurePosixPath(path.name)))
             continue
-        for file in _yaml_files(path, output):
-            files[_real(file)] = file, folders[path].joinpath(*file.relative_to(path).parts)
+        for file, real in _yaml_files(path, output):
+            files[real] = file, folders[path].joinpath(*file.parts[len(path.parts) :])
     kinds = {file: kind_of_file(file) for file, _ in files.values()}
     wanted = {file: place for file, place in files.values() if kinds[file] is Kind.SPEC}
     names = report_names(wanted)
@@ -94,25 +94,28 @@ def no_specs(paths: Sequence[Path], skipped: Collection[Path]) -> InputError:
     return InputError(printable(f"there is no spec in {where}{only}"), fix)
 
 
-def _yaml_files(root: Path, output: Path | None) -> list[Path]:
-    """Links come last, so that a file which can be reached two ways goes by its own name."""
+def _yaml_files(root: Path, output: Path | None) -> list[tuple[Path, Path]]:
+    """Each with its real path. Links come last, so that a file goes by its own name if it can."""
     seen = {*_real(root).parents, *([_real(output)] if output else [])} - {_real(root)}
-    waiting, files = deque([root]), []
+    waiting, files = deque([(root, _real(root))]), []
     while waiting:
-        path = waiting.popleft()
-        if (real := _real(path)) in seen:
+        path, real = waiting.popleft()
+        if real in seen:
             continue
         seen.add(real)
         if not path.is_dir():
-            files.append(path)
+            files.append((path, real))
             continue
         for entry in _entries(path):
-            (waiting.append if entry.is_symlink() else waiting.appendleft)(entry)
-    return sorted(files, key=lambda file: file.parts)
+            if entry.is_symlink():
+                waiting.append((entry, _real(entry)))
+            else:  # on Windows a folder may be a junction, which counts as no link
+                waiting.appendleft((entry, _real(entry) if entry.is_dir() else real / entry.name))
+    return sorted(files, key=lambda each: each[0].parts)
 
 
 def _entries(folder: Path) -> Iterator[Path]:
-    for entry in sorted(folder.iterdir()):
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if not entry.name.startswith(".") and (is_yaml(entry) or entry.is_dir()):
             yield entry
 
@@ -179,7 +182,8 @@ def _schema_keys() -> tuple[set[str], set[str]]:
 def report_names(wanted: Mapping[Path, PurePosixPath]) -> dict[Path, str]:
     """From each spec's place below the folder it was found in. Only a clash changes a name."""
     placed = _with_folders_where_needed(wanted)
-    folders = {_folded(folder) for place in placed.values() for folder in place.parents}
+    homes = {place.parent for place in placed.values()}
+    folders = {_folded(folder) for each in homes for folder in (each, *each.parents)}
     taken = {INDEX}
 
     def claim(name: str) -> bool:
@@ -188,7 +192,7 @@ def report_names(wanted: Mapping[Path, PurePosixPath]) -> dict[Path, str]:
         taken.add(key)
         return is_free
 
-    ranked = sorted(placed, key=lambda path: (path.suffix != ".yaml", placed[path], path))
+    ranked = sorted(placed, key=lambda p: (p.suffix != ".yaml", placed[p].parts, p.parts))
     plain = {path: str(placed[path].parent / path.stem) for path in ranked}
     names = {path: name for path, name in plain.items() if claim(name)}
     for path in (each for each in ranked if each not in names):

@@ -65,19 +65,19 @@ class ReportFolder:
 
     def _update(self, files: Mapping[str, bytes], figures: str, inputs: Sequence[Path]) -> None:
         due = changes(self._folder, files, figures, self._comparer)
-        for path, change in due.items():
-            if change != "missing" and self._is_input(path, inputs):
+        paths = {name: self._folder / name for name in due}
+        for name, path in paths.items():
+            if due[name] != "missing" and self._is_input(path, inputs):
                 raise WouldOverwriteInputError(path)
         if self._comparer:
-            self.outdated.update((str(path), change) for path, change in due.items())
+            self.outdated.update((str(paths[name]), change) for name, change in due.items())
             return
-        contents = {self._folder / name: content for name, content in files.items()}
-        for folder in {str(path.parent) for path in due} - self._swept:
-            remove_abandoned_drafts(Path(folder))
+        for folder in {name.rpartition("/")[0] for name in due} - self._swept:
+            remove_abandoned_drafts(self._folder / folder)
             self._swept.add(folder)
-        for path in due:
-            if path in contents:
-                write_whole(path, contents[path])
+        for name, path in paths.items():
+            if name in files:
+                write_whole(path, files[name])
             else:
                 path.unlink(missing_ok=True)
 

@@ -4,8 +4,7 @@ Readers produce it and the compiler lowers it. Nothing here is converted or look
 design can be edited, as a remedy does, and lowered again.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
 
@@ -65,17 +64,26 @@ class Stated(NamedTuple, Generic[T]):
     def refusal(self, message: str, fix: str = "") -> SpecError:
         return SpecError(Diagnostic(self.place, message, fix))
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Gives this place to the mistakes that are raised inside without one."""
-        try:
-            yield
-        except (InputError, ExceptionGroup) as raised:
-            errors = raised.exceptions if isinstance(raised, ExceptionGroup) else [raised]
-            mistakes = [each for each in errors if isinstance(each, InputError)]
-            if len(mistakes) < len(errors):
-                raise
-            found = (Diagnostic(self.place_at(e.offset), e.message, e.fix) for e in mistakes)
+    def blamed(self) -> "_Blame":
+        """Gives this place to the mistakes that are raised inside a `with`, and have none."""
+        return _Blame(self)
+
+
+class _Blame:
+    def __init__(self, stated: Stated[object]) -> None:
+        self._stated = stated
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, raised: BaseException | None, _trace: object) -> None:
+        if raised is None:
+            return
+        errors = raised.exceptions if isinstance(raised, ExceptionGroup) else [raised]
+        mistakes = [each for each in errors if isinstance(each, InputError)]
+        if len(mistakes) == len(errors):
+            place_at = self._stated.place_at
+            found = (Diagnostic(place_at(e.offset), e.message, e.fix) for e in mistakes)
             raise SpecError(*found) from None
 
 

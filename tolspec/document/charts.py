@@ -7,7 +7,7 @@ and the cost methods' curves.
 import math
 import unicodedata
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, cast
 
@@ -114,6 +114,7 @@ class Axis(NamedTuple):
         canvas.text("quiet middle", (self.start + self.end) / 2, y + 31, shortened(title, 600))
 
 
+@lru_cache(maxsize=256)  # a label is measured for the margin, and again to shorten it
 def text_width(text: str) -> float:
     return sum(map(_character_width, text))
 

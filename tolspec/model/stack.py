@@ -110,7 +110,7 @@ class Stack:
     def terms_of(self, kind: Kind) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if term.dimension.kind is kind)
 
-    @property
+    @cached_property
     def variable_terms(self) -> tuple[Term, ...]:
         return self.terms_of(Kind.VARIABLE)
 
@@ -138,7 +138,7 @@ class Stack:
         single = replace(
             whole, series=1, screen=None, min=None, max=None, nominal=whole.nominal / whole.series
         )
-        terms = tuple(replace(term, count=term.dimension.count) for term in self.terms)
+        terms = tuple(Term(t.dimension, t.sensitivity, t.dimension.count) for t in self.terms)
         return replace(self, requirement=single, terms=terms)
 
     @property

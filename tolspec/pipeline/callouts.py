@@ -6,10 +6,12 @@ from tolspec.design import ZONES
 from tolspec.model.dimension import Dimension, Exported, Typed
 from tolspec.model.figures import MINUS, decimals_of, fixed, with_unit
 from tolspec.spec import units
+from tolspec.spec.notation import DIAMETER_SIGNS
 
 ST = "⟨ST⟩"
 
 _SIGNS = {"in": '"″”', "deg": "º˚'", "um": "μ"}  # that stand for a unit
+_DIAMETERS = dict.fromkeys(map(ord, DIAMETER_SIGNS), "Ø")
 _MODIFIERS = {"mmc": " at MMC", "lmc": " at LMC", "": ""}  # many fonts lack the circled letters
 
 
@@ -119,8 +121,11 @@ def _tolerance(dimension: Dimension, typed: Typed) -> str:
 
 def _typeset(text: str) -> str:
     """With the signs that a keyboard lacks."""
-    signs = re.sub(r"\+ ?/? ?-(?=[ .\d(])", "±", " ".join(text.split()))
-    return re.sub(r"(?<![^ /])-(?=[\d.])", MINUS, re.sub("[⌀ø∅Φφ]", "Ø", signs))
+    text = " ".join(text.split()).translate(_DIAMETERS)
+    if "-" in text:
+        text = re.sub(r"\+ ?/? ?-(?=[ .\d(])", "±", text)
+        text = re.sub(r"(?<![^ /])-(?=[\d.])", MINUS, text)
+    return text
 
 
 def _in_its_unit(text: str, dimension: Dimension, *, is_size: bool = False) -> str:
@@ -139,7 +144,7 @@ def _stated(dimension: Dimension, tightened_to: float | None) -> str:
     marking = dimension.origin.marking
     if marking.geometric:
         frame = f"{marking.geometric.upper()} {zone_text(dimension, tightened_to)}"
-        basic = f"[{_digits(dimension, dimension.nominal)[0]}] " * bool(dimension.nominal)
+        basic = f"[{_digits(dimension, dimension.nominal)[0]}] " if dimension.nominal else ""
         return basic + frame + _MODIFIERS[marking.modifier]
     if marking.choice:
         plus, minus = dimension.limits.plus, dimension.limits.minus
@@ -156,15 +161,16 @@ def _stated(dimension: Dimension, tightened_to: float | None) -> str:
 
 
 def _size(dimension: Dimension, nominal: float, plus: float, minus: float) -> str:
-    size, upper, lower = _digits(dimension, nominal, plus, minus)
+    is_equal = abs(plus + minus) <= 1e-6 * abs(plus)
+    size, upper, *lower = _digits(dimension, nominal, *((plus,) if is_equal else (plus, minus)))
     if dimension.unit == "deg":
         size = with_unit(size, "deg")
     if not (plus or minus):
         tolerance = ""
-    elif abs(plus + minus) <= 1e-6 * abs(plus):
+    elif is_equal:
         tolerance = f" ±{upper}"
     else:
-        tolerance = f" {_signed(upper, plus, dimension)}/{_signed(lower, minus, dimension)}"
+        tolerance = f" {_signed(upper, plus, dimension)}/{_signed(lower[0], minus, dimension)}"
     text = f"{dimension.origin.marking.prefix}{size}{tolerance}"
     if dimension.unit in ("in", "mm", "um") or (dimension.unit == "deg" and not tolerance):
         return text
@@ -188,11 +194,11 @@ def _signed(text: str, value: float, dimension: Dimension) -> str:
 
 def _digits(dimension: Dimension, size: float, *deviations: float) -> list[str]:
     """Deviations share their decimals. An inch size takes them too, and drops a leading zero."""
-    finest = min((abs(each) for each in (size, *deviations) if each), default=1.0)
-    most = 7 + max(0, -int(f"{finest:e}".partition("e")[2]) - 3)
-    decimals = max((decimals_of(each, most) for each in deviations), default=0)
+    finest = min(map(abs, filter(None, (size, *deviations))), default=1.0)
+    most = 7 if finest >= 1e-3 else 4 - int(f"{finest:e}".partition("e")[2])
+    decimals = max([0, *(decimals_of(each, most) for each in deviations)])
     if dimension.unit != "in":
         return [fixed(size, decimals_of(size, most)), *(fixed(d, decimals) for d in deviations)]
     decimals = max(decimals, decimals_of(size, most), dimension.limits.decimals or 0)
-    texts = (fixed(each, decimals) for each in (size, *deviations))
+    texts = [fixed(each, decimals) for each in (size, *deviations)]
     return [t.replace("0.", ".", 1) if t.startswith(("0.", "−0.")) else t for t in texts]

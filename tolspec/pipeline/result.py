@@ -6,6 +6,7 @@ The plain data is strict JSON: unrounded, with null for what does not apply.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from tolspec.allocation.method import Allocation, Details
@@ -65,17 +66,17 @@ class Finding:
     def requirement(self) -> Requirement:
         return self.stack.requirement
 
-    @property
+    @cached_property
     def worst_case(self) -> WorstCase:
         return self.analysis(WorstCase)
 
-    @property
+    @cached_property
     def z(self) -> float | None:
         """The margin in sigmas."""
         margin = self.stack.least_room(*self.estimate.worst_means)
         return None if margin is None or not self.estimate.sigma else margin / self.estimate.sigma
 
-    @property
+    @cached_property
     def equivalent_z(self) -> float | None:
         """The Z of a normal distribution whose tail is as heavy: what a `sigma` risk judges."""
         rate = self.estimate.defects.judged(self.requirement.risk).value
@@ -92,7 +93,7 @@ class Finding:
         total = self.estimate.defects.total.value
         return total if self.requirement.has_limits or total else None
 
-    @property
+    @cached_property
     def margin(self) -> float | None:
         """To the nearer limit: from the worst case for zero risk, else from the worst mean (P)."""
         return self.margin_for(self.requirement.risk)
@@ -104,7 +105,7 @@ class Finding:
             margin = self.stack.least_room(*self.estimate.worst_means)
         return 0.0 if margin is not None and abs(margin) <= self.stack.slack else margin
 
-    @property
+    @cached_property
     def headroom(self) -> float | None:
         """The share of its room that is to spare; negative where it fails. It has no unit.
 
@@ -126,7 +127,7 @@ class Finding:
             return max(0.0, share)
         return share if share < 0 else -1.0  # undefined somewhere, or no allocation is feasible
 
-    @property
+    @cached_property
     def rests_on_statistics(self) -> bool:
         """Whether it holds at its risk, though not at worst case."""
         holds = self.verdict is Verdict.PASS and self.requirement.risk.is_statistical

@@ -80,6 +80,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _RESULTS_SUFFIXES = (".qif", ".xml", ".dfq", ".stp", ".step")
+_BESIDE_A_NOMINAL = (*LIMIT_KEYS, *VARIABLE_KEYS)
 _SHIMS = ("choose", "adjust")
 _DIMENSION_RIVALS = (
     *(LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades")),
@@ -179,15 +180,18 @@ class Reader:
         if shim := self.shim(node, unit):
             self.shims[entry.key.text] = shim
         grades = [self.grade(item, unit) for item in node.section("grades").items if item.is_sound]
+        size = self.size(entry, unit)
+        if data := self.read(node.get("data"), self.measurements, entry):
+            process = process._replace(data=data)
         return DimensionDesign(
             name=name_of(entry.key),
             entry=stated_at(node, frozenset(node.entries)),
-            size=self.size(entry, unit),
-            process=process._replace(data=self.read(node.get("data"), self.measurements, entry)),
+            size=size,
+            process=process,
             general_tolerance=entry.general_tolerance
             and self.general_tolerance(*entry.general_tolerance),
             grades=tuple(grades),
-            fixed=node.section("fixed").value is True,
+            fixed=node.is_true("fixed"),
             count=self.read(node.get("count"), lambda count: int(count.number)),
             cte=self.read(node.get("cte"), coefficient_of),
             label=node.words("label"),
@@ -201,7 +205,7 @@ class Reader:
     def datums(self, dimension: Node) -> tuple[str, ...]:
         """They are only drawn: the loop already says what the zone is measured from."""
         datums = self.read(dimension.get("datums"), datums_of)
-        if datums and not any(key in dimension for key in ZONES if key != "flatness"):
+        if datums and not dimension.has_any({*ZONES} - {"flatness"}):
             message = '"datums" goes with a geometric tolerance other than flatness'
             self.mistakes.reject_key(dimension, "datums", message, "remove it")
         return datums.value if datums else ()
@@ -226,19 +230,19 @@ class Reader:
                 size = stand_in_size(shim, blank)
             else:
                 size = self.nominal_size(node, blank, limits, tolerance)
-            if shim and not (size.tolerance or node.entries.keys() & {*LIMIT_KEYS, *VARIABLE_KEYS}):
+            if shim and not (size.tolerance or node.has_any(_BESIDE_A_NOMINAL)):
                 tolerance = shim.key.holding(Deviations(Quantity(0.0), Quantity(0.0)))
         if size is None:
             return None
         # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
-        for key in filter(node.get, LIMIT_KEYS if size.tolerance else ()):
+        for key in node.given(LIMIT_KEYS) if size.tolerance else ():
             if key != "tolerance" or node[key].document.name != overrides.SOURCE:
                 message, fix = (
                     "the nominal already holds a tolerance",
                     f'remove it there, or "{key}"',
                 )
                 self.mistakes.reject(node[key], message, fix)
-        characteristic = next(filter(node.get, ZONES), None)
+        characteristic = next(iter(node.given(ZONES)), None)
         modifier = next(filter(node.get, ("mmc", "lmc")), None)
         return size._replace(
             tolerance=tolerance or size.tolerance,
@@ -258,7 +262,7 @@ class Reader:
             from tolspec.reading.fitting import read_shim
 
             return read_shim(self, node, key, unit)
-        for idle in filter(node.get, () if node.entries.keys() & _SHIMS else ("gauge", "for")):
+        for idle in filter(node.get, () if node.has_any(_SHIMS) else ("gauge", "for")):
             message = f'"{idle}" needs "choose" or "adjust" beside it'
             self.mistakes.reject_key(node, idle, message, "add one, or remove it")
         return None
@@ -278,11 +282,10 @@ class Reader:
         tolerance: Stated[Tolerance] | None,
     ) -> Size:
         if "nominal" in node:
-            has_more = any(key in node for key in (*LIMIT_KEYS, *VARIABLE_KEYS))
-            size = self.called_out(node["nominal"], blank, has_more)
+            size = self.called_out(node["nominal"], blank, node.has_any(_BESIDE_A_NOMINAL))
         elif limits:
             size = written_in(limits.value[0].unit or limits.value[1].unit or blank.bare, blank)
-        elif any(key in node for key in ("shift", *ZONES)):
+        elif node.has_any(("shift", *ZONES)):
             size = blank
         else:
             raise InputError("this dimension has no nominal", 'add "nominal", or give its "limits"')
@@ -352,22 +355,19 @@ class Reader:
 
     def process(self, node: Node, unit: str | None) -> ProcessDesign:
         self.mistakes.allow_one_of(node, "k", "inflation")
-        cp, k, inflation = node.get("cp") or node.get("cpk"), node.get("k"), node.get("inflation")
-        cost = node.section("cost")
+        cp, k, stated = node.get("cp") or node.get("cpk"), node.get("k"), node.get("inflation")
+        inflation = 1 / (1 - k.number) if k else stated.number if stated else None  # Van Wyk, 11.16
+        cost, shape = node.get("cost"), node.get("distribution")
         return ProcessDesign(
             name=name_of(node["process"]) if node.get("process") else None,
             sigma=self.amount(node.get("sigma"), unit),
             mean=self.amount(node.get("mean"), unit),
             mode=self.amount(node.get("mode"), unit),
             cp=cp.number if cp else None,
-            inflation=1 / (1 - k.number)
-            if k
-            else inflation.number
-            if inflation
-            else None,  # Van Wyk, 11.16
-            shape=shape_of(node.section("distribution")),
-            screened=node.section("screened").value is True,
-            cost=self.read(cost, self.cost, unit) if cost.entries else None,
+            inflation=inflation,
+            shape=shape_of(shape) if shape else None,
+            screened=node.is_true("screened"),
+            cost=self.read(cost, self.cost, unit) if cost and cost.entries else None,
             sorted_out=self.read(node.get("sorted_out"), tolerance_of, unit),
         )
 
@@ -422,7 +422,7 @@ class Reader:
         temperatures = [
             self.read(each, temperature_of) for each in node.section("temperatures").items
         ]
-        is_measure = any(key in node for key in (*_MEASURES, "along", "about"))
+        is_measure = node.has_any((*_MEASURES, "along", "about"))
         return RequirementDesign(
             name=name_of(name),
             loop=stated_at(loop, tuple(terms_of(loop))) if loop else None,
@@ -447,7 +447,7 @@ class Reader:
         return stated.pop() if len(stated) == 1 else None
 
     def check_requirement_keys(self, name: Node, node: Node) -> None:
-        if node.is_sound and not any(key in node for key in _SOURCES):
+        if node.is_sound and not node.has_any(_SOURCES):
             fix = 'give it a "loop", as in {A: 1, B: -1}, a "response", or a "distance"'
             self.mistakes.reject(name, f'"{name.text}" does not say what it measures', fix)
         for rivals in _REQUIREMENT_RIVALS:

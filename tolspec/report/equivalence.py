@@ -28,9 +28,10 @@ NOISE = 1e-11  # what is left of a difference that should be zero
 PIXELS = 1.0
 
 _CHECKSUM = re.compile(r"; checksum [0-9a-f]{12} -->")
-_SEAL = re.compile(rf"\n<!-- [^\n]*{_CHECKSUM.pattern}\s*\Z")
+_SEAL = re.compile(rf"\n<!-- [^\n]*{_CHECKSUM.pattern}\s*\Z".encode())
 # Users' text cannot look like these, because every format escapes "<".
 _SHAPE = re.compile(r'(<(?:path|text) class="[^"]*" )([^>]*)(?=>)')
+_SHAPE_IN_BYTES = re.compile(_SHAPE.pattern.encode())
 _CELL = re.compile(r'(<c r="\w+"(?: s="\d+")?>(?:<f>[^<]*</f>)?<v>)([^<]*)')
 _COORDINATE = re.compile(r"-?\d+(?:\.\d+)?")
 _POLYLINE = re.compile(r'd="M-?[\d.]+ -?[\d.]+(?:L-?[\d.]+ -?[\d.]+)+"/')
@@ -41,9 +42,10 @@ _POSITIONS = {"mean", "margin", "intervals"}
 Rounding = tuple[str, str]  # a figure as it is printed now, and as it was
 
 
-def sealed(page: str, inputs: str, figures: Iterable[str] = ()) -> str:
+def sealed(page: bytes, inputs: str, figures: Iterable[bytes] = ()) -> bytes:
     """The page with its seal, which also covers the figures that it keeps in other files."""
-    return f"{page}\n<!-- inputs 0x{inputs}; checksum {_checksum([page, *figures])} -->\n"
+    seal = f"\n<!-- inputs 0x{inputs}; checksum {_checksum([page, *figures])} -->\n"
+    return page + seal.encode()
 
 
 def is_same_text(fresh: bytes, committed: bytes) -> bool:
@@ -125,18 +127,21 @@ def _without_shapes(text: str) -> str:
     return _CHECKSUM.sub("", "".join(pieces))
 
 
-def _checksum(texts: Iterable[str]) -> str:
-    words = "".join(map(_without_shapes, texts))
-    return hashlib.sha256(words.encode(errors="replace")).hexdigest()[:12]
+def _checksum(files: Iterable[bytes]) -> str:
+    """Of all but the coordinates of charts."""
+    pieces = _SHAPE_IN_BYTES.split(b"".join(files))
+    del pieces[2::3]
+    return hashlib.sha256(b"".join(pieces)).hexdigest()[:12]
 
 
 def _under_unbroken_seals(names: Sequence[str], committed: Mapping[str, bytes]) -> Iterator[str]:
     figures = [name for name in names if name.endswith(".svg")]
-    for name, content in committed.items():
-        if seal := _SEAL.search(page := _text(content)):
+    files = {name: content.replace(b"\r\n", b"\n") for name, content in committed.items()}
+    for name, page in files.items():
+        if seal := _SEAL.search(page):
             own = figures if name.endswith(".md") else []
-            texts = [page[: seal.start()], *(_text(committed.get(each, b"")) for each in own)]
-            if f"checksum {_checksum(texts)}" in seal[0]:
+            covered = [page[: seal.start()], *(files.get(each, b"") for each in own)]
+            if f"checksum {_checksum(covered)}".encode() in seal[0]:
                 yield from (name, *own)
 
 

@@ -42,42 +42,42 @@ def figure_folder(name: str) -> str:
 
 def changes(
     folder: Path, files: Mapping[str, bytes], figures: str = "", comparer: Comparer | None = None
-) -> dict[Path, Change]:
-    """How the disk differs from these files: in any byte, or in what a comparer tells apart.
+) -> dict[str, Change]:
+    """How the disk differs from these files, by name: in any byte, or in what a comparer tells.
 
-    An SVG, or a copy of a picture, in the folder `figures`
-    is left over if it is none of the files.
+    An SVG, or a copy of a picture, in the folder `figures` is left over if it is none of the files.
     """
     present = {
-        name: _start_of(folder / name, 2 * len(content) + 1000)
+        name: _start_of(path, 2 * len(content) + 1000)
         for name, content in files.items()
-        if (folder / name).is_file()
+        if (path := folder / name).is_file()
     }
     if comparer:
         stale = comparer.stale(files, present)
     else:
         stale = [name for name in present if not is_same_text(files[name], present[name])]
-    found: dict[Path, Change] = {
-        folder / name: "stale" if name in present else "missing"
+    found: dict[str, Change] = {
+        name: "stale" if name in present else "missing"
         for name in files
         if name in stale or name not in present
     }
-    if figures and (folder / figures).is_dir():
-        wanted = {folder / name for name in files}
-        for path in sorted((folder / figures).iterdir()):
-            if re.fullmatch(_OURS, path.name) and path not in wanted and path.is_file():
-                found[path] = "left over"
+    if figures and (drawn := folder / figures).is_dir():
+        for path in sorted(drawn.iterdir()):
+            name = f"{figures}/{path.name}"
+            if re.fullmatch(_OURS, path.name) and name not in files and path.is_file():
+                found[name] = "left over"
     return found
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write beside the target and rename, so that a kill or a full disk leaves the old file."""
     try:
-        if not path.parent.exists():
+        is_new = not path.exists()
+        if is_new and not path.parent.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-        if path.exists() and not path.is_file():
+        if not (is_new or path.is_file()):
             raise OSError(errno.EEXIST, "this is a folder or a device, not a file")
-        if path.exists() or not _write_unnamed(path, content):
+        if not (is_new and _write_unnamed(path, content)):
             _replace(path, content)
     except OSError as error:  # the user knows the file by its own name, not by the draft's
         raise OSError(error.errno, error.strerror, str(path)) from None

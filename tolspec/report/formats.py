@@ -16,7 +16,6 @@ def render(
     result: Result, name: str, formats: Collection[str], *, strict: bool = False
 ) -> dict[str, bytes]:
     """By path below the output folder. A figure comes before the page that shows it."""
-    texts: dict[str, str] = {}
     files: dict[str, bytes] = {}
     if "md" in formats or "html" in formats:
         document, inputs = view(result), result.assembly.digest
@@ -24,18 +23,18 @@ def render(
             folder = figure_folder(name)
             for shown in illustrations(document.blocks):
                 if isinstance(shown, Figure):
-                    texts[f"{folder}/{shown.name}.svg"] = render_svg(shown, standalone=True)
-                elif shown.file.endswith(".svg"):
-                    texts[f"{folder}/{shown.file}"] = shown.content.decode()
+                    svg = render_svg(shown, standalone=True)
+                    files[f"{folder}/{shown.name}.svg"] = _encoded(svg)
                 else:
                     files[f"{folder}/{shown.file}"] = shown.content
             page = render_markdown(document, folder.rpartition("/")[2])
-            texts[f"{name}.md"] = sealed(page, inputs, texts.values())
+            drawings = [content for path, content in files.items() if path.endswith(".svg")]
+            files[f"{name}.md"] = sealed(_encoded(page), inputs, drawings)
         if "html" in formats:
-            texts[f"{name}.html"] = sealed(render_html(document), inputs)
+            files[f"{name}.html"] = sealed(_encoded(render_html(document)), inputs)
     if "json" in formats:
-        texts[f"{name}.json"] = json.dumps(result.to_dict(), indent=2, ensure_ascii=False) + "\n"
-    files |= {path: text.encode(errors="replace") for path, text in texts.items()}
+        text = json.dumps(result.to_dict(), indent=2, ensure_ascii=False)
+        files[f"{name}.json"] = _encoded(f"{text}\n")
     if "xlsx" in formats:
         from tolspec.report.workbook.layout import render_workbook  # few runs need XlsxWriter
 
@@ -45,3 +44,7 @@ def render(
 
         files[f"{name}.xml"] = render_junit(name, result, strict=strict)
     return files
+
+
+def _encoded(text: str) -> bytes:
+    return text.encode(errors="replace")  # a file's name may be no Unicode

@@ -24,6 +24,7 @@ VERDICTS = {
     Verdict.UNDECIDED: Cell("? UNDECIDED", "warn"),
     Verdict.REPORTED: Cell("reported", "muted"),
 }
+REPORT_ONLY = Cell("REPORT ONLY", "pass")
 
 _LEAST_RATE = 1e-15  # that is printed as a figure
 _TELLING_SHIFT = 0.25  # sigmas, which at 3σ more than double a rate
@@ -130,10 +131,16 @@ def titled(dimension: Dimension) -> str:
     )
 
 
+def badge(result: Result) -> Cell:
+    if result.passed and all(f.verdict is Verdict.REPORTED for f in result.requirements.values()):
+        return REPORT_ONLY
+    return VERDICTS[Verdict.PASS if result.passed else Verdict.FAIL]
+
+
 def banner(result: Result) -> Banner:
     judged = [f for f in result.requirements.values() if f.verdict is not Verdict.REPORTED]
     failing = [f.requirement.name for f in judged if not f.verdict.passed]
-    verdict = VERDICTS[Verdict.PASS if result.passed else Verdict.FAIL]
+    verdict = badge(result)
     if not result.feasible:
         text = f"No tolerances can meet {listing(failing) or 'the requirements'}."
     elif failing:
@@ -149,7 +156,7 @@ def banner(result: Result) -> Banner:
         spare = f"with {seen.headroom}" if judged[0].headroom else seen.headroom
         text = f"{seen.name} holds {spare}."
     else:
-        return Banner("REPORT ONLY", "No requirement is judged.", "pass")
+        text = "No requirement is judged."
     return Banner(verdict.text, text, verdict.tone)
 
 

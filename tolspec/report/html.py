@@ -30,8 +30,9 @@ from tolspec.document.blocks import (
     Signatures,
     Table,
 )
+from tolspec.document.charts import Canvas
 from tolspec.document.symbols import statistical_mark
-from tolspec.model.figures import clipped
+from tolspec.model.figures import clipped, fixed
 from tolspec.pipeline.callouts import ST
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -39,15 +40,19 @@ _MEDIA = {"png": "image/png", "jpg": "image/jpeg", "svg": "image/svg+xml"}
 _LONGEST_RUNNING_TITLE = 70
 _LONG = 22  # characters
 _LONG_WORD = re.compile(rf"\S{{{_LONG}}}")
-_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=(?:[mµ]m|in)\b|°C|%)|(?<=[σ≤≥]) (?=[\d−])")
+_BEFORE_A_UNIT = re.compile(r" (?:(?<=\d )(?=(?:[mµ]m|in)\b|°C|%)|(?<=[σ≤≥] )(?=[\d−]))")
 _DEEPEST_SHADE = 45  # per cent
+_WHITE = '<rect width="100%" height="100%" fill="#fff"/>'
 _FRAME = "width:100%;height:640px;border:1px solid #d9dfe6;resize:vertical"
 
 
 @lru_cache(maxsize=4096)  # headings, names and marks recur in every table
 def escape(text: str) -> str:
-    markup_free = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return markup_free.replace('"', "&#34;").replace("'", "&#39;")
+    return _without_markup(text).replace('"', "&#34;").replace("'", "&#39;")
+
+
+def _without_markup(text: str) -> str:
+    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def href(link: str) -> str:
@@ -83,21 +88,24 @@ def render_frame(document: Document) -> str:
 
 def render_svg(figure: Figure, *, standalone: bool = False) -> str:
     """Inside HTML the page holds the style; a file of its own must bring it along."""
-    canvas, shapes = figure.canvas, []
-    if standalone:
-        shapes.append(f"<style>\n{_template('chart.css')}</style>")
-        shapes.append('<rect width="100%" height="100%" fill="#fff"/>')
-    shapes += [f'<path class="{style}" d="{outline}"/>' for style, outline in canvas.paths]
-    shapes += [
-        f'<text class="{style}" x="{x}" y="{y}">{escape(text)}</text>'
-        for style, x, y, text in canvas.labels
-    ]
+    canvas = figure.canvas
+    backdrop = f"<style>\n{_template('chart.css')}</style>\n{_WHITE}\n" if standalone else ""
     return _template("chart.svg").format(
         width=canvas.width,
         height=canvas.height,
         caption=escape(figure.caption),
-        shapes="\n".join(shapes),
+        shapes=backdrop + _shapes(canvas),
     )
+
+
+@lru_cache(maxsize=64)  # each chart is in the page, and beside the Markdown
+def _shapes(canvas: Canvas) -> str:
+    paths = [f'<path class="{style}" d="{outline}"/>' for style, outline in canvas.paths]
+    labels = [
+        f'<text class="{style}" x="{x}" y="{y}">{escape(text)}</text>'
+        for style, x, y, text in canvas.labels
+    ]
+    return "\n".join(paths + labels)
 
 
 @cache
@@ -116,14 +124,14 @@ def _hash(script: str) -> str:
 
 def _in_single_quotes(json: str) -> str:
     """Its many double quotes need no escape there."""
-    return escape(json).replace("&#34;", '"')
+    return _without_markup(json).replace("'", "&#39;")
 
 
 def _running_text(document: Document) -> str:
     """At the head and foot of each printed page. A style sheet has escapes of its own."""
 
     def string(text: str) -> str:
-        return "".join(c if c.isalnum() or c in " .," else f"\\{ord(c):06x} " for c in text)
+        return re.sub(r"[^\w .,]|_", lambda sign: f"\\{ord(sign[0]):06x} ", text)
 
     title, footer = string(clipped(document.title, _LONGEST_RUNNING_TITLE)), string(document.footer)
     return f'@page{{@top-left{{content:"{title}"}}@bottom-left{{content:"{footer}"}}}}\n'
@@ -216,17 +224,18 @@ def _table(table: Table) -> str:
 def _cell(cell: Cell | str, align: str) -> str:
     if isinstance(cell, str):
         return f'<td class="{_classes(cell, align)}">{escape(cell)}</td>'
-    text = render_svg(cell.drawn) if cell.drawn else _text(cell.text)
-    look = _classes(f"{cell.text} {cell.detail}" if cell.detail else cell.text, align, cell.tone)
-    if cell.link:
-        text = f'<a href="{escape(href(cell.link))}">{text}</a>'
-    if cell.detail:
-        text += f" <small>{escape(cell.detail)}</small>"
-    if cell.bar:
-        return f'<td class="{look}" style="--share:{round(100 * cell.bar, 6):.0f}%">{text}</td>'
-    if cell.shade:
-        shade = f"background:rgb(31 95 158/{round(cell.shade * _DEEPEST_SHADE)}%)"
-        return f'<td class="{look}" style="{shade}">{text}</td>'
+    text, tone, detail, link, shade, bar, drawn = cell
+    look = _classes(f"{text} {detail}" if detail else text, align, tone)
+    text = render_svg(drawn) if drawn else _text(text)
+    if link:
+        text = f'<a href="{escape(href(link))}">{text}</a>'
+    if detail:
+        text = f"{text} <small>{escape(detail)}</small>"
+    if bar:
+        return f'<td class="{look}" style="--share:{fixed(100 * bar, 0)}%">{text}</td>'
+    if shade:
+        colour = f"background:rgb(31 95 158/{round(shade * _DEEPEST_SHADE)}%)"
+        return f'<td class="{look}" style="{colour}">{text}</td>'
     return f'<td class="{look}">{text}</td>'
 
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from tolspec.document.blocks import NOTHING, Banner, Cell, Document, Row, Table
 from tolspec.model.figures import clipped, counted
 from tolspec.pipeline.result import Result
-from tolspec.report.glance import Glance, banner, glance, goal, urgency
+from tolspec.report.glance import REPORT_ONLY, Glance, badge, glance, goal, urgency
 from tolspec.version import __version__
 
 _HEADINGS = ("Spec", "Tightest requirement", "Achieved", "Margin", "Warnings", "Verdict")
@@ -33,14 +33,13 @@ class Standing(NamedTuple):
 
 
 def standing(name: str, result: Result) -> Standing:
-    badge, _, tone = banner(result)
     tightest = min(result.requirements.values(), key=urgency)
     seen = glance(tightest)
     return Standing(
         name,
         state="holds" if result.passed else "fails",
-        verdict=Cell(
-            badge, tone, seen.headroom if result.feasible else "no tolerances can meet it"
+        verdict=badge(result)._replace(
+            detail=seen.headroom if result.feasible else "no tolerances can meet it"
         ),
         title=result.assembly.name,
         tightest=seen,
@@ -61,8 +60,10 @@ def ranked(standings: Iterable[Standing]) -> list[Standing]:
 
 def overall(standings: Sequence[Standing]) -> Banner:
     bad, failing, holding = (sum(each.state == state for each in standings) for state in _STATES)
+    reported = sum(each.verdict.text == REPORT_ONLY.text for each in standings)
     counts = (
-        (holding, "passes" if holding == 1 else "pass"),
+        (holding - reported, "passes" if holding - reported == 1 else "pass"),
+        (reported, "is report only" if reported == 1 else "are report only"),
         (failing, "fails" if failing == 1 else "fail"),
         (bad, "cannot be computed"),
     )

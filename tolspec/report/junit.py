@@ -24,7 +24,7 @@ def render_junit(name: str, result: Result, *, strict: bool) -> bytes:
     cases = list(_cases(result))
     if strict and warnings:
         cases.append(_Case("no warnings (--strict)", "failure", "\n".join(warnings)))
-    return sealed(_suite(name, cases, "\n".join(warnings)), result.assembly.digest).encode()
+    return sealed(_suite(name, cases, "\n".join(warnings)).encode(), result.assembly.digest)
 
 
 def render_junit_error(name: str, mistakes: Sequence[str]) -> bytes:

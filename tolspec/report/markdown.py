@@ -26,6 +26,7 @@ from tolspec.report.html import escape as escape_html
 from tolspec.report.html import href
 
 _RULES = {"l": ":--", "r": "--:", "c": ":-:", "b": "--:"}
+_BOLD = {"strong", "pass", "fail", "warn"}
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 # Markup anywhere; then what makes emphasis, a link, an emoji or a list only in some places.
 _SPECIAL = re.compile(
@@ -122,16 +123,17 @@ def _table(table: Table, folder: str) -> str:
         (_RULES[align] for align in table.aligns),
         *([_cell(cell, folder) for cell in row] for row in table.rows),
     ]
-    lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    lines = "| " + " |\n| ".join(map(" | ".join, rows)) + " |"
     return f"{lines}\n\n*{escape(table.note)}*" if table.note else lines
 
 
 def _cell(cell: Cell | str, folder: str = "") -> str:
     if isinstance(cell, str):
         return escape(cell)
-    text = _image(f"{folder}/{cell.drawn.name}.svg", cell.text) if cell.drawn else escape(cell.text)
-    if cell.link:
-        text = f"[{text}]({href(cell.link)})"
-    if text and cell.tone in ("strong", "pass", "fail", "warn"):
+    text, tone, detail, link, _, _, drawn = cell
+    text = _image(f"{folder}/{drawn.name}.svg", text) if drawn else escape(text)
+    if link:
+        text = f"[{text}]({href(link)})"
+    if text and tone in _BOLD:
         text = f"**{text}**"
-    return f"{text}<br>{escape(cell.detail)}" if cell.detail else text
+    return f"{text}<br>{escape(detail)}" if detail else text

@@ -30,6 +30,8 @@ class Mistakes:
         self.add(Diagnostic(mapping.keys[key].place, message, fix))
 
     def allow_one_of(self, mapping: Node, *keys: str) -> None:
+        if len(mapping.entries.keys() & keys) < 2:
+            return
         given = [key for key in mapping.entries if key in keys]
         for extra in given[1:]:
             message = f'"{extra}" and "{given[0]}" cannot both be given'

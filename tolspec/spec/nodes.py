@@ -1,6 +1,6 @@
 """A spec's values, each of which remembers where it was written."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 from tolspec.spec.diagnostics import Document, Passage, Place, printable
@@ -67,16 +67,20 @@ class Node:
         child = self.value.get(key) if isinstance(self.value, dict) else None
         return None if child is None or child.rejected else child
 
-    def first_of(self, keys: Container[str]) -> str | None:
-        """The first of these keys that has a sound value."""
-        for key, child in self.entries.items():
-            if key in keys and not child.rejected:
-                return key
-        return None
+    def has_any(self, keys: Iterable[str]) -> bool:
+        return not self.entries.keys().isdisjoint(keys)
+
+    def given(self, keys: Container[str]) -> list[str]:
+        """Those of the keys that are there and not rejected, in the order they are written."""
+        return [key for key, child in self.entries.items() if key in keys and not child.rejected]
 
     def section(self, key: str) -> "Node":
         """The list or mapping under a key; an empty one when there is none to read."""
         return self.get(key) or Node(None, self.document, self.line, self.column)
+
+    def is_true(self, key: str) -> bool:
+        child = self.get(key)
+        return child is not None and child.value is True
 
     def number_or(self, key: str, default: float) -> float:
         child = self.get(key)

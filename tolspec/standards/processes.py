@@ -22,8 +22,7 @@ def keys() -> tuple[str, ...]:
 
 def look_up(key: str, size_in: float) -> Process:
     """The process for a nominal of this many inches; only castings depend on the size."""
-    bands = tuple(row for row in rows("processes") if row["key"] == key)
-    if row := band(bands, abs(size_in)):
+    if row := band(_bands(key), abs(size_in)):
         return _process(row)
     raise InputError(f'unknown process "{key}"', _advice(key))
 
@@ -36,6 +35,11 @@ def search(words: str = "") -> tuple[Process, ...]:
         for row in rows("processes")
         if all(word in f"{row['key']} {row['label']}".lower() for word in wanted)
     )
+
+
+@cache
+def _bands(key: str) -> tuple[Row, ...]:
+    return tuple(row for row in rows("processes") if row["key"] == key)
 
 
 def _process(row: Row) -> Process:

@@ -19,7 +19,7 @@ from tolspec.numerics.convolution.lattice import Band, BandPlanner, TailCurve
 from tolspec.numerics.convolution.parts import OUTLIER_SHARE, Addend, Part, Shape, by_outlier
 from tolspec.numerics.convolution.quadrature import halved, merged, panel_edges, point_masses
 from tolspec.numerics.errors import NotConvergedError
-from tolspec.numerics.normal import tail, tail_inverse, tail_inverses
+from tolspec.numerics.normal import densities, tail, tail_inverse, tail_inverses
 
 # Errors as shares of a tail, or of _SMALLEST_TAIL: the one sought, and the most that is accepted.
 _SOUGHT = 1e-5
@@ -145,7 +145,7 @@ class IndependentSum:
     def __hash__(self) -> int:
         return hash((self.addends, self.offset))
 
-    @property
+    @cached_property
     def is_normal(self) -> bool:
         varying = [each.distribution for each in self.addends if each.distribution.sigma > 0]
         return bool(varying) and all(shape.is_normal for shape in varying)
@@ -173,6 +173,8 @@ class IndependentSum:
         """The value that the share p of all sums lie below."""
         if self.sigma == 0 or not 0 < p < 1:
             return self.support[p > 0]
+        if self.is_normal:
+            return self.mean - self.sigma * tail_inverse(p)
         if self.lone:
             return float(self.lone_from_normal(np.array([-tail_inverse(p)]))[0])
         if 0.00134 <= p <= 0.99866:
@@ -186,6 +188,8 @@ class IndependentSum:
         """The density, well enough to draw: it is averaged over a fiftieth of a sigma or so."""
         if self.sigma == 0:
             return np.zeros(np.shape(xs))
+        if self.is_normal:
+            return densities((xs - self.mean) / self.sigma) / self.sigma
         inside = (xs >= self.support[0]) & (xs <= self.support[1])
         side, half = self.sides[1], self.sigma / 100
         left, right = (np.clip(xs + way * half, *self.support) - side.origin for way in (-1, 1))

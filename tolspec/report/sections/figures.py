@@ -53,7 +53,7 @@ def _leg(term: Term, temperature: float | None) -> Leg:
     dimension = term.dimension
     times = term.count * term.sensitivity / dimension.growth(temperature)
     value = signed(math.copysign(1, times) * dimension.nominal, 7)
-    if number(abs(times), 3) != "1":
+    if abs(times) != 1 and number(abs(times), 3) != "1":
         value = f"{signed(times, 3)} × {number(dimension.nominal, 7)}"
     return Leg(
         titled(dimension),

@@ -66,10 +66,11 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
     whole = _stack_table(tightest, tightest.stack.terms)
     # No table can stand in for the views of parts, so there the table gives way first.
     least = _largest(tightest, 0) if requirement.measure else None
-    if image or paper.height([*loop, least or whole]) > room:
+    needed = paper.height([whole])
+    if image or paper.height(loop) + (paper.height([least]) if least else needed) > room:
         folded, loop = [*loop, *folded], []
     room -= paper.height(loop)
-    table = whole if paper.height([whole]) <= room else _largest(tightest, room) or whole
+    table = whole if needed <= room else _largest(tightest, room) or whole
     yield Sheet([*above, *loop, table, *below])
     yield Panel(requirement.stem)
 

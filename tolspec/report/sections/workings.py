@@ -93,7 +93,8 @@ def _lowered(result: Result, finding: Finding) -> Iterator[Working]:
     temperature, growths = finding.requirement.temperature, []
     for part in (term.dimension for term in finding.stack.terms):
         features = [result.assembly.dimensions[name] for name in part.origin.marking.features]
-        width = f"±{amount(part.half_width, part.unit, 6)}"
+        is_derived = features or part.origin.marking.geometric
+        width = f"±{amount(part.half_width, part.unit, 6)}" if is_derived else ""
         if part.origin.marking.modifier:
             zone = number(part.origin.marking.zone, 6)
             numbers = f"({zone} + {number(2 * features[0].half_width, 6)}) / 2"
