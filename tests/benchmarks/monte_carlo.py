@@ -18,6 +18,7 @@ from tolspec.analysis import monte_carlo
 from tolspec.numerics.executor import Serial, Threads, available_cores
 
 SAMPLES = 20_000_000
+TURNS = 7
 LEAST_RATIO = 4
 MOST_MEGABYTES = 250
 
@@ -68,27 +69,25 @@ def with_tolspec(executor, samples=SAMPLES):
     return run
 
 
-def timed(run, case, repeats):
-    """The best wall-clock and CPU seconds, and the sigma found."""
-    walls, cpus = [], []
-    for _ in range(repeats):
-        wall, cpu = time.perf_counter(), time.process_time()
-        sigma = run(*case)[1]
-        walls.append(time.perf_counter() - wall)
-        cpus.append(time.process_time() - cpu)
-    return min(walls), min(cpus), sigma
+def timed(run, case):
+    """Wall-clock and CPU seconds, and the sigma found."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    sigma = run(*case)[1]
+    return time.perf_counter() - wall, time.process_time() - cpu, sigma
 
 
 def throughput_holds(name, case):
+    """They take turns, so that all meet the same load, and the best run of each counts."""
     cores = available_cores()
     runs = {
-        "NumPy": (with_numpy, 2),
-        "tolspec, 1 core": (with_tolspec(Serial()), 3),
-        f"tolspec, {cores} threads": (with_tolspec(Threads(cores)), 3),
+        "NumPy": with_numpy,
+        "tolspec, 1 core": with_tolspec(Serial()),
+        f"tolspec, {cores} threads": with_tolspec(Threads(cores)),
     }
+    turns = [{label: timed(run, case) for label, run in runs.items()} for _ in range(TURNS)]
+    results = {label: min(turn[label] for turn in turns) for label in runs}
     if importlib.util.find_spec("openturns") and "--quick" not in sys.argv:
-        runs = {"OpenTURNS": (with_openturns, 1)} | runs
-    results = {label: timed(run, case, repeats) for label, (run, repeats) in runs.items()}
+        results = {"OpenTURNS": timed(with_openturns, case)} | results
     plain, _, sigma = results["NumPy"]
     print(f"{name}, {SAMPLES:,} samples")
     for label, (wall, cpu, found) in results.items():

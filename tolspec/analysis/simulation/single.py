@@ -48,6 +48,7 @@ Hits = Counter[tuple[Setting, int, int]]  # by setting, side, and which of its t
 _TRIAL = 8192
 # Blocks this long still fit the processor's cache. On shorter ones, threads queue for the GIL.
 _BLOCK = 2**17
+_LONG_RUN = 10_000_000  # samples, beyond which the queue counts for more than the cache
 _NUMBERS_HELD = 2**20
 _NUMBERS_PER_TASK = 2**22
 _MECHANISM_COST = 100
@@ -127,7 +128,8 @@ class _Job:
         """A linear stack is summed as it is drawn; a response needs all its inputs at once."""
         held = len(self.model.constants) + 2 * len(self.model.copula) + 2 * len(self.bins)
         by_memory, by_time = _NUMBERS_HELD // held, max(_NUMBERS_PER_TASK // self.cost, 4096)
-        return max(min(_BLOCK, by_memory, by_time), 128)
+        size = max(min(_BLOCK, by_memory, by_time), 128)
+        return 2 * size if self.size > _LONG_RUN else size
 
     @property
     def task_size(self) -> int:
@@ -143,20 +145,24 @@ class _Job:
             inputs = self.model.draw(stream, count)
             responses = {at: self.model.respond(inputs, at, count) for at in talliers}
             for at, values in responses.items():
-                talliers[at].add(values)
+                least, greatest = talliers[at].add(values)
                 if self.spoiling is not None:
                     values = values[~np.isnan(responses[self.spoiling])]
-                hits.update(self._hits(at, values))
+                hits.update(self._hits(at, values, {-1: -least, 1: greatest}))
         tallies = [each.tally() for each in talliers.values()]
         for at, tally in zip(talliers, tallies, strict=True):
             hits[at, UNDEFINED, 0] = end - start - tally.size
         return tallies, hits
 
-    def _hits(self, at: Setting, values: Array) -> dict[tuple[Setting, int, int], int]:
+    def _hits(
+        self, at: Setting, values: Array, furthest: Mapping[int, float]
+    ) -> dict[tuple[Setting, int, int], int]:
+        """In a sound design most blocks reach no limit, and need no counting."""
         return {
             (at, side, index): int(np.count_nonzero(values > each if side > 0 else values < -each))
             for side, thresholds in self.thresholds.items()
             for index, each in enumerate(thresholds)
+            if furthest[side] > each
         }
 
 

@@ -106,8 +106,8 @@ class Tallier:
         self._total = self._squares = 0.0
         self._least, self._greatest = math.inf, -math.inf
 
-    def add(self, values: Array) -> None:
-        """NaN is left out."""
+    def add(self, values: Array) -> tuple[float, float]:
+        """NaN is left out. Returns the least and the greatest of these values."""
         least = float(values.min(initial=math.inf))
         if math.isnan(least):
             return self.add(values[~np.isnan(values)])
@@ -115,9 +115,13 @@ class Tallier:
             distances = values - self._bins.anchor
             keys = distances.astype(np.float32).view(np.uint32)
         keys >>= _DROPPED_BITS
-        np.add.at(self._counts, keys.astype(np.intp), 1)
+        # Unlike add.at, bincount lets other threads work meanwhile.
+        counts = np.bincount(keys.astype(np.intp))
+        self._counts[: counts.size] += counts
         total, squares = np.einsum("i->", distances), np.einsum("i,i->", distances, distances)
-        return self._extend(float(total), float(squares), least, values.max(initial=-math.inf))
+        greatest = float(values.max(initial=-math.inf))
+        self._extend(float(total), float(squares), least, greatest)
+        return least, greatest
 
     def merge(self, other: Tally) -> None:
         self._counts[other.keys] += other.counts
@@ -131,4 +135,4 @@ class Tallier:
     def _extend(self, total: float, squares: float, least: float, greatest: float) -> None:
         self._total += total
         self._squares += squares
-        self._least, self._greatest = min(self._least, least), max(self._greatest, float(greatest))
+        self._least, self._greatest = min(self._least, least), max(self._greatest, greatest)
