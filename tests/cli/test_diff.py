@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from tolspec.cli.app import app
+from tolspec.cli.app import application
 from tolspec.pipeline.comparison import compare as comparison
 from tolspec.spec.diagnostics import InputError
 from tolspec.spec.git import History
@@ -55,7 +55,7 @@ def widen_pin(path=PARTS_FILE):
 
 
 def diff(*arguments):
-    return CliRunner().invoke(app, ["diff", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(application(), ["diff", *map(str, arguments)], catch_exceptions=False)
 
 
 def since(*paths, ref="HEAD"):

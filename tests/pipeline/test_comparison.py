@@ -138,7 +138,10 @@ OTHER_VALUES = {
 
 def each_field_changed(item, *, but=(), **others):
     """A field of a type that this does not know fails here, until someone has thought about it."""
-    for name in (each.name for each in fields(item) if each.name not in ("place", *but)):
+    is_tuple = isinstance(item, tuple)
+    for name in item._fields if is_tuple else [each.name for each in fields(item)]:
+        if name in ("place", *but):
+            continue
         value = getattr(item, name)
         if name in OTHER_VALUES | others:
             other = (OTHER_VALUES | others)[name]
@@ -148,7 +151,7 @@ def each_field_changed(item, *, but=(), **others):
             other = value + "x"
         else:
             other = 0.5 if value in (None, float("inf")) else value + 1
-        yield name, replace(item, **{name: other})
+        yield name, item._replace(**{name: other}) if is_tuple else replace(item, **{name: other})
 
 
 def test_no_field_changes_unnoticed():

@@ -6,7 +6,7 @@ The schema check, the planner, the JSON, the diff and the report know a method o
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, Generic, Literal, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 from tolspec.document.blocks import Block, Working
 from tolspec.model.assembly import AllocationOptions, Assembly, Notice, option
@@ -37,8 +37,7 @@ class TooExtremeError(NotConvergedError):
         super().__init__(f"{trouble}; look for a size, limit, sensitivity or cost that is far off")
 
 
-@dataclass(frozen=True)
-class Obstacle:
+class Obstacle(NamedTuple):
     """Why a method has no tolerances to offer."""
 
     requirement: str
@@ -72,8 +71,7 @@ class Allocation(Generic[D]):
         return float(cost) if isinstance(cost, int | float) else None
 
 
-@dataclass(frozen=True)
-class CostInput:
+class CostInput(NamedTuple):
     """The kind of cost that a method reads. A dimension that has it calls for that method."""
 
     words: str  # as in "a repair cost"

@@ -7,8 +7,8 @@ rounds down, and then hands steps back while they fit, which gives Van Wyk's Tab
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import repeat
+from typing import NamedTuple
 
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
@@ -18,8 +18,7 @@ _MOST_STEPS = 12  # that a tolerance may take above its rounded-down value
 _NOISE = 1e-10  # relative: what floating point may have cost a tolerance or a budget
 
 
-@dataclass(frozen=True)
-class Cap:
+class Cap(NamedTuple):
     """The promise that Σ weight × tolerance^power stays within `total`."""
 
     weights: Mapping[str, float]

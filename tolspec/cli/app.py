@@ -1,32 +1,44 @@
 """The `tolspec` command: its subcommands."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from tolspec.cli.diff import diff
-from tolspec.cli.import_table import import_table
-from tolspec.cli.init import init
-from tolspec.cli.plan import plan
-from tolspec.cli.pmi import pmi
-from tolspec.cli.reference import fit, processes, schema
-from tolspec.cli.run import run
-from tolspec.cli.trying import centre, sweep
-from tolspec.cli.upgrade import upgrade
-from tolspec.cli.validate import validate
 from tolspec.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (run, validate, plan, diff, sweep, centre, init, upgrade, fit, processes, schema):
-    app.command()(command)
-app.command()(pmi)
-app.command("import")(import_table)
+# Each command's module and function, in the order of the help.
+_COMMANDS = {
+    "run": "run.run",
+    "validate": "validate.validate",
+    "plan": "plan.plan",
+    "diff": "diff.diff",
+    "sweep": "trying.sweep",
+    "centre": "trying.centre",
+    "init": "init.init",
+    "upgrade": "upgrade.upgrade",
+    "fit": "reference.fit",
+    "processes": "reference.processes",
+    "schema": "reference.schema",
+    "pmi": "pmi.pmi",
+    "import": "import_table.import_table",
+}
+
+
+def application(first_word: str = "") -> typer.Typer:
+    """With only the command that the word names, if it names one: the rest take time to load."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
+        module, function = _COMMANDS[name].split(".")
+        app.command(name)(getattr(import_module(f"tolspec.cli.{module}"), function))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +47,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")

@@ -24,9 +24,9 @@ def main() -> None:
     with guarded_output():
         try:
             with _stopping_cleanly():
-                from tolspec.cli.app import app  # in here, so that Ctrl-C is quiet while it loads
+                from tolspec.cli.app import application  # in here, so Ctrl-C is quiet as it loads
 
-                app(prog_name="tolspec")
+                application(*sys.argv[1:2])(prog_name="tolspec")
         except KeyboardInterrupt:
             sys.exit(128 + signal.SIGINT)
         except Exception as error:

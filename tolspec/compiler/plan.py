@@ -1,8 +1,7 @@
 """Matches what each method needs to what the spec gives: which steps run, and why."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from tolspec.allocation.method import AllocationMethod
 from tolspec.allocation.registry import ALLOCATIONS
@@ -13,8 +12,7 @@ from tolspec.model.stack import Stack
 from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     stage: Literal["joint", "loop", "allocate", "round", "analyse", "judge", "drawing"]
     method: str
     runs: bool
@@ -22,8 +20,7 @@ class Step:
     requirement: str = ""
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     steps: tuple[Step, ...]
     adopted: str | None  # the allocation whose tolerances go on the drawing
 

@@ -214,8 +214,7 @@ def _grade(stated: GradeDesign, drawn: Drawn, default: Shape, design: Design) ->
     if plus == minus:
         message = f'a grade needs some tolerance, and "{tolerance.text}" leaves none'
         raise InputError(message, "write something like 0.05, +0.1/0 or H7")
-    return replace(
-        grade,
+    return grade._replace(
         tolerance=(plus - minus) / 2,
         offset=(plus + minus) / 2,
         tolerance_stated=True,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -66,8 +66,7 @@ class RateCost:
 CostModel = ToleranceCost | RepairCost | RateCost
 
 
-@dataclass(frozen=True)
-class Grade:
+class Grade(NamedTuple):
     """One of the processes or bought qualities on offer for a dimension."""
 
     name: str

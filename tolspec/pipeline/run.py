@@ -3,7 +3,8 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from tolspec.allocation.method import Allocation, Details
 from tolspec.allocation.registry import allocate
@@ -25,8 +26,7 @@ from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
 from tolspec.spec.loader import Spec
 
 
-@dataclass(frozen=True)
-class Program:
+class Program(NamedTuple):
     """A compiled spec. It refers to no file, so it can run on any machine."""
 
     design: Design

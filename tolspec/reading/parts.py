@@ -75,7 +75,7 @@ class PartsReader:
         if entry.node.is_sound:
             with self.mistakes.reading(entry.node["cad"]):
                 modelled = ModelledPart(entry, self.reader.models)
-                part = self.typed_part(replace(entry, node=modelled.node()))
+                part = self.typed_part(entry._replace(node=modelled.node()))
                 return modelled.finished(part) if part and entry.node.is_sound else None
         return None
 
@@ -89,7 +89,7 @@ class PartsReader:
             fix = 'give it "features", or say which part it is "like"'
             self.mistakes.reject(node, f'the part "{entry.key.text}" has no features', fix)
         features = {
-            name: self.feature(replace(entry, node=each, key=listed.keys[name]))
+            name: self.feature(entry._replace(node=each, key=listed.keys[name]))
             for name, each in listed.entries.items()
             if not each.rejected
         }
@@ -173,7 +173,7 @@ class PartsReader:
     def size(self, owner: Node, key: str, entry: Entry) -> DimensionDesign | None:
         node = owner[key]
         whole = node if node.entries else replace(node, value={"nominal": node}, text="")
-        size = self.reader.dimension(replace(entry, node=whole, key=node))
+        size = self.reader.dimension(entry._replace(node=whole, key=node))
         if size is None or size.size is None:
             return size
         if size.count or size.size.zone or size.size.shift or size.size.bonus:

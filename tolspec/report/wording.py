@@ -1,14 +1,13 @@
 """What reports and workbooks say of a requirement because it is a sum, a curve or a series."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from tolspec.model.figures import amount, listing, number, percent
 from tolspec.pipeline.result import Finding
 from tolspec.report.glance import ruler_of, worst_range
 
 
-@dataclass(frozen=True)
-class Wording:
+class Wording(NamedTuple):
     """As it stands, of a plain sum."""
 
     constant: str = "Constant of the formula"
@@ -35,7 +34,7 @@ def wording(finding: Finding) -> Wording:
         )
     if requirement.series > 1:
         story = f"The figures are for the sum of {requirement.series:,} units."
-        words = replace(words, story=(story,))
+        words = words._replace(story=(story,))
     if requirement.screen is not None:
         words = _screened(words, finding, requirement.screen)
     return _fitted(words, finding) if finding.stack.fitting else words
@@ -67,8 +66,7 @@ def _fitted(words: Wording, finding: Finding) -> Wording:
         f"Partial: the rows take parts at random, and leave out that {listing(done)}. "
         f"With that, the worst case is {worst_range(finding, ruler_of(finding))}."
     )
-    return replace(
-        words,
+    return words._replace(
         story=(f"At assembly, {listing(done)}; the shares below are of what that leaves.",),
         names_sizes=words.names_sizes and not fitting.shims,
         footnote="RSS, six sigma and the like take parts at random, and so are left out.",
@@ -87,8 +85,7 @@ def _screened(words: Wording, finding: Finding, screen: float) -> Wording:
         f"Partial: the rows leave out that each unit is screened to ±{number(screen, 9)}. "
         f"With the screen, the worst case is {worst_range(finding, ruler)}."
     )
-    return replace(
-        words,
+    return words._replace(
         story=(*words.story, story),
         footnote=footnote,
         shortcomings=(*words.shortcomings, shortcoming),

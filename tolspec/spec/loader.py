@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from tolspec.spec.diagnostics import Diagnostic, InputError, Place, SpecError
 from tolspec.spec.mistakes import Mistakes
@@ -24,8 +25,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _SHARED = ("dimensions", "processes", "parts")
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """A dimension, process or part, with the settings of the file that defines it."""
 
     node: Node
@@ -60,8 +60,7 @@ class Inputs:
         return self._hash.hexdigest()[:12]
 
 
-@dataclass(frozen=True)
-class Spec:
+class Spec(NamedTuple):
     """Checked data: whatever broke the schema is marked as rejected, and noted in `mistakes`."""
 
     root: Node

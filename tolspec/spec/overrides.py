@@ -1,6 +1,7 @@
 """What-if runs: `--set dimensions.C.nominal=0.068` changes one key of a loaded spec."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from tolspec.spec.diagnostics import Diagnostic, Place, SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes
@@ -11,8 +12,7 @@ SOURCE = "--set"
 _NAMED_SECTIONS = ("dimensions", "requirements", "matching", "parts", "joints")
 
 
-@dataclass(frozen=True)
-class Override:
+class Override(NamedTuple):
     path: tuple[str, ...]
     value: Node  # null removes the key
 

@@ -1,15 +1,14 @@
 """The built-in process library: Van Wyk, Predicting Assembly Quality, Table 11-1."""
 
 import re
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.standards.datafile import Row, band, rows
 
 
-@dataclass(frozen=True)
-class Process:
+class Process(NamedTuple):
     key: str
     label: str
     sigma: float  # inches

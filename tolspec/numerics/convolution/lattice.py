@@ -10,8 +10,7 @@ moments of every part, however narrow, so rounding onto the lattice adds no vari
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +30,7 @@ _STENCIL = np.arange(-2, 4)
 _SHARE_ABOVE = np.cumsum([11, -93, 802, 802, -93, 11]) / 1440
 
 
-@dataclass(frozen=True)
-class Sketch:
+class Sketch(NamedTuple):
     """Every part as a few point masses, end to end: enough to choose a tilt and a lattice."""
 
     points: Array
@@ -87,8 +85,7 @@ class Sketch:
         return low, high
 
 
-@dataclass(frozen=True)
-class TailCurve:
+class TailCurve(NamedTuple):
     """P(sum > x) at x = start, start + step, ..., and between them by interpolation."""
 
     start: float
@@ -107,8 +104,7 @@ class TailCurve:
         return float(np.interp(-share, -self(xs), xs)), float(slope)
 
 
-@dataclass(frozen=True)
-class Piece:
+class Piece(NamedTuple):
     """The stretch of a part that is convolved, as panels in the part's own units."""
 
     part: Part
@@ -149,8 +145,7 @@ class Piece:
         return lattice.astype(np.float64), centre, exponents[peak] + math.log(total)
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
     """A plan for the tail between `first` and `last`.
 
     `certain` is the probability that some part lies so far above its piece that the sum exceeds
