@@ -1,3 +1,4 @@
+import json
 import multiprocessing
 import os
 import signal
@@ -70,3 +71,32 @@ def test_a_batch_goes_on_past_a_fault_and_past_a_killed_worker(tolspec, monkeypa
     assert "s/a.yaml:1:1: the process that worked on this spec died" in done.err
     assert "s/b.yaml:1:1: a fault in tolspec itself" in done.err
     assert sorted(path.stem for path in Path("reports").glob("*.md")) == ["c", "index"]
+
+
+@forks
+def test_a_long_batch_blames_the_one_spec_that_kills_its_group(tolspec, monkeypatch):
+    execute, groups = job.execute, Path("groups")
+    together = job.Job.run_together
+
+    def deadly(program, executor):
+        if program.assembly.name == "Deadly":
+            os.kill(os.getpid(), signal.SIGKILL)
+        return execute(program, executor)
+
+    def noted(self, specs):
+        with groups.open("a") as file:
+            file.write(f"{len(specs)}\n")
+        return together(self, specs)
+
+    monkeypatch.setattr(job, "execute", deadly)
+    monkeypatch.setattr(job.Job, "run_together", noted)
+    names = [f"{number:02}" for number in range(60)]
+    specs = {f"s/{name}.yaml": spec(name=name) for name in names}
+    lay_out(specs | {"s/10.yaml": "requirements: [", "s/31.yaml": spec(name="Deadly")})
+    done = tolspec("run", "s", "--json", "--jobs", "1")
+    assert set(groups.read_text().split()) == {"3"}
+    assert [json.loads(line)["name"] for line in done.out.splitlines()] == [
+        name for name in names if name not in ("10", "31")
+    ]
+    assert done.err.count("died") == done.err.count("s/31.yaml:1:1: the process") == 1
+    assert "s/10.yaml:" in done.err

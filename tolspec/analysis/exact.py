@@ -16,8 +16,7 @@ from tolspec.numerics.rates import Rate
 
 SUMMARY = "the real distribution of a linear stack, deep tails included"
 
-_CURVE_POINTS = 161
-_CURVE_SIGMAS = 4.5
+_CURVE = np.linspace(-4.5, 4.5, 161)  # in sigmas
 
 
 def lacks(stack: Stack) -> Iterator[str]:
@@ -162,5 +161,6 @@ def _tail(stack: Stack, sums: _Sums, side: int, limit: float) -> float:
 def curve_of(total: IndependentSum) -> Curve | None:
     if not total.sigma:
         return None
-    positions = total.mean + total.sigma * np.linspace(-_CURVE_SIGMAS, _CURVE_SIGMAS, _CURVE_POINTS)
+    scores = _CURVE[::2] if total.is_normal else _CURVE  # a bell has no corner to miss
+    positions = total.mean + total.sigma * scores
     return Curve(tuple(positions.tolist()), tuple(total.density(positions).tolist()))

@@ -45,6 +45,12 @@ class Compiled(NamedTuple):
     program: Program
 
 
+class Computed(NamedTuple):
+    spec: FoundSpec
+    inputs: Sequence[Path]
+    result: Result
+
+
 class Job(NamedTuple):
     """What to make of each spec. Only `compile` reads files, and nothing here writes any."""
 
@@ -73,14 +79,13 @@ class Job(NamedTuple):
             return self.refuse(spec, inputs, error)
 
     def finish(self, compiled: Compiled | Outcome, executor: Executor | None = None) -> Outcome:
-        if isinstance(compiled, Outcome):
-            return compiled
-        try:
-            result = execute(compiled.program, executor or Threads(self.threads))
-            with step("Writing the reports"):
-                return self._present(compiled.spec, compiled.inputs, result)
-        except Exception as error:
-            return self.refuse(compiled.spec, compiled.inputs, error)
+        return self._present(self._compute(compiled, executor))
+
+    def run_together(self, specs: Sequence[FoundSpec]) -> list[Outcome]:
+        """Stage by stage, which keeps each stage's code in the processor's cache."""
+        compiled = [self.compile(spec) for spec in specs]
+        computed = [self._compute(each) for each in compiled]
+        return [self._present(each) for each in computed]
 
     def refuse(self, spec: FoundSpec, inputs: Sequence[Path], error: Exception) -> Outcome:
         mistakes = diagnose(error, spec.path)
@@ -94,7 +99,27 @@ class Job(NamedTuple):
         row = bad_standing(spec.name, texts)
         return Outcome(spec, row, inputs, files, mistakes, annotations=annotations)
 
-    def _present(self, spec: FoundSpec, inputs: Sequence[Path], result: Result) -> Outcome:
+    def _compute(
+        self, compiled: Compiled | Outcome, executor: Executor | None = None
+    ) -> Computed | Outcome:
+        if isinstance(compiled, Outcome):
+            return compiled
+        spec, inputs, program = compiled
+        try:
+            return Computed(spec, inputs, execute(program, executor or Threads(self.threads)))
+        except Exception as error:
+            return self.refuse(spec, inputs, error)
+
+    def _present(self, computed: Computed | Outcome) -> Outcome:
+        if isinstance(computed, Outcome):
+            return computed
+        try:
+            with step("Writing the reports"):
+                return self._outcome(*computed)
+        except Exception as error:
+            return self.refuse(computed.spec, computed.inputs, error)
+
+    def _outcome(self, spec: FoundSpec, inputs: Sequence[Path], result: Result) -> Outcome:
         annotations = github.on_result(result, strict=self.strict) if self.annotates else ()
         data = {**result.to_dict(), "spec": str(spec.path)} if self.as_json else None
         return Outcome(

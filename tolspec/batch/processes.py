@@ -21,7 +21,6 @@ from tolspec.numerics.executor import Outcome, Task
 
 _ATTEMPTS = 2
 _MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize  # Windows waits on few pipes
-_LEAD = 50  # outcomes for each worker that may wait behind a slow task
 _WAKE_EVERY = 0.1  # seconds: a Ctrl-C that lands on another thread does not end a wait
 
 if sys.platform == "win32":
@@ -39,10 +38,11 @@ else:
 @dataclass(frozen=True)
 class Processes:
     jobs: int
+    lead: int = 50  # outcomes for each worker that may wait behind a slow task
 
     def map(self, work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> Iterator[Outcome]:
         """Raises WorkerLostError in the turn of a task that kills two workers."""
-        pool = _Pool(work, tasks, min(self.jobs, _MOST_WORKERS))
+        pool = _Pool(work, tasks, min(self.jobs, _MOST_WORKERS), self.lead)
         try:
             yield from map(pool.outcome, range(len(tasks)))
         finally:
@@ -50,8 +50,10 @@ class Processes:
 
 
 class _Pool(Generic[Task, Outcome]):
-    def __init__(self, work: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int) -> None:
-        self._work, self._tasks, self._jobs = work, tasks, jobs
+    def __init__(
+        self, work: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int, lead: int
+    ) -> None:
+        self._work, self._tasks, self._jobs, self._lead = work, tasks, jobs, lead
         self._workers: dict[Connection, multiprocessing.process.BaseProcess] = {}
         self._busy: dict[Connection, tuple[int, int]] = {}  # which task, and which attempt
         self._done: dict[int, Outcome | Exception] = {}
@@ -59,7 +61,7 @@ class _Pool(Generic[Task, Outcome]):
 
     def outcome(self, number: int) -> Outcome:
         """Workers get their next task before the caller gets this outcome, so none waits for it."""
-        end = min(number + _LEAD * self._jobs, len(self._tasks))
+        end = min(number + self._lead * self._jobs, len(self._tasks))
         while True:
             while self._begun < end and len(self._busy) < self._jobs:
                 self._begin(self._begun, attempt=1)

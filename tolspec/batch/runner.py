@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import NamedTuple, TypeVar
 
 from tolspec.batch.discovery import FoundSpec
@@ -11,6 +11,9 @@ from tolspec.numerics.executor import Executor, Task, Threads
 from tolspec.progress import counting
 
 Answer = TypeVar("Answer")
+
+_LARGEST_GROUP = 10  # of specs that a worker takes at once
+_LEAST_TURNS = 20  # for each worker, so that all finish at about the same time
 
 
 class _Counted(NamedTuple):
@@ -35,10 +38,23 @@ def outcomes(
                 specs, job, lambda rest: cluster.map(job.finish, map(job.compile, rest))
             )
         else:
-            from tolspec.batch.processes import Processes
+            yield from _in_processes(
+                specs, job._replace(threads=math.ceil(jobs / len(specs))), jobs
+            )
 
-            shared = job._replace(threads=math.ceil(jobs / len(specs)))
-            yield from _surviving(specs, job, lambda rest: Processes(jobs).map(shared.run, rest))
+
+def _in_processes(specs: Sequence[FoundSpec], job: Job, jobs: int) -> Iterator[Outcome]:
+    """A long batch goes in groups, until a worker dies and it matters which spec is to blame."""
+    from tolspec.batch.processes import Processes
+
+    size, done = min(len(specs) // (jobs * _LEAST_TURNS), _LARGEST_GROUP), 0
+    if size > 1:
+        groups = [specs[first : first + size] for first in range(0, len(specs), size)]
+        with suppress(WorkerLostError):
+            for group in Processes(jobs, Processes.lead // size).map(job.run_together, groups):
+                done += len(group)
+                yield from group
+    yield from _surviving(specs[done:], job, lambda rest: Processes(jobs).map(job.run, rest))
 
 
 def _surviving(

@@ -30,13 +30,13 @@ _BOLD = {"strong", "pass", "fail", "warn"}
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 # Markup anywhere; then what makes emphasis, a link, an emoji or a list only in some places.
 _SPECIAL = re.compile(
-    r"[\\`*\[\]|#~$<>&]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=](?![\d.])"
-    r'|^/|[!%](?=[\w"])|\{(?=[-+])',  # GitLab's quick actions, references and inline diffs
-    re.IGNORECASE,
+    r"(?![^\W_]| )"  # only to pass quickly over words
+    r"(?:[\\`*\[\]|#~$<>&]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=[wW]{3})\.|^[-+=](?![\d.])"
+    r'|^/|[!%](?=[\w"])|\{(?=[-+]))'  # GitLab's quick actions, references and inline diffs
 )
 _SIGNS = frozenset("\\`*[]|#~$<>&_:!%{@")
 _OPENING = re.compile(r"[-+=/]|\d+[.)](?: |$)")
-_LIST_NUMBER = re.compile(r"^(\d+)([.)])(?= |$)")
+_LIST_NUMBER = re.compile(r"\d+(?=[.)](?: |$))")
 # GitHub finds its links in the rendered text, where a backslash is gone. A space of no width stays.
 _NO_WIDTH = "&#8203;"
 # Before a name or a mail domain; but gap@150, a requirement at a temperature, is neither.
@@ -55,7 +55,9 @@ def escape(text: str) -> str:
     if _SIGNS.isdisjoint(one_line) and not _OPENING.match(one_line) and "ww." not in text.lower():
         return one_line  # as most cells are, and the patterns would take a third of a report's time
     escaped = _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], "\\" + found[0]), one_line)
-    return _MENTION.sub(f"@{_NO_WIDTH}", _LIST_NUMBER.sub(r"\1\\\2", escaped))
+    if number := _LIST_NUMBER.match(escaped):
+        escaped = f"{number[0]}\\{escaped[number.end() :]}"
+    return _MENTION.sub(f"@{_NO_WIDTH}", escaped) if "@" in escaped else escaped
 
 
 def render_markdown(document: Document, figure_folder: str = "") -> str:

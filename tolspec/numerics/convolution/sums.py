@@ -234,6 +234,8 @@ class IndependentSum:
             return float(direction * x == -math.inf)
         if direction * (self.support[direction < 0] - x) >= -self._rounding:
             return 1.0
+        if self.is_normal:
+            return tail(direction * (x - self.mean) / self.sigma)
         side = self.sides[direction]
         if self.lone:
             return float(side.lone_tail(np.array([direction * x - side.origin]))[0])

@@ -31,7 +31,7 @@ _MOST_BARS = 12
 def loop(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
     if not finding.stack.is_linear:
         return
-    unit = finding.stack.unit
+    unit = finding.stack.unit if finding.requirement.series > 1 else finding.stack
     shown = unit.terms if len(unit.terms) <= _MOST_LEGS else unit.terms[: _MOST_LEGS - 1]
     legs = [_leg(term, finding.requirement.temperature) for term in shown]
     if rest := unit.terms[len(shown) :]:
