@@ -8,7 +8,7 @@ from tolspec.compiler.correlations import lower_correlations
 from tolspec.compiler.dimensions import Lowered, lower_dimensions
 from tolspec.compiler.lint import lint
 from tolspec.compiler.requirements import Requirements
-from tolspec.design import Design, Formulary
+from tolspec.design import Definitions, Design
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Kind
 from tolspec.model.stack import correlations_among
@@ -59,7 +59,7 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         report=design.report,
         description=design.description,
         meta=design.meta,
-        definitions=_definitions(design.formulary),
+        definitions=_definitions(design.definitions),
         overrides=design.overrides,
         digest=design.digest,
         fitting=fitting,
@@ -78,11 +78,11 @@ def rewrites_for_real_units(design: Design) -> list["Splice"]:
     return [*requirements.formulas.rewrites(), *requirements.rewrites]
 
 
-def _definitions(formulary: Formulary) -> tuple[str, ...]:
-    named = (*formulary.constants.items(), *formulary.derived.items())
+def _definitions(definitions: Definitions) -> tuple[str, ...]:
+    named = (*definitions.constants.items(), *definitions.derived.items())
     lines = [f"{name} = {stated.text}" for name, stated in named if stated]
     lines += [
-        each.text for each in (formulary.equations.value if formulary.equations else ()) if each
+        each.text for each in (definitions.equations.value if definitions.equations else ()) if each
     ]
     return tuple(printable(line).strip() for line in lines)
 

@@ -56,7 +56,7 @@ def named_dimension(name: Name, sound: Mapping[str, Dimension], design: Design) 
         return sound[name.value]
     if name.value in design.dimensions or not design.is_whole:
         raise SpecError
-    if name.value in design.formulary:
+    if name.value in design.definitions:
         raise name.refusal(f'"{name.value}" is not a dimension', 'only a "response" can use it')
     fix = did_you_mean(name.value, design.dimensions) or 'add it under "dimensions"'
     raise name.refusal(f'unknown dimension "{name.value}"', fix)

@@ -57,26 +57,31 @@ class Formulas:
     def __init__(
         self, design: Design, dimensions: Mapping[str, Dimension], found: Mistakes
     ) -> None:
-        self.design, self.dimensions, formulary = design, dimensions, design.formulary
+        self.design, self.dimensions, definitions = design, dimensions, design.definitions
         self.names = dict.fromkeys(
-            [*design.dimensions, *formulary.constants, *formulary.derived, *formulary.unknowns]
+            [
+                *design.dimensions,
+                *definitions.constants,
+                *definitions.derived,
+                *definitions.unknowns,
+            ]
         )
         self.unit_of = {name: dimension.unit for name, dimension in dimensions.items()}
         self.guesses: dict[str, float] = {}
-        for name, unknown in formulary.unknowns.items():
+        for name, unknown in definitions.unknowns.items():
             with found.collecting():
                 self.unit_of[name], self.guesses[name] = self._guess(unknown)
         self.operands = {name: Operand.of(_entering(unit)) for name, unit in self.unit_of.items()}
         self.derived: dict[str, Checked] = {}
-        for name, constant in formulary.constants.items():
+        for name, constant in definitions.constants.items():
             if constant:
                 self._define(name, constant.holding(constant.text), _literal(constant.value), found)
                 self.unit_of[name] = working_unit(constant.value.unit or "", design)
         self._define_derived(found)
         self.equations: list[Checked] = []
         self.mechanism: Mechanism | None = None
-        if formulary.equations:
-            self._close(formulary.equations, found)
+        if definitions.equations:
+            self._close(definitions.equations, found)
 
     def read(self, stated: Stated[str]) -> Checked:
         """Raises an empty SpecError where it depends on something that has a mistake."""
@@ -165,7 +170,7 @@ class Formulas:
         return unit, Scale(written, unit).size(unknown.guess) * self.to_radians(unit)
 
     def _define_derived(self, found: Mistakes) -> None:
-        stated = {name: text for name, text in self.design.formulary.derived.items() if text}
+        stated = {name: text for name, text in self.design.definitions.derived.items() if text}
         parsed = {}
         for name, text in stated.items():
             with found.collecting():
@@ -209,7 +214,7 @@ class Formulas:
                 raise self._blaming_an_unknown(error, parsed) from None
 
     def _blaming_an_unknown(self, error: InputError, expression: Expression) -> InputError:
-        for unknown in filter(None, map(self.design.formulary.unknowns.get, expression.names)):
+        for unknown in filter(None, map(self.design.definitions.unknowns.get, expression.names)):
             name = unknown.name.value
             is_unitless = unknown.unit is None and not unknown.guess.value.unit
             if is_unitless and re.search(rf'"[^"]*\b{re.escape(name)}\b[^"]*"', error.message):
@@ -233,7 +238,7 @@ class Formulas:
         for stated in filter(None, listed.value):
             with found.collecting():
                 self.equations.append(self._checked(stated, self._parsed(stated, parse_equation)))
-        is_sound = len(self.guesses) == len(self.design.formulary.unknowns)
+        is_sound = len(self.guesses) == len(self.design.definitions.unknowns)
         if (
             is_sound
             and len(self.equations) == len(listed.value)

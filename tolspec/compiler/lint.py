@@ -71,7 +71,7 @@ def _ignored_keys(dimension: Dimension) -> Iterator[tuple[tuple[str, ...], str]]
 def _on_mechanism(assembly: Assembly, design: Design) -> Iterator[Notice]:
     responses = (each.response for each in assembly.requirements.values() if each.response)
     solved = {name for each in responses for block in each.blocks for name in block.unknowns}
-    for name, unknown in design.formulary.unknowns.items():
+    for name, unknown in design.definitions.unknowns.items():
         if unknown and name not in solved:
             message = f"no response uses {name}, so nothing checks that its mechanism always closes"
             yield Notice("unused-unknown", message, unknown.name.place)

@@ -9,7 +9,7 @@ from tolspec.compiler.dimensions import Lowered, cte_of, named_dimension
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import floats_at
 from tolspec.compiler.tangent import Formula, Loop, Tangent
-from tolspec.design import Design, Formulary, RequirementDesign
+from tolspec.design import Definitions, Design, RequirementDesign
 from tolspec.model.assembly import Notice
 from tolspec.model.dimension import Dimension
 from tolspec.model.requirement import Requirement
@@ -40,7 +40,7 @@ class Requirements:
         self.lowered: dict[str, Requirement] = {}
         self.notices: list[Notice] = []
         self.rewrites: list[Splice] = []
-        if design.formulary != Formulary():
+        if design.definitions != Definitions():
             self.notices += self.formulas.notices()
         self.structures: Structures | None = None
         if design.structure:

@@ -1,11 +1,11 @@
 """A design: what the user said, typed, with its units and the place where each thing stands.
 
 Readers produce it and the compiler lowers it. Nothing here is converted or looked up yet, so a
-design can be edited, as a remedy does, and lowered again.
+design can be edited, as a remedy does, and lowered again: `edits` has that.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeVar
 
 from tolspec.model.assembly import AllocationOptions, DrawingOptions, ReportOptions
@@ -14,16 +14,8 @@ from tolspec.model.requirement import Risk
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
 from tolspec.spec import units
-from tolspec.spec.diagnostics import Diagnostic, Document, InputError, Passage, Place, SpecError
-from tolspec.spec.notation import (
-    Callout,
-    Deviations,
-    Quantity,
-    Tolerance,
-    parse_callout,
-    parse_quantity,
-    parse_tolerance,
-)
+from tolspec.spec.diagnostics import Diagnostic, InputError, Passage, Place, SpecError
+from tolspec.spec.notation import Callout, Deviations, Quantity, Tolerance
 
 if TYPE_CHECKING:
     from tolspec.design.parts import MeasureDesign, Structure
@@ -36,6 +28,7 @@ ZONES = (
     *("flatness", "parallelism", "perpendicularity", "angularity"),
     *("symmetry", "straightness", "circularity", "cylindricity"),
 )
+MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
 LIMIT_KEYS = ("tolerance", "limits", "shift", *ZONES)
 VARIABLE_KEYS = ("process", "sigma", "data", "cost", "grades")  # to allocate a tolerance from
 
@@ -258,24 +251,6 @@ class FittingDesign:
     shims: Mapping[str, ShimDesign] = field(default_factory=dict)  # by dimension
     matchings: Mapping[str, MatchingDesign] = field(default_factory=dict)
 
-    def edited(self, name: str, key: str, new: Stated[str]) -> "FittingDesign":
-        """For a number of classes, a gauge, and stops, and sizes as a list or {from, to, step}."""
-        if key == "classes":
-            matching = self.matchings[name]._replace(classes=int(new.text))
-            return replace(self, matchings={**self.matchings, name: matching})
-        texts = (item.rpartition(": ")[2] for item in new.text.strip("[]{}").split(", "))
-        listed = tuple(new.holding(parse_quantity(text)) for text in texts)
-        shim = self.shims[name]
-        if key == "gauge":
-            shim = shim._replace(gauge=listed[0])
-        elif key == "adjust":
-            shim = shim._replace(ends=listed)
-        elif new.text.startswith("{"):
-            shim = shim._replace(sizes=(), ends=listed[:2], step=listed[2])
-        else:
-            shim = shim._replace(sizes=listed, ends=(), step=None)
-        return replace(self, shims={**self.shims, name: shim})
-
 
 class Unknown(NamedTuple):
     name: Name
@@ -284,7 +259,7 @@ class Unknown(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Formulary:
+class Definitions:
     """What expressions may draw on beside the dimensions. None stands for a flawed entry."""
 
     constants: Mapping[str, Amount | None] = field(default_factory=dict)
@@ -315,7 +290,7 @@ class Design:
     requirements: Mapping[str, RequirementDesign]
     processes: Mapping[str, ProcessDesign | None] = field(default_factory=dict)
     correlations: Stated[tuple[Stated[tuple[Name, Name, float]], ...]] | None = None
-    formulary: Formulary = Formulary()
+    definitions: Definitions = Definitions()
     structure: "Structure | None" = None  # its parts and joints
     allocation: AllocationOptions = field(default_factory=AllocationOptions)
     simulation: Simulation = field(default_factory=Simulation)
@@ -344,61 +319,3 @@ class Design:
         """One of `dimensions`, or a size or callout of a part."""
         of_parts = self.structure.dimensions if self.structure else {}
         return self.dimensions.get(name) or of_parts.get(name)
-
-    def edited(self, edits: Iterable[Edit]) -> "Design":
-        """As with the same `--set` arguments, for sizes, limits, risks and the allocation."""
-        dimensions, requirements = dict(self.dimensions), dict(self.requirements)
-        allocation, structure, fitting = self.allocation, self.structure, self.fitting
-        for edit in edits:
-            stated = Stated(edit.value, edit.value, Passage(Document("--set", [str(edit)])))
-            with stated.blamed():
-                match edit.path:
-                    case ("dimensions", _, "choose" | "adjust" | "gauge") | ("matching", _, _):
-                        fitting = fitting and fitting.edited(edit.path[1], edit.path[2], stated)
-                    case ("dimensions", name, key) if dimension := dimensions[name]:
-                        dimensions[name] = edited_dimension(dimension, key, stated)
-                    case ("requirements", name, key):
-                        requirements[name] = _edited_requirement(requirements[name], key, stated)
-                    case ("parts" | "joints", *_) if structure:
-                        structure = structure.edited(edit.path, stated)
-                    case ("allocation",):
-                        allocation = AllocationOptions(edit.value, place=allocation.place)
-                    case ("allocation", "sigma"):
-                        allocation = replace(allocation, sigma=float(edit.value))
-                    case _:
-                        raise KeyError(edit.path)
-        return replace(
-            self,
-            dimensions=dimensions,
-            requirements=requirements,
-            allocation=allocation,
-            structure=structure,
-            fitting=fitting,
-        )
-
-
-def edited_dimension(dimension: DimensionDesign, key: str, new: Stated[str]) -> DimensionDesign:
-    size, process = dimension.size, dimension.process
-    assert size is not None
-    if key == "nominal":
-        size = size.with_callout(new.holding(parse_callout(new.text, size.declared)))
-    elif key == "tolerance":
-        size = size._replace(tolerance=new.holding(parse_tolerance(new.text, size.declared)))
-    elif key == "limits":
-        low, high = map(parse_quantity, new.text.strip("[]").split(", "))
-        size = size._replace(limits=new.holding((low, high)))
-    elif size.zone and key == size.zone.characteristic:
-        width = new.holding(parse_quantity(new.text.lstrip("Ø")))
-        size = size._replace(zone=Zone(key, width, new.text.startswith("Ø")))
-    else:
-        process = process._replace(**{key: new.holding(parse_quantity(new.text))})  # type: ignore[arg-type]
-    entry = dimension.entry.holding(dimension.entry.value | {key})
-    return replace(dimension, entry=entry, size=size, process=process)
-
-
-def _edited_requirement(old: RequirementDesign, key: str, new: Stated[str]) -> RequirementDesign:
-    if key == "tolerance":
-        return replace(old, tolerance=new.holding(parse_tolerance(new.text)))
-    if key == "risk":
-        return replace(old, risk=Risk("cpk", float(new.text.removeprefix("{cpk:").rstrip("}"))))
-    return replace(old, limits={**old.limits, key: new.holding(parse_quantity(new.text))})

@@ -9,27 +9,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from tolspec.design import (
-    Amount,
-    Caution,
-    DimensionDesign,
-    Name,
-    ProcessDesign,
-    Size,
-    Stated,
-    Zone,
-    edited_dimension,
-)
+from tolspec.design import Amount, Caution, DimensionDesign, Name, ProcessDesign, Size, Stated, Zone
 from tolspec.model.dimension import Exported
-from tolspec.spec.control_frame import ControlFrame, DatumReference, parse_frame
-from tolspec.spec.notation import Quantity, parse_quantity
+from tolspec.spec.control_frame import ControlFrame, DatumReference
+from tolspec.spec.notation import Quantity
 
 FEATURES = ("plane", "hole", "pin", "slot", "tab", "point")
 LOCATION = ("profile", "position", "concentricity")
 ORIENTATION = ("parallelism", "perpendicularity", "angularity")
 FORM = ("flatness", "straightness", "circularity", "cylindricity")
 CHARACTERISTICS = (*LOCATION, "runout", *ORIENTATION, *FORM)
-MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
 
 Coordinate = Stated[Quantity | None]  # None: its text is an expression
 Point = tuple[Coordinate, Coordinate, Coordinate]
@@ -139,25 +128,6 @@ class Structure:
                 found.append(replace(size, name=size.name.holding(f"{name}.fastener"), path=path))
         return {each.name.value: each for each in found}
 
-    def edited(self, path: tuple[str, ...], new: Stated[str]) -> "Structure":
-        """With one key of a size or a callout changed."""
-        if path[0] == "joints":
-            joint = self.joints[path[1]]
-            assert joint is not None
-            assert isinstance(joint.fastener, DimensionDesign)
-            joint = replace(joint, fastener=edited_dimension(joint.fastener, path[-1], new))
-            return replace(self, joints={**self.joints, path[1]: joint})
-        part = self.parts[path[1]]
-        assert part is not None
-        feature, within, key = part.features[path[3]], path[4:-1], path[-1]
-        if feature.size and within == ("size",):
-            feature = replace(feature, size=edited_dimension(feature.size, key, new))
-        else:
-            callouts = (_edited(c, key, new) if c.path == within else c for c in feature.callouts)
-            feature = replace(feature, callouts=tuple(callouts))
-        part = replace(part, features={**part.features, path[3]: feature})
-        return replace(self, parts={**self.parts, path[1]: part})
-
     def _dimensions_of(self, part: PartDesign) -> Iterator[DimensionDesign]:
         drawing = self.lineage(part)[-1]
         for name, feature in drawing.features.items():
@@ -187,10 +157,3 @@ def _as_dimension(callout: CalloutDesign, units: str) -> DimensionDesign:
         process=callout.process,
         fixed=callout.fixed,
     )
-
-
-def _edited(callout: CalloutDesign, key: str, new: Stated[str]) -> CalloutDesign:
-    if key == "zone":
-        return replace(callout, frame=new.holding(parse_frame(new.text).over(callout.frame.value)))
-    process = callout.process._replace(**{key: new.holding(parse_quantity(new.text))})  # type: ignore[arg-type]
-    return replace(callout, process=process, keys=callout.keys | {key})

@@ -20,6 +20,7 @@ from tolspec.analysis.worst_case import true_range
 from tolspec.compiler.assemble import lower
 from tolspec.compiler.dimensions import Lowered
 from tolspec.design import Edit
+from tolspec.design.edits import with_edits
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
@@ -111,7 +112,7 @@ class _Search:
             edits += part.moved(by) if by else ()
             if part.title_block_decimals is not None:  # the search needs more decimals than it has
                 edits.append(part.size_edit("tolerance", part.dimension.half_width))
-        assembly = lower(self.program.design.edited(edits), self.known)
+        assembly = lower(with_edits(self.program.design, edits), self.known)
         allocated = self.now.assembly.dimensions
         assembly = assembly.with_dimensions(
             allocated[d.name].with_limits(nominal=d.nominal).with_process(mean=d.process.mean)

@@ -5,11 +5,10 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, cast
 
-from tolspec.design import DimensionDesign, Name
+from tolspec.design import MEASURES, DimensionDesign, Name
 from tolspec.design.parts import (
     CHARACTERISTICS,
     FEATURES,
-    MEASURES,
     CalloutDesign,
     Direction,
     FeatureDesign,

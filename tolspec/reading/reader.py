@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING, Literal, TypeVar, cast
 from tolspec.allocation.registry import allocation_schema
 from tolspec.design import (
     LIMIT_KEYS,
+    MEASURES,
     VARIABLE_KEYS,
     ZONES,
     Amount,
     CostDesign,
+    Definitions,
     Design,
     DimensionDesign,
     FittingDesign,
-    Formulary,
     GeneralTolerance,
     GradeDesign,
     Measurements,
@@ -86,8 +87,7 @@ _DIMENSION_RIVALS = (
     *(LIMIT_KEYS, ("cp", "cpk"), ("mmc", "lmc"), ("cost", "grades")),
     (*_SHIMS, "cad"),
 )
-_MEASURES = ("distance", "gap", "offset", "runout", "angle", "assembles")
-_SOURCES = ("loop", "response", *_MEASURES)
+_SOURCES = ("loop", "response", *MEASURES)
 _REQUIREMENT_RIVALS = (_SOURCES, ("tolerance", "min"), ("tolerance", "max"))
 _REQUIREMENT_NEEDS = {"target": "tolerance", "screen": "series"}
 _ALL_IMAGES = 50 * MEGABYTE  # each as often as it is shown
@@ -126,7 +126,7 @@ class Reader:
             requirements={key: self.requirement(listed.keys[key], node) for key, node in sound},
             processes={name: self.own_process(entry) for name, entry in spec.processes.items()},
             correlations=correlations_of(root.section("correlations")),
-            formulary=self.formulary(),
+            definitions=self.definitions(),
             structure=self.parts.structure() if spec.parts or "joints" in root else None,
             allocation=allocation_of(root),
             simulation=simulation_of(root),
@@ -422,7 +422,7 @@ class Reader:
         temperatures = [
             self.read(each, temperature_of) for each in node.section("temperatures").items
         ]
-        is_measure = node.has_any((*_MEASURES, "along", "about"))
+        is_measure = node.has_any((*MEASURES, "along", "about"))
         return RequirementDesign(
             name=name_of(name),
             loop=stated_at(loop, tuple(terms_of(loop))) if loop else None,
@@ -505,7 +505,7 @@ class Reader:
             raise InputError(message, "scale them down, or show fewer")
         return Image(name, suffix, content), losses
 
-    def formulary(self) -> Formulary:
+    def definitions(self) -> Definitions:
         constants, derived, unknowns = map(self.root.section, ("constants", "derived", "unknowns"))
         names = set(self.spec.dimensions)
         for section in (constants, derived, unknowns):
@@ -526,7 +526,7 @@ class Reader:
             is_flawed = any(self.root[key].rejected for key in given)
             listed = (None,) if is_flawed else map(text, self.root.section("equations").items)
             equations = stated_at(self.root.keys[given[0]], tuple(listed))
-        return Formulary(
+        return Definitions(
             {name: self.amount(node) for name, node in constants.entries.items()},
             {name: text(node) for name, node in derived.entries.items()},
             {name: unknown(unknowns.keys[name], node) for name, node in unknowns.entries.items()},

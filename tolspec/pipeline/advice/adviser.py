@@ -13,7 +13,8 @@ from tolspec.analysis.estimate import Verdict
 from tolspec.compiler.assemble import lower
 from tolspec.compiler.dimensions import Lowered
 from tolspec.compiler.plan import adopt
-from tolspec.design import Design, Edit, Formulary
+from tolspec.design import Definitions, Design, Edit
+from tolspec.design.edits import with_edits
 from tolspec.model.assembly import AllocationOptions, Assembly
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import listing, number, ppm
@@ -218,7 +219,7 @@ class Adviser:
             requirements={name: stated},
             correlations=correlations,
             fitting=None,
-            formulary=Formulary() if is_plain else design.formulary,
+            definitions=Definitions() if is_plain else design.definitions,
         )
 
     @cached_property
@@ -232,7 +233,7 @@ class Adviser:
     def _confirm(self, name: str, remedy: Remedy, *, to_the_goal: bool = False) -> Remedy | None:
         """The remedy with what it breaks, if the edited spec passes this requirement."""
         try:
-            assembly = lower(self.design.edited(remedy.edits), self.known)
+            assembly = lower(with_edits(self.design, remedy.edits), self.known)
             blocked: set[str] = set()
             if assembly.variables:
                 method, _ = adopt(assembly)

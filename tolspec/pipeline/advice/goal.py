@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tolspec.analysis.best_estimate import best_defects, is_exact
 from tolspec.analysis.worst_case import true_range
 from tolspec.design import Design, RequirementDesign
+from tolspec.design.edits import with_edits
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Serial
@@ -80,7 +81,7 @@ class Goal:
 
     def after(self, remedy: Remedy) -> "Goal":
         first = self.first + remedy if self.first else remedy
-        return replace(self, design=self.design.edited(remedy.edits), first=first)
+        return replace(self, design=with_edits(self.design, remedy.edits), first=first)
 
     def admits(self, remedy: Remedy) -> bool:
         """Whether the design can still be built after it: a move may open a mate or a mechanism."""
