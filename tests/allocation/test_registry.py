@@ -12,7 +12,8 @@ import tolspec
 from tests.specs import ROOT
 from tolspec.allocation.method import Allocation, AllocationMethod
 from tolspec.allocation.registry import ALLOCATIONS, allocation_schema
-from tolspec.analysis.registry import ANALYSES, AnalysisMethod, Answer
+from tolspec.analysis.method import AnalysisMethod, Answer
+from tolspec.analysis.registry import ANALYSES
 from tolspec.document.blocks import Heading, Paragraph, Working
 from tolspec.model.assembly import AllocationOptions, option
 from tolspec.numerics.errors import NotConvergedError
@@ -135,6 +136,13 @@ def test_it_is_planned():
     assert steps("allocation=rss", SECOND)["widest", "other"] == (False, "it has one dimension")
     with pytest.raises(tolspec.SpecError, match="equal takes one requirement"):
         compiled(SECOND)
+
+
+def test_it_is_kept_from_a_shimmed_requirement_unless_it_knows_of_shims():
+    shimmed = "dimensions.a={choose: [7.9, 8, 8.1]}", "requirements.gap.target=0", "allocation=rss"
+    runs, reason = steps(*shimmed)["widest", "gap"]
+    assert not runs
+    assert "shimmed or matched" in reason
 
 
 def test_it_is_run_serialised_and_reported(path):

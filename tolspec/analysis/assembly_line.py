@@ -13,13 +13,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tolspec.analysis.estimate import COVERAGES, Defects, Estimate, MonteCarlo, drifted_limits
+from tolspec.analysis.estimate import Defects, Estimate, MonteCarlo, drifted_limits, intervals
 from tolspec.analysis.simulation.model import Model, draw, parts_model
 from tolspec.analysis.simulation.single import curve_of
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly
-from tolspec.model.dimension import Kind
-from tolspec.model.fitting import Fitting, Shim
+from tolspec.model.fitting import Fitting, Shim, fitting_of
 from tolspec.model.stack import Simulation, Stack
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
@@ -46,8 +45,7 @@ class Line:
 
     @classmethod
     def of(cls, stack: Stack) -> "Line":
-        assert stack.fitting is not None
-        return cls(stack.fitting, stack.simulation)
+        return cls(fitting_of(stack), stack.simulation)
 
     @classmethod
     def through(cls, assembly: Assembly, stacks: Sequence[Stack], simulation: Simulation) -> "Line":
@@ -92,7 +90,7 @@ class Line:
     def worst_setting(self, stack: Stack, side: int) -> Setting:
         """Where the fixed dimensions hurt most, by moving one at a time over a trial sample."""
         slopes, limit = stack.requirement.sensitivities, _limits(stack).get(side)
-        fixed = [part.name for part in stack.parts if part.kind is Kind.FIXED and part.half_width]
+        fixed = [part.name for part in stack.fixed_parts]
         setting = {name: math.copysign(1, side * slopes.get(name, 0.0)) for name in fixed}
         is_shimmed = bool(stack.fitting and stack.fitting.shims)
         if stack.is_linear and not is_shimmed:
@@ -158,8 +156,7 @@ def _weighted(slopes: Mapping[str, float], sizes: Sizes) -> Array:
 
 def _limits(stack: Stack) -> dict[int, float]:
     """By side, each with the slack within which a result counts as on it."""
-    limits = {-1: stack.requirement.min, 1: stack.requirement.max}
-    return {side: at + side * stack.slack for side, at in limits.items() if at is not None}
+    return {side: at + side * stack.slack for side, at in stack.requirement.limits.items()}
 
 
 def usage(stack: Stack, executor: Executor) -> tuple[float, ...]:
@@ -221,6 +218,15 @@ class _Inspection:
         return tally, hits
 
 
+def analyse(stack: Stack, executor: Executor) -> MonteCarlo:
+    return estimate(stack, executor)[1]
+
+
+def defects(stack: Stack, executor: Executor, precision: float | None = None) -> Defects:
+    """Plain sampling has no way to a finer `precision` than the spec's samples give."""
+    return estimate(stack, executor)[0].defects
+
+
 def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
     """Of a fitted requirement."""
     line, risk, limits = Line.of(stack), stack.requirement.risk, _limits(stack)
@@ -251,14 +257,11 @@ def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
             if side in limits and worst.proven and side * end <= side * limits[side]:
                 tails[side] = IMPOSSIBLE
     total, curve = added([*tails.values(), undefined]), curve_of(middle)
-    intervals = {
-        name: (tallies[-1].quantile((1 - share) / 2), tallies[1].quantile((1 + share) / 2))
-        for name, share in COVERAGES.items()
-    }
-    defects = Defects("monte-carlo", tails.get(-1), tails.get(1), undefined, total)
+    ends = intervals(lambda side, share: tallies[side].quantile(share))
+    found = Defects("monte-carlo", tails.get(-1), tails.get(1), undefined, total)
     means, seed = (tallies[-1].mean, tallies[1].mean), line.simulation.seed
     return (
-        Estimate(middle.mean, middle.sigma, means, intervals, curve, defects),
+        Estimate(middle.mean, middle.sigma, means, ends, curve, found),
         MonteCarlo(samples, seed, middle.mean, middle.sigma, total if limits else None, curve),
     )
 

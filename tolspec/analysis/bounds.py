@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from tolspec.analysis.estimate import COVERAGES
+from tolspec.analysis.method import SHARES, AnalysisMethod
+from tolspec.document.blocks import Row, Ruler
 from tolspec.model.stack import Stack
 from tolspec.numerics.normal import tail_inverse
 
-SUMMARY = "King's bounds: for any shape, for a symmetric hump, and for a normal distribution"
-
-SHARES = {"90": 0.9, "95": 0.95, "99": 0.99}
+_SHAPES = {"chebyshev": "any shape", "gauss": "one symmetric hump", "normal": "normal"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def analyse(stack: Stack) -> Bounds:
     """
 
     def half_widths(factor: Callable[[float], float]) -> dict[str, float]:
-        return {name: factor(1 - share) * stack.sigma for name, share in SHARES.items()}
+        return {name: factor(1 - COVERAGES[name]) * stack.sigma for name in SHARES}
 
     return Bounds(
         chebyshev=half_widths(lambda outside: 1 / math.sqrt(outside)),
@@ -55,3 +56,19 @@ def _justified(stack: Stack) -> Literal["chebyshev", "gauss", "normal"]:
         return "normal"
     are_humps = all(part.distribution.symmetric_unimodal for part in parts)
     return "gauss" if are_humps and not stack.correlations else "chebyshev"
+
+
+def _intervals(found: Bounds, _: Stack, ruler: Ruler) -> Iterator[Row]:
+    for shape, words in _SHAPES.items():
+        widths = (f"±{ruler.amount(getattr(found, shape)[share])}" for share in SHARES)
+        remark = "the sharpest that the inputs justify" if shape == found.justified else ""
+        yield [f"King: {words}", *widths, remark]
+
+
+METHOD = AnalysisMethod(
+    "bounds",
+    "King's bounds: for any shape, for a symmetric hump, and for a normal distribution",
+    analyse,
+    lacks,
+    intervals=_intervals,
+)

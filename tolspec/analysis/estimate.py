@@ -1,14 +1,20 @@
 """What is known of a requirement's real distribution, and whether that meets its risk."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
+import numpy as np
+
 from tolspec.model.requirement import Risk
-from tolspec.numerics.rates import Rate
+from tolspec.numerics.arrays import Array
+from tolspec.numerics.rates import IMPOSSIBLE, Rate
 
 COVERAGES = {"90": 0.9, "95": 0.95, "99": 0.99, "99.73": 0.9973}
+CURVE_POINTS = 161
+CURVE_SCORES = np.linspace(-4.5, 4.5, CURVE_POINTS)  # in sigmas from the mean
 
 _ON_THE_LIMIT = 1 + 1e-7  # a rate this close to the allowed one differs only by rounding
 
@@ -34,11 +40,23 @@ class Defects:
     undefined: Rate
     total: Rate  # the sum of the three, at most 1
 
+    @classmethod
+    def exactly(cls, tails: Mapping[int, float]) -> "Defects":
+        """From the rate beyond each limit, by side."""
+        rates = {side: Rate.exactly(rate) for side, rate in tails.items()}
+        total = Rate.exactly(min(1.0, math.fsum(tails.values())))
+        return cls("exact", rates.get(-1), rates.get(1), IMPOSSIBLE, total)
+
+    @property
+    def tails(self) -> dict[int, Rate]:
+        """Beyond each limit that there is, by side."""
+        return {side: rate for side, rate in ((-1, self.below), (1, self.above)) if rate}
+
     def judged(self, risk: Risk) -> Rate:
         """The rate that a statistical risk limits: the total for ppm, the heavier tail for a Z."""
         if risk.z is None:
             return self.total
-        tails = [tail for tail in (self.below, self.above) if tail] or [Rate.exactly(0)]
+        tails = self.tails.values() or [IMPOSSIBLE]
         return Rate(
             max(tail.value for tail in tails) + self.undefined.value,
             max(tail.low for tail in tails) + self.undefined.low,
@@ -59,6 +77,10 @@ class Curve:
 
     positions: tuple[float, ...]
     densities: tuple[float, ...]
+
+    @classmethod
+    def of(cls, positions: Array, densities: Array) -> "Curve":
+        return cls(tuple(positions.tolist()), tuple(densities.tolist()))
 
 
 @dataclass(frozen=True)
@@ -82,6 +104,18 @@ class MonteCarlo:
     sigma: float
     defect_rate: Rate | None  # None without limits
     curve: Curve | None
+
+
+def intervals(quantile: Callable[[int, float], float]) -> dict[str, tuple[float, float]]:
+    """By COVERAGES. `quantile` takes the side that an end is on, and the share below that end."""
+    return {
+        name: (quantile(-1, (1 - share) / 2), quantile(1, (1 + share) / 2))
+        for name, share in COVERAGES.items()
+    }
+
+
+def outermost(side: int, values: Iterable[float]) -> float:
+    return max(values) if side > 0 else min(values)
 
 
 def drifted_limits(limit: float, mean: float, sigma: float, risk: Risk) -> tuple[float, ...]:

@@ -4,27 +4,22 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
-from tolspec.analysis.estimate import COVERAGES, Curve, Defects, Estimate, drifted_limits
+from tolspec.analysis.estimate import (
+    CURVE_SCORES,
+    Curve,
+    Defects,
+    Estimate,
+    drifted_limits,
+    intervals,
+)
 from tolspec.model.distributions import Constant, Normal, screened_sum
 from tolspec.model.stack import Stack, correlations_among
 from tolspec.numerics.convolution.parts import Addend
 from tolspec.numerics.convolution.sums import IndependentSum
 from tolspec.numerics.errors import NothingPassesError
-from tolspec.numerics.rates import Rate
-
-SUMMARY = "the real distribution of a linear stack, deep tails included"
-
-_CURVE = np.linspace(-4.5, 4.5, 161)  # in sigmas
 
 
 def lacks(stack: Stack) -> Iterator[str]:
-    if stack.fitting:
-        from tolspec.analysis.fitted import mixture
-
-        yield from mixture.lacks(stack, stack.fitting)
-        return
     if measure := stack.requirement.measure:
         if measure.is_simulated:
             yield "each sample of the part must be placed at its best"
@@ -37,10 +32,6 @@ def lacks(stack: Stack) -> Iterator[str]:
 
 
 def defects(stack: Stack) -> Defects:
-    if stack.fitting:
-        from tolspec.analysis.fitted import estimate as fitted
-
-        return fitted.defects(stack)
     return _defects(stack, _Sums(stack))
 
 
@@ -50,21 +41,13 @@ def estimate(stack: Stack) -> Estimate:
     Fixed dimensions have none, and move it towards each limit in turn. With a screen, one unit's
     distribution is cut off at the screen's limits and then convolved with itself (Evans).
     """
-    if stack.fitting:
-        from tolspec.analysis.fitted import estimate as fitted
-
-        return fitted.estimate(stack)
     sums = _Sums(stack)
-    intervals = {
-        name: (sums.quantile(-1, (1 - share) / 2), sums.quantile(1, (1 + share) / 2))
-        for name, share in COVERAGES.items()
-    }
     central = sums.at(0)
     return Estimate(
         mean=central.mean + sums.shift(0),
         sigma=central.sigma,
         worst_means=(sums.at(-1).mean + sums.shift(-1), sums.at(1).mean + sums.shift(1)),
-        intervals=intervals,
+        intervals=intervals(sums.quantile),
         curve=curve_of(central),
         defects=_defects(stack, sums),
         unit_reject_rate=sums.unit_reject_rate(),
@@ -138,13 +121,8 @@ def _plain_sum(stack: Stack, side: int) -> IndependentSum:
 
 
 def _defects(stack: Stack, sums: _Sums) -> Defects:
-    requirement = stack.requirement
-    below, above = (
-        None if limit is None else Rate.exactly(_tail(stack, sums, side, limit))
-        for side, limit in ((-1, requirement.min), (1, requirement.max))
-    )
-    total = min(1.0, sum(rate.value for rate in (below, above) if rate))
-    return Defects("exact", below, above, Rate.exactly(0.0), Rate.exactly(float(total)))
+    limits = stack.requirement.limits.items()
+    return Defects.exactly({side: _tail(stack, sums, side, limit) for side, limit in limits})
 
 
 def _tail(stack: Stack, sums: _Sums, side: int, limit: float) -> float:
@@ -161,6 +139,6 @@ def _tail(stack: Stack, sums: _Sums, side: int, limit: float) -> float:
 def curve_of(total: IndependentSum) -> Curve | None:
     if not total.sigma:
         return None
-    scores = _CURVE[::2] if total.is_normal else _CURVE  # a bell has no corner to miss
+    scores = CURVE_SCORES[::2] if total.is_normal else CURVE_SCORES  # a bell has no corner
     positions = total.mean + total.sigma * scores
-    return Curve(tuple(positions.tolist()), tuple(total.density(positions).tolist()))
+    return Curve.of(positions, total.density(positions))

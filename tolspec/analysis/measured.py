@@ -9,12 +9,13 @@ import numpy as np
 
 from tolspec.analysis import exact
 from tolspec.analysis.estimate import (
-    COVERAGES,
+    CURVE_POINTS,
     Curve,
     Defects,
     Estimate,
     MonteCarlo,
     drifted_limits,
+    intervals,
 )
 from tolspec.geometry.assembling import Fit
 from tolspec.geometry.extremes import Clearance, Round
@@ -25,11 +26,10 @@ from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.normal import tails
-from tolspec.numerics.rates import Rate, added, counted
+from tolspec.numerics.rates import IMPOSSIBLE, added, counted
 
 _DIRECTIONS = 12  # over half a turn, in which a term's σ is matched
 _RAYS, _REACH, _STEPS = 180, 10, 25  # round the circle; sigmas; steps to a sigma
-_CURVE_POINTS = 161
 _PLACED = 6000  # samples that are placed precisely, for the moments and the curve
 _BATCH = 200_000  # stations
 _ROUGH_SAMPLES, _PLENTY = 200_000, 40_000  # and failures, which give a rate to 1 %
@@ -54,21 +54,12 @@ def defects(stack: Stack, precision: float | None = None) -> Defects:
     if isinstance(shape, Round):
         return _round(stack, shape).defects
     each = [exact.defects(source.by_feature(point)) for point in source.evaluation.spreads]
-    return _defects(stack, lambda side, _: sum(_side(d, side) for d in each))
-
-
-def _side(found: Defects, side: int) -> float:
-    rate = found.below if side < 0 else found.above
-    return rate.value if rate else 0.0
+    return _defects(stack, lambda side, _: sum(found.tails[side].value for found in each))
 
 
 def _defects(stack: Stack, beyond: Callable[[int, float], float]) -> Defects:
-    below, above = (
-        None if limit is None else Rate.exactly(min(1.0, beyond(side, limit)))
-        for side, limit in ((-1, stack.requirement.min), (1, stack.requirement.max))
-    )
-    total = min(1.0, sum(rate.value for rate in (below, above) if rate))
-    return Defects("exact", below, above, Rate.exactly(0.0), Rate.exactly(float(total)))
+    limits = stack.requirement.limits.items()
+    return Defects.exactly({side: min(1.0, beyond(side, limit)) for side, limit in limits})
 
 
 class Scatter(NamedTuple):
@@ -153,9 +144,9 @@ class _Table(NamedTuple):
     def curve(self) -> Curve | None:
         if not self.sigma:
             return None
-        at = np.linspace(self.quantile(1e-6), self.quantile(1 - 1e-6), _CURVE_POINTS)
+        at = np.linspace(self.quantile(1e-6), self.quantile(1 - 1e-6), CURVE_POINTS)
         densities = np.interp(at, self.edges[:-1] + self.step / 2, self.masses / self.step)
-        return Curve(tuple(at.tolist()), tuple(densities.tolist()))
+        return Curve.of(at, densities)
 
 
 def _lengths(found: Scatter, least_step: float) -> _Table:
@@ -221,14 +212,9 @@ def _round(stack: Stack, shape: Round) -> Estimate:
         return sum(rates) if side == -shape.sign else min(rates)
 
     law, down, up = laws[extremes.station]
-    intervals = {
-        name: (law.quantile((1 - share) / 2) - down, law.quantile((1 + share) / 2) + up)
-        for name, share in COVERAGES.items()
-    }
+    ends = intervals(lambda side, share: law.quantile(share) + (up if side > 0 else -down))
     worst_means = law.mean - down, law.mean + up
-    return Estimate(
-        law.mean, law.sigma, worst_means, intervals, law.curve(), _defects(stack, beyond)
-    )
+    return Estimate(law.mean, law.sigma, worst_means, ends, law.curve(), _defects(stack, beyond))
 
 
 def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCarlo]:
@@ -247,8 +233,7 @@ def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCar
     mean, sigma = float(values.mean()), float(values.std())
     limits = {
         side: drifted_limits(limit + side * stack.slack, mean, sigma, requirement.risk)
-        for side, limit in ((-1, requirement.min), (1, requirement.max))
-        if limit is not None
+        for side, limit in requirement.limits.items()
     }
     hits, drawn = dict.fromkeys(limits, 0.0), 0
     while drawn < samples and (settings.forced or sum(hits.values()) < _PLENTY):
@@ -260,17 +245,14 @@ def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCar
         drawn += count
     rates = {side: counted(round(each), drawn) for side, each in hits.items()}
     total = added(list(rates.values()))
-    found = Defects("monte-carlo", rates.get(-1), rates.get(1), Rate.exactly(0.0), total)
-    ends = {
-        n: np.quantile(values, [(1 - s) / 2, (1 + s) / 2]).tolist() for n, s in COVERAGES.items()
-    }
-    intervals, curve = {name: (low, high) for name, (low, high) in ends.items()}, _histogram(values)
+    found = Defects("monte-carlo", rates.get(-1), rates.get(1), IMPOSSIBLE, total)
+    ends, curve = intervals(lambda _, share: float(np.quantile(values, share))), _histogram(values)
     run = MonteCarlo(drawn, settings.seed, mean, sigma, total, curve)
-    return Estimate(mean, sigma, (mean, mean), intervals, curve, found), run
+    return Estimate(mean, sigma, (mean, mean), ends, curve, found), run
 
 
 def _histogram(values: Array) -> Curve | None:
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         return None
     densities, edges = np.histogram(values, 30, density=True)
-    return Curve(tuple(((edges[1:] + edges[:-1]) / 2).tolist()), tuple(densities.tolist()))
+    return Curve.of((edges[1:] + edges[:-1]) / 2, densities)

@@ -1,7 +1,5 @@
 """Seeded simulation, with a rare-event method for the tails that plain sampling cannot see."""
 
-from dataclasses import replace
-
 from tolspec.analysis.estimate import Defects, Estimate, MonteCarlo
 from tolspec.analysis.simulation.series import Series
 from tolspec.analysis.simulation.single import ACCURACY, Single, concluded
@@ -15,15 +13,11 @@ _ROUGH_SAMPLES = 100_000
 
 def analyse(stack: Stack, executor: Executor) -> MonteCarlo:
     """Plain sampling alone."""
-    return estimate(stack, executor)[1] if stack.fitting else _run(stack, executor).summary()
+    return _run(stack, executor).summary()
 
 
 def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
     """The best estimate, and the plain run that it began with."""
-    if stack.fitting:
-        from tolspec.analysis import assembly_line
-
-        return assembly_line.estimate(stack, executor)
     run = _run(stack, executor)
     summary = run.summary()  # first, since it refuses a response that has no sigma
     return run.estimate(concluded(run, stack.requirement, None)), summary
@@ -31,20 +25,18 @@ def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
 
 def defects(stack: Stack, executor: Executor, precision: float | None = None) -> Defects:
     """Those of `estimate`; or, within a bounded effort, to ± `precision` of the judged rate."""
-    if stack.fitting:
-        return estimate(stack, executor)[0].defects
     if precision is None:
         return concluded(_run(stack, executor), stack.requirement, None)
     rough = precision if precision > ACCURACY else None
     samples = _ROUGH_SAMPLES if rough else _SAMPLES_BEFORE_REFINING
-    stack = replace(stack, simulation=replace(stack.simulation, samples=samples))
-    return concluded(_run(stack, executor, rough), stack.requirement, precision)
+    return concluded(
+        _run(stack.with_samples(samples), executor, rough), stack.requirement, precision
+    )
 
 
 def reject_rate(stack: Stack, executor: Executor) -> float:
     """The share of units that the screen throws out. Lattice points pin that down quickly."""
-    simulation = replace(stack.simulation, samples=_SAMPLES_BEFORE_REFINING)
-    return Series(replace(stack, simulation=simulation), executor).reject_rate
+    return Series(stack.with_samples(_SAMPLES_BEFORE_REFINING), executor).reject_rate
 
 
 def _run(stack: Stack, executor: Executor, rough: float | None = None) -> Single | Series:

@@ -1,12 +1,14 @@
 """Modified RSS: a safety factor that suits the stack, and Bender's plain 1.5."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from tolspec.analysis.method import AnalysisMethod, Answer
 from tolspec.analysis.rss import root_sum_of_squares
+from tolspec.document.blocks import Ruler, Working
+from tolspec.model.figures import amount, number
 from tolspec.model.stack import Stack
-
-SUMMARY = "RSS with a safety factor, between RSS and the worst case"
 
 BENDER = 1.5
 
@@ -33,3 +35,28 @@ def analyse(stack: Stack) -> ModifiedRss:
     tolerance = factor * rss
     low, high = stack.middle - tolerance, stack.middle + tolerance
     return ModifiedRss(low, high, tolerance, factor, BENDER * rss, parts)
+
+
+def _answers(found: ModifiedRss, _: Stack, ruler: Ruler) -> Iterator[Answer]:
+    remark = f"factor {found.factor:.3f}; Bender's 1.5 × RSS is ±{ruler.amount(found.bender)}"
+    yield Answer("Modified RSS", f"±{ruler.amount(found.tolerance)}", remark=remark)
+
+
+def _workings(found: ModifiedRss, stack: Stack) -> Iterator[Working]:
+    if found.parts > 1:
+        plain, worst = number(root_sum_of_squares(stack.terms)), number(stack.reach)
+        tolerance = amount(found.tolerance, stack.requirement.unit)
+        yield Working(
+            "Modified RSS",
+            "RSS + (WC − RSS) / (2(√n − 1))",
+            f"{plain} + ({worst} − {plain}) / (2(√{found.parts} − 1)) = ±{tolerance}",
+        )
+
+
+METHOD = AnalysisMethod(
+    "mrss",
+    "RSS with a safety factor, between RSS and the worst case",
+    analyse,
+    answers=_answers,
+    workings=_workings,
+)

@@ -1,13 +1,14 @@
 """Root sum of squares over all tolerances, as on a classic stack sheet."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from tolspec.analysis.method import AnalysisMethod, Answer, resizing_remark, written_squares
+from tolspec.document.blocks import Ruler, Working
 from tolspec.model.dimension import Kind
+from tolspec.model.figures import amount
 from tolspec.model.stack import Stack, Term
-
-SUMMARY = "the root sum of squares of all tolerances"
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,24 @@ def _resize(stack: Stack) -> float | None:
     if room is None or room < fixed or not adjustable:
         return None
     return math.sqrt(room**2 - fixed**2) / adjustable
+
+
+def _answers(found: Rss, stack: Stack, ruler: Ruler) -> Iterator[Answer]:
+    yield Answer(
+        "RSS", f"±{ruler.amount(found.tolerance)}", remark=resizing_remark(found.resize, stack)
+    )
+
+
+def _workings(found: Rss, stack: Stack) -> Iterator[Working]:
+    squares = written_squares(stack.terms, (term.dimension.half_width for term in stack.terms))
+    tolerance = amount(found.tolerance, stack.requirement.unit)
+    yield Working("RSS", "√Σ (a·t)²", f"√({squares}) = ±{tolerance}")
+
+
+METHOD = AnalysisMethod(
+    "rss",
+    "the root sum of squares of all tolerances",
+    analyse,
+    answers=_answers,
+    workings=_workings,
+)

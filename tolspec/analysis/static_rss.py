@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tolspec.analysis import tails
+from tolspec.analysis.method import AnalysisMethod, Answer, sigma_text
+from tolspec.document.blocks import Ruler, Working
+from tolspec.model.figures import number
 from tolspec.model.stack import Stack
-
-SUMMARY = "Z with every mean shifted 1.5σ the way that hurts"
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,26 @@ def analyse(stack: Stack) -> StaticRss:
     ]
     z = tails.nearest(score for way in ways for score in way)
     return StaticRss(min(stack.margins) - shift, z, max(map(tails.plain, ways)))
+
+
+def _answers(found: StaticRss, stack: Stack, ruler: Ruler) -> Iterator[Answer]:
+    remark = "each part's mean drifts 1.5σ the way that hurts"
+    yield Answer("Static RSS", sigma_text(stack.sigma, ruler), found.z, found.defect_rate, remark)
+
+
+def _workings(found: StaticRss, stack: Stack) -> Iterator[Working]:
+    if stack.sigma and found.z is not None:
+        margin = min(stack.margins)
+        drift = number((margin - found.margin) / 1.5)
+        numbers = f"({number(margin)} − 1.5×{drift}) / {number(stack.sigma)} = {number(found.z)}"
+        yield Working("Static Z", "(P − 1.5 Σ |a|·σ) / σ", numbers)
+
+
+METHOD = AnalysisMethod(
+    "static-rss",
+    "Z with every mean shifted 1.5σ the way that hurts",
+    analyse,
+    lacks,
+    answers=_answers,
+    workings=_workings,
+)

@@ -1,16 +1,24 @@
 """The range of the result with every dimension anywhere inside its limits."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
+from tolspec.analysis.method import (
+    AnalysisMethod,
+    Answer,
+    resizing_remark,
+    written_centre,
+    written_product,
+    written_sum,
+)
+from tolspec.document.blocks import Ruler, Working
+from tolspec.model.figures import amount, number
 from tolspec.model.stack import Stack
 from tolspec.numerics.solvers.roots import crossings
-
-SUMMARY = "the range with every dimension anywhere inside its limits"
 
 _LARGEST_RESIZE = 1024.0
 _RESOLUTION = 1e-10
@@ -73,3 +81,46 @@ def _resize(stack: Stack) -> float | None:
             return None
     ends = np.array(fitting), np.array(failing)
     return float(crossings(lambda x: np.array(overshoot(float(x))), *ends, _RESOLUTION * failing))
+
+
+def _answers(worst: WorstCase, stack: Stack, ruler: Ruler) -> Iterator[Answer]:
+    proof = "proven" if worst.proven else "searched"
+    yield Answer(
+        "Worst case" if stack.is_linear else f"Worst case ({proof})",
+        "undefined in places" if worst.undefined_at else f"±{ruler.amount(worst.tolerance)}",
+        remark=resizing_remark(worst.resize, stack),
+        is_first_order=False,
+    )
+
+
+def _workings(_: WorstCase, stack: Stack) -> Iterator[Working]:
+    terms, unit = stack.terms, stack.requirement.unit
+    if stack.fitting:
+        return  # the report's part on fitting has them
+    middle = written_centre(stack, (term.dimension.middle for term in terms))
+    formula = "a constant + Σ a·m" if stack.requirement.constant else "Σ a·m"
+    yield Working("Middle", formula, f"{middle} = {amount(stack.middle, unit, 7)}")
+    reach = written_sum(
+        written_product(term.weight, term.dimension.half_width) for term in terms if term.reach
+    )
+    yield Working("Worst case", "Σ |a·t|", f"{reach} = ±{amount(stack.reach, unit)}")
+    if stack.is_linear and any(overlap := stack.bonus_overlap()):
+        down, up = (amount(each, unit) for each in overlap)
+        formula = "the full bonus comes with only one limit of size"
+        yield Working(
+            "Size and bonus together", formula, f"{down} less downwards, {up} less upwards"
+        )
+    if (screen := stack.requirement.screen) is not None:
+        series = stack.requirement.series
+        numbers = f"{series}×{number(screen, 9)} = ±{amount(series * screen, unit)}"
+        yield Working("With the screen", "at most series × screen, about the nominal", numbers)
+
+
+METHOD = AnalysisMethod(
+    "worst-case",
+    "the range with every dimension anywhere inside its limits",
+    analyse,
+    answers=_answers,
+    workings=_workings,
+    knows_fitting=True,
+)

@@ -52,7 +52,7 @@ def make_plan(assembly: Assembly) -> Plan:
         ]
     for stack in (each.form.analysed for each in assembly.stacks.values()):
         for name, method in ANALYSES.items():
-            lacking = "; ".join(method.lacks(stack))
+            lacking = "; ".join(method.lacks_for(stack))
             steps.append(Step("analyse", name, not lacking, lacking or method.summary, stack.name))
         steps.append(_judging(stack))
     reason = "⟨ST⟩ goes where a requirement holds statistically but not at worst case"

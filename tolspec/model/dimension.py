@@ -199,9 +199,13 @@ class Dimension:
         """The share of a screened dimension's parts that are thrown out."""
         if not self.process.screened or self.process.repaired or self.kind is Kind.FIXED:
             return None
+        return self.outside if self.as_made.sigma and self.half_width else 0.0
+
+    @property
+    def outside(self) -> float:
+        """The share of its parts that are made beyond its limits."""
         made, limits = self.as_made, np.array([self.lower, self.upper])
-        is_cut = made.sigma and self.half_width
-        return float(made.cdf(limits)[0] + made.sf(limits)[1]) if is_cut else 0.0
+        return float(made.cdf(limits)[0] + made.sf(limits)[1])
 
     @property
     def assumed_cpk(self) -> float | None:

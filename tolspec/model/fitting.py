@@ -8,14 +8,14 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from tolspec.model.dimension import Dimension, Kind, Limits
 from tolspec.model.distributions import Distribution, Truncated
 from tolspec.model.figures import number
-from tolspec.model.stack import Correlations, correlations_among
+from tolspec.model.stack import Correlations, Stack, correlations_among
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError, NothingPassesError
@@ -23,9 +23,11 @@ from tolspec.numerics.normal import tail_inverse
 from tolspec.spec.diagnostics import Place
 
 if TYPE_CHECKING:
+    from tolspec.model.assembly import Assembly
     from tolspec.model.response import Response
 
 Span = tuple[float, float]
+Whole = TypeVar("Whole", "Assembly", Stack)
 
 MOST_SIZES, MOST_CLASSES = 200, 30  # of a shim; and of those that `auto` tries
 _MOST_BATCHES = 1000
@@ -221,14 +223,6 @@ class Fitting:
         known = {part.name: part for part in changed if part.name in self.parts}
         return replace(self, parts={**self.parts, **known})
 
-    def with_shim(self, changed: Shim) -> "Fitting":
-        shims = (changed if each.name == changed.name else each for each in self.shims)
-        return replace(self, shims=tuple(shims))
-
-    def with_matching(self, changed: Matching) -> "Fitting":
-        matchings = (changed if each.name == changed.name else each for each in self.matchings)
-        return replace(self, matchings=tuple(matchings))
-
     @property
     def reads_a_curve(self) -> bool:
         return any(shim.curve for shim in self.shims)
@@ -260,3 +254,19 @@ class Fitting:
             raise NothingPassesError(f"{first} and {second} practically never fall in like classes")
         total = math.fsum(paired)
         return [Batch(n / total, each.limits) for each, n in zip(classes, paired, strict=True)]
+
+
+def fitting_of(fitted: "Assembly | Stack") -> Fitting:
+    """Of one that is known to have a shim or a matching."""
+    assert fitted.fitting is not None
+    return fitted.fitting
+
+
+def refitted(fitted: Whole, changed: Shim | Matching) -> Whole:
+    """With this in the place of its shim, or its matching, of the same name."""
+    fitting = fitting_of(fitted)
+    if isinstance(changed, Shim):
+        shims = (changed if each.name == changed.name else each for each in fitting.shims)
+        return replace(fitted, fitting=replace(fitting, shims=tuple(shims)))
+    matchings = (changed if each.name == changed.name else each for each in fitting.matchings)
+    return replace(fitted, fitting=replace(fitting, matchings=tuple(matchings)))

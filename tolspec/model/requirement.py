@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from tolspec.numerics.normal import tail
@@ -93,6 +94,11 @@ class Requirement:
     def stem(self) -> str:
         """Its name in the spec, which it shares with its other temperatures."""
         return self.name if self.temperature is None else self.name.rpartition("@")[0]
+
+    @cached_property
+    def limits(self) -> Mapping[int, float]:
+        """Those that there are, by side: -1 for the lower, and 1 for the upper."""
+        return {side: at for side, at in ((-1, self.min), (1, self.max)) if at is not None}
 
     @property
     def has_limits(self) -> bool:

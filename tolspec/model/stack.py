@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -107,6 +107,11 @@ class Stack:
         """Those of its terms, and any others that its shims or classes make it depend on."""
         return [*self.fitting.parts.values()] if self.fitting else [t.dimension for t in self.terms]
 
+    @property
+    def fixed_parts(self) -> list[Dimension]:
+        """The bought-in ones, but for those that have only one size."""
+        return [part for part in self.parts if part.kind is Kind.FIXED and part.half_width]
+
     def terms_of(self, kind: Kind) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if term.dimension.kind is kind)
 
@@ -144,7 +149,7 @@ class Stack:
     @property
     def tangent(self) -> "Stack":
         """The linear stack of the same slopes."""
-        return replace(self, requirement=replace(self.requirement, response=None, measure=None))
+        return self.with_requirement(response=None, measure=None)
 
     @cached_property
     def middle(self) -> float:
@@ -219,8 +224,7 @@ class Stack:
 
     @cached_property
     def _rounding(self) -> Rounding:
-        limits = (self.requirement.min, self.requirement.max)
-        return self.form.rounding([limit for limit in limits if limit is not None])
+        return self.form.rounding(list(self.requirement.limits.values()))
 
     def result(self, sizes: Iterable[float]) -> float:
         """To first order, with each term's parts at its size."""
@@ -236,13 +240,16 @@ class Stack:
         fitting = self.fitting and self.fitting.with_parts(by_name.values())
         return replace(self, terms=tuple(terms), fitting=fitting)
 
+    def with_requirement(self, **changes: Any) -> "Stack":
+        return replace(self, requirement=replace(self.requirement, **changes))
+
+    def with_samples(self, samples: int) -> "Stack":
+        return replace(self, simulation=replace(self.simulation, samples=samples))
+
     def room(self, low: float, high: float) -> tuple[float, ...]:
         """How far a range stays inside each limit that there is; negative where it does not."""
-        least, most = self.requirement.min, self.requirement.max
-        return (
-            *(() if least is None else (low - least,)),
-            *(() if most is None else (most - high,)),
-        )
+        limits = self.requirement.limits.items()
+        return tuple(at - high if side > 0 else low - at for side, at in limits)
 
     def least_room(self, low: float, high: float) -> float | None:
         """To the nearer limit; None without limits."""

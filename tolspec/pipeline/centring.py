@@ -140,9 +140,7 @@ class _Search:
             return [room / needed - lost for room in stack.room(worst.low, worst.high)]
         if stack.fitting:  # its slopes say nothing of where its tails lie
             defects, needed = best_defects(stack, Serial()), max(tail_inverse(risk.allowed), 1.0)
-            tails = (
-                min(max(r.value, 1e-300), 1 - 1e-15) for r in (defects.below, defects.above) if r
-            )
+            tails = (min(max(rate.value, 1e-300), 1 - 1e-15) for rate in defects.tails.values())
             return [tail_inverse(each) / needed - 1 for each in tails]
         # A simulated mean and sigma follow the tangent's, from where they are now.
         base, estimate = finding.stack, finding.estimate
@@ -154,8 +152,7 @@ class _Search:
         offsets = np.subtract(base.room(*estimate.worst_means), base.margins)
         scores = ((np.array(stack.margins) + offsets) / sigma / risk.inflate - risk.shift).tolist()
         if is_exact(stack) and not stack.is_normal:  # a lopsided result has unequal tails
-            defects = best_defects(stack, Serial())
-            rates = [rate.value for rate in (defects.below, defects.above) if rate]
+            rates = [rate.value for rate in best_defects(stack, Serial()).tails.values()]
             if all(1e-15 < rate < 0.999 for rate in rates):
                 scores = list(map(tail_inverse, rates))
         needed = max(tail_inverse(risk.allowed), 1.0)

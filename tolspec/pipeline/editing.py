@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tolspec.design import Design, Edit, Size
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import MINUS, amount, number
-from tolspec.numerics.digits import tidy
+from tolspec.numerics.digits import significant, tidy
 from tolspec.spec import units
 
 
@@ -46,6 +46,10 @@ class Editable(NamedTuple):
     def typed(self, value: float, *, sign: bool = False) -> str:
         text = typed(value / self.per_written)
         return f"+{text}" if sign and value > 0 else text
+
+    def rounded(self, value: float, digits: int) -> float:
+        """To so many significant digits, as it is written."""
+        return significant(value / self.per_written, digits) * self.per_written
 
     def shown(self, value: float, digits: int = 9) -> str:
         return amount(tidy(value / self.per_written), self.size.bare, digits)

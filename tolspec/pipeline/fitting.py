@@ -11,7 +11,7 @@ from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import amount, counted, listing, percent
 from tolspec.model.fitted_form import Fitted
-from tolspec.model.fitting import MOST_CLASSES, Matching, Shim, SizeClass, Span
+from tolspec.model.fitting import MOST_CLASSES, Matching, Shim, SizeClass, Span, fitting_of
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack
 from tolspec.numerics.executor import Executor
@@ -123,10 +123,9 @@ class MatchedParts:
 
 def with_fitting(result: Result, executor: Executor) -> Result:
     """With its shims' and classes' figures, their notes and their warnings."""
-    assembly = result.assembly
-    assert assembly.fitting is not None
-    shims = {shim.name: shim_use(assembly, shim, executor) for shim in assembly.fitting.shims}
-    matchings = {each.name: _matched(assembly, each) for each in assembly.fitting.matchings}
+    assembly, fitting = result.assembly, fitting_of(result.assembly)
+    shims = {shim.name: shim_use(assembly, shim, executor) for shim in fitting.shims}
+    matchings = {each.name: _matched(assembly, each) for each in fitting.matchings}
     result = replace(result, shims=shims, matchings=matchings)
     return replace(result, drawing=_drawing(result), warnings=(*result.warnings, *_notices(result)))
 

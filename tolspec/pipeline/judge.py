@@ -27,7 +27,9 @@ def judge(stack: Stack, methods: Collection[str], executor: Executor) -> Finding
         raise NotConvergedError("its sizes are too extreme: the tolerances drown in their rounding")
     analyses = {
         # The allocation may have added a screen since the plan was made.
-        name: method.analyse(stack) if name in methods and not any(method.lacks(stack)) else None
+        name: method.analyse(stack)
+        if name in methods and not any(method.lacks_for(stack))
+        else None
         for name, method in ANALYSES.items()
         if method.analyse
     }

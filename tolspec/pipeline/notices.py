@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from tolspec.allocation.method import Allocation, CostInput, Details
 from tolspec.allocation.registry import ALLOCATIONS
 from tolspec.analysis.estimate import Verdict
@@ -154,12 +152,11 @@ def on_parts(assembly: Assembly) -> Iterator[Notice]:
         cpk = dimension.assumed_cpk
         if not is_stated or is_sorted or dimension.name not in assembly.used or cpk is None:
             continue
-        made, limits = dimension.as_made, np.array([dimension.lower, dimension.upper])
-        if cpk < _CAPABLE and (outside := made.cdf(limits)[0] + made.sf(limits)[1]) > _MOST_OUTSIDE:
+        if cpk < _CAPABLE and dimension.outside > _MOST_OUTSIDE:
             index = "Ppk" if process.study else "Cpk"
             message = (
                 f"the process of {dimension.name} does not hold its limits "
-                f"({index} {fixed(cpk, 2)}): {percent(outside, 2)} "
+                f"({index} {fixed(cpk, 2)}): {percent(dimension.outside, 2)} "
                 "of its parts fall outside them, and the worst case assumes that none is used"
             )
             yield Notice("capability", message, dimension.origin.place)

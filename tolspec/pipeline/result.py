@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from tolspec.allocation.method import Allocation, Details
 from tolspec.analysis.contributions import Contribution
 from tolspec.analysis.estimate import Estimate, Verdict
-from tolspec.analysis.registry import ANALYSES, AnalysisMethod
+from tolspec.analysis.method import AnalysisMethod
+from tolspec.analysis.registry import ANALYSES
 from tolspec.analysis.worst_case import WorstCase
 from tolspec.design import Edit
 from tolspec.model.assembly import Assembly, Notice

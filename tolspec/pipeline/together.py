@@ -89,13 +89,11 @@ def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) 
     with step("Simulating the yield"):
         found = good_share(line, stacks, executor)
     value = min(max(found.value, least), most)
-    if not any(map(_fixed_parts, stacks)):  # else it counts only what is good at every size
+    if not any(
+        stack.fixed_parts for stack in stacks
+    ):  # else it counts only what is good at every size
         high = min(found.high, high)
     return Yield(value, min(max(found.low, low), value), max(high, value), "monte-carlo")
-
-
-def _fixed_parts(stack: Stack) -> list[Dimension]:
-    return [part for part in stack.parts if part.kind is Kind.FIXED and part.half_width]
 
 
 def _over_fixed_sizes(finding: Finding, executor: Executor) -> Rate:
@@ -106,7 +104,7 @@ def _over_fixed_sizes(finding: Finding, executor: Executor) -> Rate:
     result does worst at an end, and best when it is nearest the middle of its limits.
     """
     stack, total = finding.stack, finding.estimate.defects.total
-    if not _fixed_parts(stack):
+    if not stack.fixed_parts:
         return total
     requirement = stack.requirement
     if not (stack.is_sum and is_exact(stack)) or requirement.measure:

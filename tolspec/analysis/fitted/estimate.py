@@ -1,31 +1,35 @@
 """The best estimate of a fitted requirement, what drives it, and how often each shim is used."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 
 import numpy as np
 
-from tolspec.analysis.estimate import COVERAGES, Curve, Defects, Estimate, drifted_limits
+from tolspec.analysis.estimate import (
+    CURVE_SCORES,
+    Curve,
+    Defects,
+    Estimate,
+    drifted_limits,
+    intervals,
+    outermost,
+)
 from tolspec.analysis.fitted import mixture
 from tolspec.analysis.fitted.mixture import Mixture, Offset
-from tolspec.model.fitting import Fitting
+from tolspec.model.fitting import fitting_of
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.convolution.quadrature import merged
+from tolspec.numerics.convolution.sums import BODY_SIGMAS
 from tolspec.numerics.executor import Executor
-from tolspec.numerics.rates import Rate
 
-# By Cantelli's inequality, no distribution has 0.135 % of itself further out than this.
-_BODY_SIGMAS = 28
 _BODY_POINTS = 2**15
-_CURVE_POINTS, _CURVE_SIGMAS = 161, 4.5
 _HALVINGS = 6
 
 
-def fitting_of(stack: Stack) -> Fitting:
-    assert stack.fitting is not None
-    return stack.fitting
+def lacks(stack: Stack) -> Iterator[str]:
+    return mixture.lacks(stack, fitting_of(stack))
 
 
 def estimate(stack: Stack) -> Estimate:
@@ -40,7 +44,7 @@ def estimate(stack: Stack) -> Estimate:
         centre, spread = whole.moments(offset)
         if not spread:
             return np.full(2, centre), np.arange(2.0)
-        grid = centre + spread * np.linspace(-_BODY_SIGMAS, _BODY_SIGMAS, _BODY_POINTS)
+        grid = centre + spread * np.linspace(-BODY_SIGMAS, BODY_SIGMAS, _BODY_POINTS)
         return grid, whole.shares_below(grid, offset)
 
     def worst_mean(side: int) -> tuple[float, Offset]:
@@ -48,24 +52,22 @@ def estimate(stack: Stack) -> Estimate:
 
     means = {side: worst_mean(side) for side in (-1, 1)}
 
-    def end(side: int, coverage: float) -> float:
+    def end(side: int, share: float) -> float:
         ideals, results = whole.frontier(side)
         offsets = {Offset(ideals[at], results[at]) for at in (0, -1)}
         offsets |= {each[side][1] for each in (means, tails) if side in each}
-        share = (1 + side * coverage) / 2
-        return side * max(side * float(np.interp(share, *body(at)[::-1])) for at in offsets)
+        return outermost(side, (float(np.interp(share, *body(at)[::-1])) for at in offsets))
 
     curve = None
     if sigma:
-        positions, step = np.linspace(-1, 1, _CURVE_POINTS, retstep=True)
-        positions, step = mean + _CURVE_SIGMAS * sigma * positions, _CURVE_SIGMAS * sigma * step
+        positions, step = mean + sigma * CURVE_SCORES, sigma * (CURVE_SCORES[1] - CURVE_SCORES[0])
         left, right = (np.interp(positions + way * step / 2, *body(Offset())) for way in (-1, 1))
-        curve = Curve(tuple(positions.tolist()), tuple(((right - left) / step).tolist()))
+        curve = Curve.of(positions, (right - left) / step)
     return Estimate(
         mean=mean,
         sigma=sigma,
         worst_means=(-means[-1][0], means[1][0]),
-        intervals={name: (end(-1, share), end(1, share)) for name, share in COVERAGES.items()},
+        intervals=intervals(end),
         curve=curve,
         defects=_defects(tails),
     )
@@ -80,19 +82,17 @@ def usage(stack: Stack, executor: Executor) -> tuple[tuple[float, ...], float, f
 
     The fixed dimensions stand at their middle.
     """
-    if any(mixture.lacks(stack, fitting_of(stack))):
+    if any(lacks(stack)):
         from tolspec.analysis import assembly_line
 
-        run = assembly_line.estimate(stack, executor)[1]
+        run = assembly_line.analyse(stack, executor)
         return assembly_line.usage(stack, executor), run.mean, run.sigma
     whole = Mixture(stack, fitting_of(stack))
     return tuple(np.clip(whole.usage(), 0.0, 1.0).tolist()), *whole.moments(Offset())
 
 
 def _defects(tails: dict[int, tuple[float, Offset]]) -> Defects:
-    below, above = (Rate.exactly(tails[side][0]) if side in tails else None for side in (-1, 1))
-    total = min(1.0, math.fsum(rate for rate, _ in tails.values()))
-    return Defects("exact", below, above, Rate.exactly(0.0), Rate.exactly(total))
+    return Defects.exactly({side: rate for side, (rate, _) in tails.items()})
 
 
 def _tails(stack: Stack, whole: Mixture) -> dict[int, tuple[float, Offset]]:
@@ -106,8 +106,7 @@ def _tails(stack: Stack, whole: Mixture) -> dict[int, tuple[float, Offset]]:
 
         return _at_its_worst(whole, side, tail)
 
-    limits = {-1: requirement.min, 1: requirement.max}
-    return {side: worst(side, limit) for side, limit in limits.items() if limit is not None}
+    return {side: worst(side, limit) for side, limit in requirement.limits.items()}
 
 
 def _at_its_worst(

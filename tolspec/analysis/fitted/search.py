@@ -15,7 +15,15 @@ from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly
 from tolspec.model.figures import decimals_to_show
 from tolspec.model.fitted_form import reading_range
-from tolspec.model.fitting import MOST_CLASSES, MOST_SIZES, Fitting, Matching, Shim, Span
+from tolspec.model.fitting import (
+    MOST_CLASSES,
+    MOST_SIZES,
+    Matching,
+    Shim,
+    Span,
+    fitting_of,
+    refitted,
+)
 from tolspec.model.stack import Stack
 from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError
@@ -32,22 +40,22 @@ _WIDEST = 8  # sigmas: no set of sizes need reach further
 
 def settled(assembly: Assembly) -> Assembly:
     """With every count and size found, for the tolerances that it has now."""
-    fitting = assembly.fitting
-    assert fitting is not None
-    for shim in fitting.shims:
-        fitting = fitting.with_shim(replace(shim, sizes=())) if shim.find else fitting
-    in_order: list[Matching | Shim] = [*fitting.matchings, *fitting.shims]
+    given = fitting_of(assembly)
+    for shim in (each for each in given.shims if each.find):
+        assembly = refitted(assembly, replace(shim, sizes=()))
+    in_order: list[Matching | Shim] = [*given.matchings, *fitting_of(assembly).shims]
     for each in in_order:
         try:
-            so_far = replace(assembly, fitting=fitting)
             if isinstance(each, Shim) and each.find:
-                fitting = fitting.with_shim(replace(each, sizes=_Sizes(so_far, each).find()))
+                assembly = refitted(assembly, replace(each, sizes=_Sizes(assembly, each).find()))
             elif isinstance(each, Matching) and each.finds_count:
-                fitting = fitting.with_matching(_fewest_classes(so_far, fitting, each))
+                assembly = refitted(assembly, _fewest_classes(assembly, each))
         except NotConvergedError as error:
             raise SpecError(Diagnostic(each.place, f'cannot fit "{each.name}": {error}')) from None
-    marked = (assembly.dimensions[s.name].with_marking(choice=s.choice) for s in fitting.shims)
-    return replace(assembly, fitting=fitting).with_dimensions(marked)
+    return assembly.with_dimensions(
+        assembly.dimensions[shim.name].with_marking(choice=shim.choice)
+        for shim in fitting_of(assembly).shims
+    )
 
 
 def _holds(stack: Stack) -> bool:
@@ -70,14 +78,13 @@ def _clearly_fails(stack: Stack) -> bool:
         return not _holds(stack)
     from tolspec.analysis import assembly_line
 
-    small = replace(stack, simulation=replace(stack.simulation, samples=_SCREEN_SAMPLES))
-    rate = assembly_line.estimate(small, Serial())[0].defects.judged(risk).value
+    rate = assembly_line.defects(stack.with_samples(_SCREEN_SAMPLES), Serial()).judged(risk).value
     # As counts of assemblies, whose square roots scatter by a half.
     found, allowed = (math.sqrt(each * _SCREEN_SAMPLES) for each in (rate, risk.allowed))
     return found > allowed + _SCREEN_SIGMAS / 2
 
 
-def _fewest_classes(assembly: Assembly, fitting: Fitting, matching: Matching) -> Matching:
+def _fewest_classes(assembly: Assembly, matching: Matching) -> Matching:
     """The fewest with which as many requirements hold as with any number.
 
     Every number gets a quick look. After one that fails only on a closer look, the next to get
@@ -87,8 +94,7 @@ def _fewest_classes(assembly: Assembly, fitting: Fitting, matching: Matching) ->
 
     @cache
     def hopeful(count: int) -> list[Stack]:
-        trial = fitting.with_matching(replace(matching, count=count))
-        stacks = replace(assembly, fitting=trial).stacks
+        stacks = refitted(assembly, replace(matching, count=count)).stacks
         return [stacks[name] for name in judged if not _clearly_fails(stacks[name])]
 
     @cache
@@ -114,9 +120,8 @@ class _Sizes:
     """Evenly spaced sizes for one shim. A length is never less than nothing."""
 
     def __init__(self, assembly: Assembly, shim: Shim) -> None:
-        assert assembly.fitting is not None
         self._assembly, self._shim = assembly, replace(shim, sizes=())
-        follows_a_shim = any(each.name in shim.slopes for each in assembly.fitting.shims)
+        follows_a_shim = any(each.name in shim.slopes for each in fitting_of(assembly).shims)
         self._reads_a_sum = not (follows_a_shim or shim.curve)
         is_length = units.is_length(assembly.dimensions[shim.name].unit)
         self._least = 0.0 if is_length else -math.inf
@@ -154,7 +159,7 @@ class _Sizes:
             least = 2 * aim - most
         elif most is None and least is not None:
             most = 2 * aim - least
-        return replace(stack, requirement=replace(stack.requirement, min=least, max=most))
+        return stack.with_requirement(min=least, max=most)
 
     def _fewest(self, goals: Sequence[Stack]) -> tuple[float, ...] | None:
         if not all(map(_holds, goals)):
@@ -218,10 +223,8 @@ class _Sizes:
             centre += ((own.min + own.max) / 2 - self._shim.aim) / self._shim.slope
 
         def risk(step: float) -> float:
-            trials = [self._with(goal, self._spaced(centre, step, count)) for goal in goals]
-            rough = (
-                replace(t, simulation=replace(t.simulation, samples=_TRIAL_SAMPLES)) for t in trials
-            )
+            sizes = self._spaced(centre, step, count)
+            rough = (self._with(goal, sizes).with_samples(_TRIAL_SAMPLES) for goal in goals)
             return max(
                 best_defects(t, Serial()).judged(t.requirement.risk).value
                 / t.requirement.risk.allowed
@@ -249,14 +252,12 @@ class _Sizes:
         return all(_holds(self._with(goal, sizes)) for goal in goals)
 
     def _with(self, stack: Stack, sizes: tuple[float, ...]) -> Stack:
-        assert stack.fitting is not None
-        return replace(stack, fitting=stack.fitting.with_shim(replace(self._shim, sizes=sizes)))
+        return refitted(stack, replace(self._shim, sizes=sizes))
 
 
 def needed_sizes(shim: Shim, assembly: Assembly) -> Span:
     """The ideal sizes that parts within their limits call for, by a perfect gauge."""
-    assert assembly.fitting is not None
-    measured = assembly.fitting.bearing_on(shim.slopes, assembly.dimensions, {})
+    measured = fitting_of(assembly).bearing_on(shim.slopes, assembly.dimensions, {})
     each = [reading_range(shim, measured, batch) for batch in measured.batches]
     low, high = sorted(map(shim.ideal_at, (min(r.low for r in each), max(r.high for r in each))))
     return low, high

@@ -80,12 +80,6 @@ def being_undefined(model: Model) -> Failure:
     return Failure(model, UNDEFINED, (0.5,), (model.middle,))
 
 
-def limits_of(stack: Stack) -> dict[int, float]:
-    """The limits that there are, by side."""
-    both = (-1, stack.requirement.min), (1, stack.requirement.max)
-    return {side: limit for side, limit in both if limit is not None}
-
-
 def thresholds_for(stack: Stack, side: int, limits: Sequence[float]) -> tuple[float, ...]:
     """What side × response must exceed to be past each limit by more than rounding error."""
     return tuple(sorted(side * limit + stack.slack for limit in limits))

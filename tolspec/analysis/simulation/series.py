@@ -13,9 +13,16 @@ from typing import Self
 
 import numpy as np
 
-from tolspec.analysis.estimate import COVERAGES, Defects, Estimate, MonteCarlo, drifted_limits
+from tolspec.analysis.estimate import (
+    Defects,
+    Estimate,
+    MonteCarlo,
+    drifted_limits,
+    intervals,
+    outermost,
+)
 from tolspec.analysis.exact import curve_of
-from tolspec.analysis.simulation.failures import Failure, limits_of, thresholds_for, worst_for
+from tolspec.analysis.simulation.failures import Failure, thresholds_for, worst_for
 from tolspec.analysis.simulation.model import UNDEFINED, Model, Reach, Setting
 from tolspec.analysis.simulation.single import ACCURACY, Single, as_defects
 from tolspec.model.distributions import Histogram, Normal
@@ -25,15 +32,7 @@ from tolspec.numerics.convolution.parts import Addend
 from tolspec.numerics.convolution.sums import IndependentSum
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
-from tolspec.numerics.rates import (
-    IMPOSSIBLE,
-    NEGLIGIBLE,
-    UNSEEN,
-    Rate,
-    added,
-    around,
-    student_95,
-)
+from tolspec.numerics.rates import IMPOSSIBLE, NEGLIGIBLE, UNSEEN, Rate, added, around, student_95
 from tolspec.numerics.sampling.rare_events import RareEvent
 from tolspec.numerics.sampling.streams import Stream, weighted_points
 from tolspec.numerics.sampling.tally import atoms_of
@@ -240,17 +239,11 @@ class Series:
 
     def estimate(self, defects: Defects) -> Estimate:
         sums, central = self._sums.values(), self._sums[self._model.middle]
-        intervals = {
-            name: (
-                min(_quantile(each, (1 - share) / 2) for each in sums),
-                max(_quantile(each, (1 + share) / 2) for each in sums),
-            )
-            for name, share in COVERAGES.items()
-        }
+        ends = intervals(lambda side, share: outermost(side, (_quantile(s, share) for s in sums)))
         means = min(each.mean for each in sums), max(each.mean for each in sums)
         rejected = self.reject_rate if self._is_screened else None
         curve = curve_of(central)
-        return Estimate(central.mean, central.sigma, means, intervals, curve, defects, rejected)
+        return Estimate(central.mean, central.sigma, means, ends, curve, defects, rejected)
 
     @property
     def reject_rate(self) -> float:
@@ -285,7 +278,7 @@ class Series:
         self._worst: dict[int, Setting] = {}
         self._tails: dict[int, list[float]] = {}  # of all batches, then without each in turn
         self._bounds: dict[int, Rate] = {}  # instead, for a tail that none of them reaches
-        for side in limits_of(self._stack):
+        for side in self._stack.requirement.limits:
             tails = {at: self._tail(unit, side) for at, unit in units.items()}
             at = max(tails, key=lambda each: (tails[each], side * self._sums[each].mean))
             self._worst[side] = at
@@ -361,7 +354,7 @@ class Series:
 
     def _thresholds(self, total: IndependentSum, side: int) -> tuple[float, ...]:
         stack = self._stack
-        limit, risk = limits_of(stack)[side], stack.requirement.risk
+        limit, risk = stack.requirement.limits[side], stack.requirement.risk
         return thresholds_for(stack, side, drifted_limits(limit, total.mean, total.sigma, risk))
 
     def _is_screened_out(self, side: int, threshold: float) -> bool:
@@ -396,10 +389,8 @@ class Series:
     def _of_a_unit(self, least: float | None, most: float | None) -> Defects:
         unit = self._stack.unit
         risk = replace(unit.requirement.risk, shift=0.0, inflate=1.0)
-        requirement = replace(unit.requirement, min=least, max=most, risk=risk)
-        simulation = replace(unit.simulation, samples=_UNITS_FOR_RARE_EVENTS)
-        limited = replace(unit, requirement=requirement, simulation=simulation)
-        return Single(limited, self._executor).defects()
+        limited = unit.with_requirement(min=least, max=most, risk=risk)
+        return Single(limited.with_samples(_UNITS_FOR_RARE_EVENTS), self._executor).defects()
 
     def _push(self, side: int, z: float) -> Callable[[Array], float]:
         """How far to one side the sum gets, at z of its sigmas, from a sample of units."""

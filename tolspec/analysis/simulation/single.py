@@ -15,19 +15,20 @@ from typing import Literal, Protocol
 import numpy as np
 
 from tolspec.analysis.estimate import (
-    COVERAGES,
+    CURVE_POINTS,
     Curve,
     Defects,
     Estimate,
     MonteCarlo,
     Verdict,
     drifted_limits,
+    intervals,
+    outermost,
 )
 from tolspec.analysis.simulation.failures import (
     Failure,
     at_its_worst,
     being_undefined,
-    limits_of,
     thresholds_for,
     worst_for,
 )
@@ -60,7 +61,6 @@ _TO_DECIDE = (0.012, 0.005, 0.002)
 
 _PLAIN, _FIXED, _DRIFT, _RARE = range(4)  # the purposes that have streams of their own
 _DRIFT_SAMPLES = 2**21
-_CURVE_POINTS = 161
 _CURVE_TAIL = 2e-4
 
 
@@ -256,7 +256,7 @@ class Single:
             undefined.settings[0] if model.fixed and self._reach.settings(UNDEFINED) else None
         )
         self._failures = {UNDEFINED: undefined}
-        for side, limit in limits_of(stack).items():
+        for side, limit in stack.requirement.limits.items():
             self._failures[side] = self._beyond(side, limit, spoiling)
         shaping = [] if rough else [model.middle, *self._shaping()]
         self._sample = sample(
@@ -265,7 +265,7 @@ class Single:
             stack.simulation.samples,
             executor,
             settings=[*shaping, *(f.settings[0] for f in self._failures.values())],
-            thresholds={side: self._failures[side].thresholds for side in limits_of(stack)},
+            thresholds={side: self._failures[side].thresholds for side in stack.requirement.limits},
             spoiling=spoiling,
         )
 
@@ -279,15 +279,9 @@ class Single:
         central = self._central
         tallies = [each for each in self._sample.tallies.values() if each.size]
         means = [each.mean for each in tallies]
-        intervals = {
-            name: (
-                min(each.quantile((1 - share) / 2) for each in tallies),
-                max(each.quantile((1 + share) / 2) for each in tallies),
-            )
-            for name, share in COVERAGES.items()
-        }
+        ends = intervals(lambda side, share: outermost(side, (t.quantile(share) for t in tallies)))
         worst = min(means), max(means)
-        return Estimate(central.mean, central.sigma, worst, intervals, curve_of(central), defects)
+        return Estimate(central.mean, central.sigma, worst, ends, curve_of(central), defects)
 
     def defects(self) -> Defects:
         sides = {side: rate.probability for side, rate in self._rates.items()}
@@ -375,10 +369,10 @@ def curve_of(tally: Tally) -> Curve | None:
     body = (inner_high - inner_low) or (high - low)
     low, high = max(low, inner_low - 2 * body), min(high, inner_high + 2 * body)
     margin = (high - low) / 8
-    positions = np.linspace(low - margin, high + margin, _CURVE_POINTS)
+    positions = np.linspace(low - margin, high + margin, CURVE_POINTS)
     step = float(np.diff(positions).min())
     if not step > 0:
         return None
     half = step / 2 * max(1.0, 50 * tally.size ** (-1 / 4))  # a small sample needs smoothing
     shares = tally.shares_below(positions + half) - tally.shares_below(positions - half)
-    return Curve(tuple(positions.tolist()), tuple((shares / (2 * half)).tolist()))
+    return Curve.of(positions, shares / (2 * half))

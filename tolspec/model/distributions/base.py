@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -59,6 +60,22 @@ class Distribution(ABC):
     def shifted(self, by: float) -> Self:
         """The distribution of X + by."""
         return replace(self, **{name: getattr(self, name) + by for name in self._positions})
+
+
+class WorkedOut(Distribution):
+    """One whose mean and sigma take work, and are found together."""
+
+    @property
+    def mean(self) -> float:
+        return self._moments[0]
+
+    @property
+    def sigma(self) -> float:
+        return self._moments[1]
+
+    @cached_property
+    @abstractmethod
+    def _moments(self) -> tuple[float, float]: ...
 
 
 def require(condition: bool, need: str) -> None:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from tolspec.model.distributions.base import Distribution, is_centred, require
+from tolspec.model.distributions.base import Distribution, WorkedOut, is_centred, require
 from tolspec.model.distributions.textbook import Normal
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.convolution.quadrature import (
@@ -24,12 +24,22 @@ _LEAST_KEPT = 1e-12
 
 
 @dataclass(frozen=True)
-class Truncated(Distribution):
-    """The parts of `base` that lie within [low, high]. A bound may be infinite."""
+class _Gauged(WorkedOut):
+    """The parts of `base`, once they have been sorted at two sizes."""
 
     base: Distribution
     low: float
     high: float
+
+    def __post_init__(self) -> None:
+        """Each kind checks that some parts are left."""
+
+    def shifted(self, by: float) -> Self:
+        return replace(self, base=self.base.shifted(by), low=self.low + by, high=self.high + by)
+
+
+class Truncated(_Gauged):
+    """The parts of `base` that lie within [low, high]. A bound may be infinite."""
 
     def __post_init__(self) -> None:
         if not self.kept > _LEAST_KEPT:
@@ -42,14 +52,6 @@ class Truncated(Distribution):
         if low >= high:
             return float(low == high and self.base.sigma == 0)
         return float(self._from_end(low, np.array([high]))[0])
-
-    @property
-    def mean(self) -> float:
-        return self._moments[0]
-
-    @property
-    def sigma(self) -> float:
-        return self._moments[1]
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -84,9 +86,6 @@ class Truncated(Distribution):
         above = self.base.sf(high)[0] + np.where(z < 0, self.kept - small, small)
         score = np.copysign(tail_inverses(np.minimum(below, above)), below - above)
         return np.clip(self.base.from_normal(score), *self.support)
-
-    def shifted(self, by: float) -> Self:
-        return replace(self, base=self.base.shifted(by), low=self.low + by, high=self.high + by)
 
     def _from_end(self, end: float, x: Array) -> Array:
         """The base's probability between `end` and x, from the tail where less cancels."""
@@ -125,25 +124,12 @@ class Truncated(Distribution):
         return base.mean + base.sigma * shift, base.sigma * math.sqrt(variance)
 
 
-@dataclass(frozen=True)
-class SortedOut(Distribution):
+class SortedOut(_Gauged):
     """What is left of `base` once the parts within [low, high] have been sold as a finer grade."""
-
-    base: Distribution
-    low: float
-    high: float
 
     def __post_init__(self) -> None:
         if not min(self._sides) > _LEAST_KEPT:
             raise NothingPassesError("no parts are left on one side of the band that is sorted out")
-
-    @property
-    def mean(self) -> float:
-        return self._moments[0]
-
-    @property
-    def sigma(self) -> float:
-        return self._moments[1]
 
     @property
     def support(self) -> tuple[float, float]:
@@ -169,9 +155,6 @@ class SortedOut(Distribution):
         is_low = lower <= below
         scores = tail_inverses(np.where(is_low, lower, upper))
         return self.base.from_normal(np.where(is_low, -scores, scores))
-
-    def shifted(self, by: float) -> Self:
-        return replace(self, base=self.base.shifted(by), low=self.low + by, high=self.high + by)
 
     @cached_property
     def _sides(self) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tolspec.model.distributions.base import Distribution, require
+from tolspec.model.distributions.base import Distribution, WorkedOut, require
 from tolspec.model.distributions.inspected import Truncated, integrated_moments
 from tolspec.model.distributions.textbook import Constant, Normal
 from tolspec.numerics.arrays import Array
@@ -21,7 +21,7 @@ _POOLS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Tabulated(Distribution):
+class Tabulated(WorkedOut):
     """Monotone cubics through rising `values` (plus `shift`) and their normal `scores`.
 
     What lies between the table's ends and the bounds `low` and `high` is negligible.
@@ -34,14 +34,6 @@ class Tabulated(Distribution):
     shift: float = 0.0
 
     _positions = ("low", "high", "shift")
-
-    @property
-    def mean(self) -> float:
-        return self._moments[0]
-
-    @property
-    def sigma(self) -> float:
-        return self._moments[1]
 
     @property
     def support(self) -> tuple[float, float]:

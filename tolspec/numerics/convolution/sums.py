@@ -31,7 +31,7 @@ DEEP_TAIL = 1e7 * OUTLIER_SHARE
 _Estimate = tuple[float, float]  # A probability and its error.
 
 # By Cantelli's inequality, no distribution has 0.135 % of itself further out than this.
-_BODY_SIGMAS = 28
+BODY_SIGMAS = 28
 
 # The table ends at tails of 1e-21, too small to matter even in a long series.
 _LAST_SCORE = 9.5
@@ -245,7 +245,7 @@ class IndependentSum:
 
     @cached_property
     def _body_band(self) -> Band:
-        side, reach = self.sides[1], _BODY_SIGMAS * self.sigma
+        side, reach = self.sides[1], BODY_SIGMAS * self.sigma
         first = max(self.mean - reach, self.support[0]) - side.origin
         last = min(self.mean + reach, self.support[1]) - side.origin
         return side.planner.band(first, last, -math.inf)

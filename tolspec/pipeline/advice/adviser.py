@@ -72,11 +72,9 @@ class Adviser:
     def remedies(self, group: Group) -> tuple[Remedy, ...]:
         """Those that break another requirement are left out, if a change to a part breaks none."""
         found = list(filter(None, self._proposals(group)))
-        changes_a_part = (
-            any(edit.path[0] != "requirements" for edit in r.edits) for r in found if not r.breaks
-        )
-        if any(changes_a_part):
-            return tuple(remedy for remedy in found if not remedy.breaks)
+        harmless = tuple(remedy for remedy in found if not remedy.breaks)
+        if any(edit.path[0] != "requirements" for remedy in harmless for edit in remedy.edits):
+            return harmless
         return tuple(sorted(found, key=lambda remedy: len(remedy.breaks)))
 
     def _proposals(self, group: Group) -> Iterator[Remedy | None]:
@@ -166,10 +164,8 @@ class Adviser:
     def _allocated(self, edited: Dimension) -> Dimension:
         """An allocated limit moves with the margin, so no remedy may count on where it cuts."""
         assert self.adopted is not None
-        allocated, given = (
-            self.adopted.assembly.dimensions[edited.name],
-            self.given.dimensions[edited.name],
-        )
+        allocated = self.adopted.assembly.dimensions[edited.name]
+        given = self.given.dimensions[edited.name]
         is_finer = edited.process.sigma != given.process.sigma
         sigma = (edited if is_finer else allocated).process.sigma
         moved = allocated.with_limits(nominal=edited.nominal)
@@ -205,10 +201,10 @@ class Adviser:
         is_plain = stated.loop and all(a.value is not None for _, a in stated.loop.value)
         if not is_plain:
             used |= self._named_in_formulas & self.given.dimensions.keys()
-        used.update(*(self.given.dimensions[each].origin.marking.features for each in list(used)))
+        used |= self._features_of(used)
         # A float tells which of its features is the hole.
         used.update(d.name for d in self._floats if used.intersection(d.origin.marking.features))
-        used.update(*(self.given.dimensions[each].origin.marking.features for each in list(used)))
+        used |= self._features_of(used)
         correlations = design.correlations
         if correlations:
             among = (c for c in correlations.value if {c.value[0].value, c.value[1].value} <= used)
@@ -221,6 +217,11 @@ class Adviser:
             fitting=None,
             definitions=Definitions() if is_plain else design.definitions,
         )
+
+    def _features_of(self, names: Collection[str]) -> set[str]:
+        """The holes and pins that these take their bonus or their float from."""
+        markings = (self.given.dimensions[name].origin.marking for name in names)
+        return {feature for marking in markings for feature in marking.features}
 
     @cached_property
     def _named_in_formulas(self) -> set[str]:
@@ -250,14 +251,7 @@ class Adviser:
                 return None
             others = (s for s in assembly.stacks.values() if s.requirement.stem != name)
             at_stake = (s for s in others if self.findings[s.name].verdict is Verdict.PASS)
-            changed = (
-                s
-                for s in at_stake
-                if s.name in blocked
-                or s.fitting
-                or s.requirement.measure
-                or s.terms != self.findings[s.name].stack.terms
-            )
+            changed = (s for s in at_stake if s.name in blocked or self._may_have_changed(s))
             breaks = tuple(stack.name for stack in changed if fails(stack))
         except (SpecError, NotConvergedError):
             return None
@@ -265,6 +259,11 @@ class Adviser:
             return remedy
         verb = "fails" if len(breaks) == 1 else "fail"
         return Remedy(f"{remedy.text}; but then {listing(breaks, 4)} {verb}", remedy.edits, breaks)
+
+    def _may_have_changed(self, stack: Stack) -> bool:
+        """Shims, classes and the geometry of parts do not show in its terms."""
+        is_plain = not (stack.fitting or stack.requirement.measure)
+        return not is_plain or stack.terms != self.findings[stack.name].stack.terms
 
 
 def _accepted_risk(goal: Goal, group: Group) -> Remedy | None:

@@ -143,7 +143,7 @@ def _holds_by_analogy(trial: Stack, finding: Finding) -> bool:
     has_slopes = base.sigma > estimate.sigma / 5
     narrowing = trial.sigma / base.sigma if has_slopes else _scatter(trial) / (_scatter(base) or 1)
     real_margins = base.room(*estimate.worst_means)
-    real_tails = [rate.high for rate in (estimate.defects.below, estimate.defects.above) if rate]
+    real_tails = [rate.high for rate in estimate.defects.tails.values()]
     tails = []
     for margin, rate, was, now in zip(
         real_margins, real_tails, base.margins, trial.margins, strict=True

@@ -18,8 +18,15 @@ from tolspec.model.figures import (
     number,
     with_unit,
 )
-from tolspec.model.fitting import Fitting, Matching, Shim, even_step, sizes_text
-from tolspec.numerics.digits import significant
+from tolspec.model.fitting import (
+    Fitting,
+    Matching,
+    Shim,
+    even_step,
+    fitting_of,
+    refitted,
+    sizes_text,
+)
 from tolspec.pipeline.advice import remedies
 from tolspec.pipeline.advice.goal import Goal, Stepwise
 from tolspec.pipeline.editing import Editable, typed
@@ -31,8 +38,7 @@ _WORTH_AIMING = 1e-3  # of the range
 
 
 def proposals(goal: Goal, worst: Finding, allocated: Assembly) -> Iterator[Remedy | None]:
-    fitting = worst.stack.fitting
-    assert fitting is not None
+    fitting = fitting_of(worst.stack)
     for shim in fitting.shims:
         yield goal.confirmed(_other_sizes(shim, allocated))
         if shim.requirement == worst.requirement.stem and not goal.stated.tolerance:
@@ -80,7 +86,7 @@ def _stated_tolerances(goal: Goal, worst: Finding) -> Remedy | None:
         sigmas, words, edits = (widest - steps) / 10, [], []
         for part in parts:
             width = min(sigmas * part.dimension.as_made.sigma, part.dimension.half_width)
-            width = significant(width / part.per_written, 3) * part.per_written
+            width = part.rounded(width, 3)
             words.append(f"{part.name} ±{part.shown(width)}")
             edits.append(part.size_edit("tolerance", width))
         stated = f"narrow the allocated tolerances to at most {sigmas:g}σ, by stating them"
@@ -91,13 +97,12 @@ def _stated_tolerances(goal: Goal, worst: Finding) -> Remedy | None:
 
 def _other_aim(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
     """A target that centres all temperatures between two limits, or just clears a single one."""
-    assert assembly.fitting is not None
     limits = next(r for r in assembly.requirements.values() if r.stem == shim.requirement)
     least, most = limits.min, limits.max
     # Running out is no matter of aim: it calls for other sizes.
     endless = replace(shim, sizes=(), stops=(-math.inf, math.inf))
     judged = shim if least is None or most is None else endless
-    stacks = replace(assembly, fitting=assembly.fitting.with_shim(judged)).stacks.values()
+    stacks = refitted(assembly, judged).stacks.values()
     ranges = [true_range(s, prove=False) for s in stacks if s.requirement.stem == shim.requirement]
     low, high = min(each.low for each in ranges), max(each.high for each in ranges)
     if least is None or most is None:
@@ -117,22 +122,20 @@ def _other_aim(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
     )
     yield aiming
     aimed = replace(shim, aim=aim)
-    refitted = replace(assembly, fitting=assembly.fitting.with_shim(aimed))
-    yield from (aiming + sizes for sizes in _other_sizes(aimed, refitted))
+    yield from (aiming + sizes for sizes in _other_sizes(aimed, refitted(assembly, aimed)))
 
 
-def _refitted(assembly: Assembly, fitting: Fitting) -> Fitting:
+def _searched(assembly: Assembly, open_ended: Shim | Matching) -> Fitting:
     """Unchanged where the search is refused, which no confirmation will then pass."""
+    trial = refitted(assembly, open_ended)
     try:
-        found = settled(replace(assembly, fitting=fitting)).fitting
+        return fitting_of(settled(trial))
     except SpecError:
-        return fitting
-    return found or fitting
+        return fitting_of(trial)
 
 
 def _other_sizes(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
     """Stops further apart; more sizes of the same step; or else the fewest sizes that pass."""
-    assert assembly.fitting is not None
     unit, (low, high) = assembly.dimensions[shim.name].unit, needed_sizes(shim, assembly)
 
     def written(size: float) -> str:
@@ -165,15 +168,13 @@ def _other_sizes(shim: Shim, assembly: Assembly) -> Iterator[Remedy]:
             larger = (sizes[-1] + n * up for n in range(1, more + 1))
             yield offering((*(size for size in smaller if size > 0), *sizes, *larger))
     if shim.find != "fewest":
-        found = _refitted(assembly, assembly.fitting.with_shim(replace(shim, find="fewest")))
+        found = _searched(assembly, replace(shim, find="fewest"))
         yield from (offering(each.sizes) for each in found.shims if each.name == shim.name)
 
 
 def _more_classes(matching: Matching, assembly: Assembly) -> Iterator[Remedy]:
-    assert assembly.fitting is not None
     if not matching.finds_count:
-        open_ended = assembly.fitting.with_matching(replace(matching, finds_count=True))
-        for each in _refitted(assembly, open_ended).matchings:
+        for each in _searched(assembly, replace(matching, finds_count=True)).matchings:
             if each.name == matching.name and each.count != matching.count:
                 words = f"gauge {' and '.join(each.between)} into {each.count} classes"
                 yield Remedy(words, (Edit(("matching", each.name, "classes"), str(each.count)),))

@@ -89,40 +89,38 @@ def _is_movable(part: _Part) -> bool:
 
 
 def _move(goal: Goal, part: _Part) -> Stepwise:
-    term, dimension, size = part.term, part.dimension, part.written.size
+    term, dimension, written = part.term, part.dimension, part.written
     farthest = _travel(goal) / (term.count * term.sensitivity)
     reach = abs(farthest)
     if farthest * dimension.nominal < 0:  # no part may vanish
         reach = min(reach, abs(dimension.nominal) / 2)
-    decimals = decimals_to_show(goal.spread / term.weight / part.written.per_written, 2)
-    if part.written.per_written == 1:
-        decimals = max(decimals, dimension.limits.decimals or 0)
-    if part.written.title_block_decimals is not None:
-        decimals = part.written.title_block_decimals
-    elif (
-        dimension.origin.marking.fit
-    ):  # a size with a class is a round one, if any such is near enough
-        first = 3 if size.bare == "in" else 1
-        fitting = (
-            n for n in range(first, decimals) if 10.0**-n * part.written.per_written <= reach * 1.3
-        )
-        decimals = next(fitting, decimals)
-    step = math.copysign(10.0**-decimals * part.written.per_written, farthest)
+    decimals = _decimals_of_a_move(part, goal.spread, reach)
+    step = math.copysign(10.0**-decimals * written.per_written, farthest)
 
     def moved(steps: int) -> Remedy:
         change = steps * step
         verbs = ("shorten", "lengthen") if units.is_length(dimension.unit) else ("lower", "raise")
-        if size.prefix:
+        if written.size.prefix:
             verbs = "reduce", "enlarge"
-        by, to = (
-            part.written.shown(abs(change), 6),
-            size.prefix + part.written.shown(dimension.nominal + change),
-        )
-        return Remedy(
-            f"{verbs[change > 0]} {term.name} by {by} (to {to})", part.written.moved(change)
-        )
+        by = written.shown(abs(change), 6)
+        to = written.size.prefix + written.shown(dimension.nominal + change)
+        return Remedy(f"{verbs[change > 0]} {term.name} by {by} (to {to})", written.moved(change))
 
     return Stepwise(round(reach / abs(step)), moved)
+
+
+def _decimals_of_a_move(part: _Part, spread: float, reach: float) -> int:
+    """As the nominal is written. A size with a class is a round one, if any is within reach."""
+    written = part.written
+    if written.title_block_decimals is not None:
+        return written.title_block_decimals
+    decimals = decimals_to_show(spread / part.term.weight / written.per_written, 2)
+    if written.per_written == 1:
+        decimals = max(decimals, part.dimension.limits.decimals or 0)
+    if not part.dimension.origin.marking.fit:
+        return decimals
+    rounder = range(3 if written.size.bare == "in" else 1, decimals)
+    return next((n for n in rounder if 10.0**-n * written.per_written <= reach * 1.3), decimals)
 
 
 def finer_processes(goal: Goal) -> Iterator[Remedy | None]:
@@ -204,10 +202,8 @@ def _steps_down(
 
 def _finer(part: _Part) -> Stepwise:
     def by_sigma(sigma: float, text: str) -> Remedy:
-        limit, example = (
-            with_unit(text, part.written.size.bare),
-            _example_process(part.dimension, sigma),
-        )
+        limit = with_unit(text, part.written.size.bare)
+        example = _example_process(part.dimension, sigma)
         words = f"make {part.term.name} by a process with σ ≤ {limit}{example}"
         return Remedy(words, (part.written.size_edit("sigma", sigma),))
 
@@ -225,21 +221,20 @@ def _tighter(part: _Part) -> Stepwise:
 
 
 def _all_tighter(parts: list[_Part]) -> Stepwise:
+    def tightened(part: _Part, kept: float) -> Remedy:
+        written = part.written
+        left = kept * _width(part) / written.per_written
+        decimals = decimals_to_show(left, 3)
+        width = math.floor(left * 10**decimals + 1e-6) / 10**decimals
+        narrowed = _narrowed(part, width * written.per_written, number(width, 9))
+        if not part.dimension.process.sigma:
+            return narrowed
+        sigma = written.rounded(kept * part.dimension.process.sigma, 3)
+        edits = (*narrowed.edits, written.size_edit("sigma", sigma))
+        return Remedy(f"{narrowed.text} with σ ≤ {written.shown(sigma)}", edits)
+
     def by(percent: int) -> Remedy:
-        each = []
-        for part in parts:
-            left = (1 - percent / 100) * _width(part) / part.written.per_written
-            decimals = decimals_to_show(left, 3)
-            written = math.floor(left * 10**decimals + 1e-6) / 10**decimals
-            narrowed = _narrowed(part, written * part.written.per_written, number(written, 9))
-            if sigma := part.dimension.process.sigma:
-                sigma = (
-                    significant((1 - percent / 100) * sigma / part.written.per_written, 3)
-                    * part.written.per_written
-                )
-                edits = (*narrowed.edits, part.written.size_edit("sigma", sigma))
-                narrowed = Remedy(f"{narrowed.text} with σ ≤ {part.written.shown(sigma)}", edits)
-            each.append(narrowed)
+        each = [tightened(part, 1 - percent / 100) for part in parts]
         words = listing([remedy.text for remedy in each], len(each))
         return replace(reduce(add, each), text=f"tighten by {percent}% each: {words}")
 
@@ -248,36 +243,27 @@ def _all_tighter(parts: list[_Part]) -> Stepwise:
 
 def _narrowed(part: _Part, width: float, text: str) -> Remedy:
     """Its limits drawn towards their middle, or its zone made smaller."""
-    dimension, size, shown = (
-        part.dimension,
-        part.written.size,
-        with_unit(text, part.written.size.bare),
-    )
+    dimension, written, size = part.dimension, part.written, part.written.size
+    shown = with_unit(text, size.bare)
     if size.zone:
         key, sign = size.zone.characteristic, "Ø" if size.zone.is_diameter else ""
-        zone = sign + part.written.typed(width) + part.written.suffix
+        zone = sign + written.typed(width) + written.suffix
         if dimension.origin.marking.frame:
-            return Remedy(f"{dimension.name} to {sign}{shown}", (part.written.edit("zone", zone),))
-        edit = part.written.edit(key, zone)
-        return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (edit,))
+            return Remedy(f"{dimension.name} to {sign}{shown}", (written.edit("zone", zone),))
+        return Remedy(f"the {key} of {dimension.name} to {sign}{shown}", (written.edit(key, zone),))
     # Rounded to a thousandth of the width, or a converted one would be written with all its digits.
-    per_written, middle = (
-        part.written.per_written,
-        (dimension.limits.plus + dimension.limits.minus) / 2,
-    )
-    offset = round(middle / per_written, decimals_to_show(width / per_written, 4)) * per_written
+    middle = (dimension.limits.plus + dimension.limits.minus) / 2
+    decimals = decimals_to_show(width / written.per_written, 4)
+    offset = round(middle / written.per_written, decimals) * written.per_written
     is_centred = abs(offset) <= 1e-9 * width
     if size.limits:
-        edit = part.written.limits_edit(dimension.middle - width, dimension.middle + width)
+        edit = written.limits_edit(dimension.middle - width, dimension.middle + width)
     elif is_centred:
-        edit = part.written.size_edit("tolerance", width)
+        edit = written.size_edit("tolerance", width)
     else:
-        upper, lower = (tidy(offset + way * width) for way in (1, -1))
-        deviations = (
-            f"{part.written.typed(upper, sign=True)}/{part.written.typed(lower, sign=True)}"
-        )
-        edit = part.written.edit("tolerance", deviations + part.written.suffix)
-    about = "" if is_centred else f" about {part.written.shown(dimension.middle)}"
+        deviations = (written.typed(tidy(offset + way * width), sign=True) for way in (1, -1))
+        edit = written.edit("tolerance", "/".join(deviations) + written.suffix)
+    about = "" if is_centred else f" about {written.shown(dimension.middle)}"
     return Remedy(f"{dimension.name} to ±{shown}{about}", (edit,))
 
 
@@ -328,7 +314,7 @@ def wider_limits(goal: Goal) -> Remedy | None:
     def widened(stack: Stack, down: int, up: int) -> Stack:
         low = None if least is None else least - down * step
         high = None if most is None else most + up * step
-        return replace(stack, requirement=replace(stack.requirement, min=low, max=high))
+        return stack.with_requirement(min=low, max=high)
 
     def holds(down: int, up: int) -> bool:  # limits move nothing else, so nothing is lowered again
         return all(goal.holds(widened(stack, down, up)) for stack in goal.stacks)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tolspec.analysis.registry import SHARES, Answer, sigma_text
+from tolspec.analysis.method import SHARES, Answer, sigma_text
 from tolspec.document.blocks import NOTHING, Block, Cell, Row, Ruler, Table
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import decimals_of, decimals_to_show, fixed, ppm, with_unit
