@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import MeasurementError
+from tolspec.numerics.normal import densities, tail, tails
 
 _ENOUGH_VALUES = 30
 _NOT_NORMAL_BELOW = 0.01
@@ -185,11 +186,9 @@ def range_constants(size: int) -> tuple[float, float]:
 
     They are rounded like the printed tables, so that results match a calculation by hand.
     """
-    from scipy.special import ndtr
-
     step = 0.05
     x = np.arange(-8, 8, step)
-    density, share = np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi), ndtr(x)
+    density, share = densities(x), tails(-x)
     width = np.abs(x[:, None] - x)
     # The joint density of the least and the greatest value, mirrored about the diagonal.
     joint = np.outer(density, density) * np.abs(share[:, None] - share) ** (size - 2)
@@ -209,15 +208,13 @@ def chart(values: Array, subgroups: Sequence[str] | None) -> Chart:
 
 
 def _individuals_chart(values: Array, labels: Sequence[str]) -> Chart:
-    from scipy.special import ndtr
-
     count, moves = len(values), np.diff(values)
     sigma = float(np.abs(moves).mean()) / range_constants(2)[0]
     freedom = max(1.0, _MOVING_RANGE_EFFICIENCY * (count - 1))
     scores = np.abs(values - values.mean()) / sigma
     # Von Neumann's test: in a drifting process, neighbours are too much alike.
     likeness = 1 - float(np.mean(moves**2) / (2 * values.var(ddof=1)))
-    drifts = _drifts(values, sigma, float(ndtr(-likeness * math.sqrt(count))))
+    drifts = _drifts(values, sigma, tail(likeness * math.sqrt(count)))
     is_stable = not (drifts or _too_far(scores, freedom))
     return Chart(sigma, freedom, _beyond(labels, scores), is_stable)
 

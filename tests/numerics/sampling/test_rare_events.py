@@ -41,10 +41,10 @@ def test_the_interval_covers_about_95_percent(rough):
 
 
 def test_subset_simulation_takes_over_from_unsound_weights(monkeypatch):
-    monkeypatch.setattr(rare_events._Importance, "is_sound", lambda *_: False)
+    monkeypatch.setattr(rare_events._ImportanceSampling, "is_sound", lambda *_: False)
     monkeypatch.setattr(rare_events, "_EFFORT", 1e7)
     rare = RareEvent(RING, Stream(1))
-    assert isinstance(rare._estimator, rare_events._Subsets)
+    assert isinstance(rare._estimator, rare_events._RepeatedSubsets)
     assert rare.probability.value == pytest.approx(math.exp(-18), rel=0.1, abs=0)
 
 

@@ -13,9 +13,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Indices
 from tolspec.numerics.convolution.parts import Part
 from tolspec.numerics.convolution.quadrature import merged, panel_edges, point_masses
 
@@ -35,8 +34,8 @@ class Sketch(NamedTuple):
 
     points: Array
     log_masses: Array
-    starts: NDArray[np.intp]
-    sizes: NDArray[np.intp]
+    starts: Indices
+    sizes: Indices
     counts: Array
 
     @classmethod
@@ -196,7 +195,7 @@ class Band(NamedTuple):
         return np.fft.irfft(spectrum, size), origin, log_scale
 
 
-def _stencils(positions: Array) -> tuple[NDArray[np.intp], Array]:
+def _stencils(positions: Array) -> tuple[Indices, Array]:
     """The six cells around each position, a column each, and their Lagrange weights."""
     cells = np.floor(positions)
     a, b, c, d, e, f = (positions - cells) - _STENCIL[:, None]

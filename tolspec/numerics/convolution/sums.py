@@ -26,7 +26,7 @@ _SOUGHT = 1e-5
 _ACCEPTED = 5e-5
 _SMALLEST_TAIL = 1e-19
 # Outliers matter only to tails smaller than this.
-DEEP_TAIL = 1e7 * OUTLIER_SHARE
+_DEEP_TAIL = 1e7 * OUTLIER_SHARE
 
 _Estimate = tuple[float, float]  # A probability and its error.
 
@@ -73,7 +73,7 @@ class Side:
     def _tail_by_cases(self, local: float) -> float:
         total = 0.0
         for weight, case in self.cases:
-            if total < DEEP_TAIL:
+            if total < _DEEP_TAIL:
                 smallest = max(total, _SMALLEST_TAIL) / weight
                 total += weight * _settled(_lattice_estimates(case, local), smallest)
         return total
@@ -93,10 +93,10 @@ def _settled(estimates: Iterable[_Estimate], smallest: float) -> float:
 
 def _lattice_estimates(planner: BandPlanner, x: float) -> Iterator[_Estimate]:
     for coarse, fine in pairwise(planner.band(x, x, x).curves()):
-        yield float(fine(np.array([x]))[0]), disagreement(coarse, fine, x)
+        yield float(fine(np.array([x]))[0]), _disagreement(coarse, fine, x)
 
 
-def disagreement(coarse: TailCurve, fine: TailCurve, x: float) -> float:
+def _disagreement(coarse: TailCurve, fine: TailCurve, x: float) -> float:
     """The error near x. Looking on both sides exposes two wrong curves that cross at x."""
     around = x + coarse.step * np.array([-0.7, 0, 0.7])
     return float(np.max(np.abs(fine(around) - coarse(around))))
@@ -180,7 +180,7 @@ class IndependentSum:
         if 0.00134 <= p <= 0.99866:
             for coarse, fine in pairwise(self._body(2**15)):
                 local, slope = fine.crossing(1 - p)
-                if disagreement(coarse, fine, local) < 3e-6 * self.sigma * slope:
+                if _disagreement(coarse, fine, local) < 3e-6 * self.sigma * slope:
                     return self._within_support(self.sides[1].origin + local)
         return self._searched_quantile(-1, p) if p < 0.5 else self._searched_quantile(1, 1 - p)
 
@@ -230,9 +230,13 @@ class IndependentSum:
         return offset + term.weight * term.distribution.from_normal(z if term.weight > 0 else -z)
 
     def _beyond(self, direction: int, x: float) -> float:
-        if direction * (self.support[direction > 0] - x) <= self._rounding or math.isinf(x):
-            return float(direction * x == -math.inf)
-        if direction * (self.support[direction < 0] - x) >= -self._rounding:
+        """P(direction × sum > direction × x)."""
+        if math.isinf(x):
+            return 1.0 if direction * x < 0 else 0.0
+        near_end, far_end = self.support[::direction]
+        if direction * (far_end - x) <= self._rounding:
+            return 0.0
+        if direction * (near_end - x) >= -self._rounding:
             return 1.0
         if self.is_normal:
             return tail(direction * (x - self.mean) / self.sigma)
@@ -313,7 +317,8 @@ def score_table(total: IndependentSum, accuracy: float) -> tuple[Array, Array]:
     for direction in (-1, 1):
         stretches = list(_walk_out(total.sides[direction], total.sigma, accuracy))
         values, shares = (np.concatenate(each) for each in zip(*stretches, strict=True))
-        halves.append((direction * np.array([values, tail_inverses(shares)]))[:, ::direction])
+        outward = direction * np.array([values, tail_inverses(shares)])
+        halves.append(outward if direction > 0 else outward[:, ::-1])
     values, scores = np.concatenate(halves, axis=1)
     return _rising(values, scores)
 
@@ -328,7 +333,7 @@ def _walk_out(side: Side, sigma: float, accuracy: float) -> Iterator[tuple[Array
     first, width, reached = planner.mean, 2 * sigma, 1.0
     resolution = max(1e-13 * sigma, 64 * math.ulp(side.origin + first))
     while (width := min(width, planner.top - first)) > resolution:
-        used = len(side.cases) if reached < DEEP_TAIL else 1
+        used = len(side.cases) if reached < _DEEP_TAIL else 1
         values, shares, errors = _band_tails(side.cases[:used], side.origin, first, width)
         errors += sum(weight for weight, _ in side.cases[used:])
         if not values.size:

@@ -1,4 +1,9 @@
-"""Writes tapes: folds constants, shares repeated steps, and differentiates in reverse mode."""
+"""Writes tapes: folds constants, shares repeated steps, and differentiates in reverse mode.
+
+Arithmetic on nodes builds the formula's graph, and `record` flattens any part of it into a tape.
+A node's *adjoint* is the derivative of the output by that node. The chain rule gives them all in
+one pass back from the output, as further nodes, so a gradient is a tape like any other.
+"""
 
 import math
 import sys
@@ -69,13 +74,6 @@ class Recorder:
             return self.node(float(Tape(0, constants, (step,), (len(constants),))([])[0]))
         return self._shared((operation, arguments), operation, arguments)
 
-    def replay(self, tape: Tape) -> list[Node]:
-        """A node for each slot of the tape."""
-        nodes = [self.input() for _ in range(tape.inputs)] + [*map(self.node, tape.constants)]
-        for operation, arguments in tape.steps:
-            nodes.append(self.apply(operation, *(nodes[i] for i in arguments)))
-        return nodes
-
     def _shared(
         self,
         key: object,
@@ -127,6 +125,16 @@ def record(inputs: Sequence[Node], outputs: Sequence[Node]) -> Tape:
     return Tape(
         len(inputs), tuple(constants.values()), tuple(steps), tuple(slots[n] for n in outputs)
     )
+
+
+def replayed(tape: Tape) -> tuple[list[Node], Node]:
+    """The inputs and the one output of a tape, as the nodes of a new recorder."""
+    recorder = Recorder()
+    inputs = [recorder.input() for _ in range(tape.inputs)]
+    slots = [*inputs, *map(recorder.node, tape.constants)]
+    for operation, arguments in tape.steps:
+        slots.append(recorder.apply(operation, *(slots[i] for i in arguments)))
+    return inputs, slots[tape.outputs[0]]
 
 
 def rewritten(outputs: Sequence[Node], step: Callable[[str, list[Node]], Node]) -> list[Node]:
@@ -211,8 +219,7 @@ def gradient(output: Node, inputs: Iterable[Node]) -> list[Node]:
 
 def with_gradient(tape: Tape) -> Tape:
     """A tape that gives the one output of this one, then its derivative by each input."""
-    nodes = Recorder().replay(tape)
-    inputs, output = nodes[: tape.inputs], nodes[tape.outputs[0]]
+    inputs, output = replayed(tape)
     return record(inputs, [output, *gradient(output, inputs)])
 
 
@@ -227,9 +234,8 @@ def magnitude(output: Node) -> Node:
 
 def with_rounding(tape: Tape) -> Tape:
     """A tape that bounds the rounding error of this one, with two last digits for each value."""
-    nodes = Recorder().replay(tape)
-    bound = magnitude(nodes[tape.outputs[0]]) * (2 * sys.float_info.epsilon)
-    return record(nodes[: tape.inputs], [bound])
+    inputs, output = replayed(tape)
+    return record(inputs, [magnitude(output) * (2 * sys.float_info.epsilon)])
 
 
 def slopes_across_kinks(tape: Tape, point: Sequence[float]) -> Array | None:
@@ -242,8 +248,7 @@ def slopes_across_kinks(tape: Tape, point: Sequence[float]) -> Array | None:
     kinks = sum(step.operation in _KINKED for step in tape.steps)
     if kinks < 2 or tape.inputs * (tape.inputs + len(tape.steps)) > _MOST_VALUES:
         return None
-    slots = Recorder().replay(tape)
-    inputs, output = slots[: tape.inputs], slots[tape.outputs[0]]
+    inputs, output = replayed(tape)
     slopes = {node: local_slopes(node) for node in ancestry([output]) if node.arguments}
     wanted = ancestry([output, *(slope for own in slopes.values() for slope in own)])
     values = dict(zip(wanted, map(float, record(inputs, wanted)(point)), strict=True))

@@ -3,14 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tolspec.numerics.arrays import Array
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 # Stands for an infinite slope, so that a zero further down the chain rule still cancels it.
 STEEP = 2.0**300

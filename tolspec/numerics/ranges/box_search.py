@@ -1,4 +1,8 @@
-"""Searches a box for a function's lowest and highest value. Finds them; does not prove them."""
+"""Searches a box for a function's lowest and highest value. Finds them; does not prove them.
+
+The method is multistart projected gradient descent. The corners and an even sample of the box are
+tried first, and the best few are followed downhill and uphill, with each step clipped to the box.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,8 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tolspec.numerics.arrays import Array
-from tolspec.numerics.formulas.tape import Mask
+from tolspec.numerics.arrays import Array, Mask
 
 # Both take one point in each column. The second also gives the gradients, laid out alike.
 Function: TypeAlias = Callable[[Array], Array]
@@ -78,10 +81,7 @@ class Incumbents:
 
 
 def crossing(
-    function: Function,
-    start: Array,
-    end: Array,
-    is_past: Callable[[Array], Mask],
+    function: Function, start: Array, end: Array, is_past: Callable[[Array], Mask]
 ) -> Array:
     """The first point from start to end whose value `is_past`, to the last digit."""
     for _ in range(_SECTION_ROUNDS):

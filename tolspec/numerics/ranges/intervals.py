@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tolspec.numerics.arrays import Array
+from tolspec.numerics.arrays import Array, Mask
 from tolspec.numerics.formulas.recorder import Node, ancestry
-from tolspec.numerics.formulas.tape import Mask, Tape
+from tolspec.numerics.formulas.tape import Tape
 
 # In place of infinity, so that zero times an unbounded interval is zero.
 _LARGEST = np.finfo(float).max

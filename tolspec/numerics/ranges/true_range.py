@@ -4,20 +4,23 @@ This is interval branch and bound (Moore and Skelboe). A search finds good extre
 is then dropped once it cannot beat them, by the better of the natural interval extension and the
 mean-value form f(c) + f′(X)·(X − c) about a point c of it; any other box is halved. Where a slope
 keeps its sign the box shrinks to a face. Arrays hold one box in each column.
+
+The boxes multiply with every input, so a formula that resists is separated into parts that share
+no input with the rest, and each of those is bounded alone.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tolspec.numerics.arrays import Array
-from tolspec.numerics.formulas.recorder import Node, Recorder, ancestry, gradient, record
+from tolspec.numerics.formulas.recorder import Node, ancestry, gradient, record, replayed
 from tolspec.numerics.formulas.tape import Tape
 from tolspec.numerics.ranges.box_search import Extremes, Incumbents, crossing, search
 from tolspec.numerics.ranges.intervals import Guard, Hazard, enclose, guards
-from tolspec.numerics.ranges.separation import independent_parts
 
 _FEWEST_BOXES = 64  # fewer cost no less, so a short list is split further at once
 _MOST_BOXES = 2048
@@ -30,6 +33,10 @@ _WORK = 6e7
 _ACCURACY = 1e-9  # of the range
 _ACCURACY_AT_AN_EDGE = 1e-6  # there a square root turns the 16th digit into the 8th
 _MOST_STEPS_TO_SEPARATE = 5000
+
+# For a sum and a product: the operation, its inverse, and the value that changes nothing.
+_SUM, _PRODUCT = ("add", "subtract", 0.0), ("multiply", "divide", 1.0)
+_CHAINS = {"add": _SUM, "subtract": _SUM, "multiply": _PRODUCT, "divide": _PRODUCT}
 
 
 @dataclass
@@ -52,9 +59,9 @@ class RangeProblem:
     """A formula over a box. Its range lies within `floor` and `ceiling`, and takes in `found`."""
 
     def __init__(
-        self, output: Node, inputs: Sequence[Node], lows: Array, highs: Array, accuracy: float
+        self, inputs: Sequence[Node], output: Node, lows: Array, highs: Array, accuracy: float
     ) -> None:
-        self.output, self.inputs, self.accuracy = output, inputs, accuracy
+        self.inputs, self.output, self.accuracy = inputs, output, accuracy
         self.guards = guards(output)
         outputs = [output, *gradient(output, inputs)]
         self._value = record(inputs, [output])
@@ -165,9 +172,7 @@ def _split(boxes: Array, bounds: Array, doubt: Array) -> tuple[Array, Array]:
 
 def true_range(tape: Tape, lows: Array, highs: Array) -> Extremes:
     """The extremes of the tape's output; not `proven` if the budget of work ran out first."""
-    recorder = Recorder()
-    nodes = recorder.replay(tape)
-    problem = RangeProblem(nodes[tape.outputs[0]], nodes[: tape.inputs], lows, highs, _ACCURACY)
+    problem = RangeProblem(*replayed(tape), lows, highs, _ACCURACY)
     budget = WorkBudget(_WORK)
     search(problem.found, problem.with_gradient, thorough=False)
     is_domain_known = _check_domain(problem, budget.share(0.4))
@@ -191,7 +196,7 @@ def _prove(problem: RangeProblem, budget: WorkBudget) -> None:
 
 def _bound_by_parts(problem: RangeProblem, budget: WorkBudget) -> None:
     """Bounds each independent part, and lets it enter the next as if it were one input."""
-    parts = independent_parts(problem.output)
+    parts = _independent_parts(problem.output)
     if len(parts) < 2:
         return
     found = problem.found
@@ -201,16 +206,15 @@ def _bound_by_parts(problem: RangeProblem, budget: WorkBudget) -> None:
         if budget.left <= 0:
             return
         lows, highs = np.array([ranges[node] for node in inputs]).T
-        part = _alone(output, inputs, lows, highs, problem.accuracy / 1000)
+        alone = replayed(record(inputs, [output]))
+        part = RangeProblem(*alone, lows, highs, problem.accuracy / 1000)
         part.narrow(budget.share(0.5))
         if not part.floor <= part.ceiling:
             return
         ranges[output] = part.floor, part.ceiling
         solved.append((output, inputs, part))
-    problem.floor, problem.ceiling = (
-        max(problem.floor, part.floor),
-        min(problem.ceiling, part.ceiling),
-    )
+    problem.floor = max(problem.floor, part.floor)  # the last part is the whole
+    problem.ceiling = min(problem.ceiling, part.ceiling)
 
     # The bounds count as proof only if real points reach them, so work back to such points.
     for extreme in (-math.inf, math.inf):
@@ -218,13 +222,6 @@ def _bound_by_parts(problem: RangeProblem, budget: WorkBudget) -> None:
         for node, inputs, part in reversed(solved):
             targets.update(zip(inputs, _point_with(targets[node], part).tolist(), strict=True))
         found.visit(np.array([[targets[node]] for node in problem.inputs]))
-
-
-def _alone(
-    output: Node, inputs: list[Node], lows: Array, highs: Array, accuracy: float
-) -> RangeProblem:
-    nodes = Recorder().replay(tape := record(inputs, [output]))
-    return RangeProblem(nodes[tape.outputs[0]], nodes[: tape.inputs], lows, highs, accuracy)
 
 
 def _point_with(value: float, problem: RangeProblem) -> Array:
@@ -250,19 +247,121 @@ def _check_domain(problem: RangeProblem, budget: WorkBudget) -> bool:
 
 def _check_guard(guard: Guard, problem: RangeProblem, budget: WorkBudget) -> bool:
     """Settles a guard from its own true range; False if that could not be done."""
-    own = RangeProblem(
-        guard.node, problem.inputs, problem.found.lows, problem.found.highs, _ACCURACY
-    )
+    found = problem.found
+    own = RangeProblem(problem.inputs, guard.node, found.lows, found.highs, _ACCURACY)
     search(own.found, own.with_gradient, thorough=False)
     if not own.found.low < 0 < own.found.high:
         _prove(own, budget)
     if guard.is_clear(np.array([own.floor, own.ceiling])):
         return True
     if guard.hazard is Hazard.NEGATIVE:
-        problem.found.visit(own.found.low_at[:, None])
+        found.visit(own.found.low_at[:, None])
         return own.is_proven
     # A pole need not fall on a number that a computer can hold; next to it is near enough.
     nearest = _point_with(0, own)
     if abs(own.value(nearest[:, None])[0]) <= own.tolerance:
-        problem.found.undefined_at = nearest
+        found.undefined_at = nearest
     return False
+
+
+# Separating a formula into independent parts.
+
+
+def _independent_parts(output: Node) -> list[tuple[Node, list[Node]]]:
+    """Each part with what it is computed from: inputs and earlier parts. The last is the whole."""
+    output = _regrouped(output)
+    nodes = [node for node in ancestry([output]) if node.constant is None]
+    masks, owned = _input_masks(nodes), _inputs_owned(nodes)
+    parts: dict[Node, list[Node]] = {}
+    sources: dict[Node, dict[Node, None]] = {}
+    for node in nodes:
+        below = {s: None for argument in node.arguments for s in sources.get(argument, ())}
+        stands_alone = len(below) > 1 and owned[node] == masks[node].bit_count()
+        if node.arguments and (stands_alone or node is output):
+            parts[node] = list(below)
+        sources[node] = {node: None} if node in parts or not node.arguments else below
+    return list(parts.items())
+
+
+def _input_masks(nodes: Sequence[Node]) -> dict[Node, int]:
+    """The inputs that each node depends on, as one bit for each."""
+    masks: dict[Node, int] = {}
+    for node in nodes:
+        masks[node] = 1 << node.order if node.operation == "input" else 0
+        for argument in node.arguments:
+            masks[node] |= masks.get(argument, 0)
+    return masks
+
+
+def _inputs_owned(nodes: Sequence[Node]) -> Counter[Node]:
+    """How many inputs reach the output only through each node: a count over the dominator tree."""
+    dominator: dict[Node, Node] = {}
+    for node in reversed(nodes):
+        for argument in node.arguments:
+            if argument.constant is None:
+                a, b = node, dominator.get(argument, node)
+                while a is not b:
+                    a, b = (dominator[a], b) if a.order < b.order else (a, dominator[b])
+                dominator[argument] = a
+    owned = Counter(node for node in nodes if node.operation == "input")
+    for node in nodes[:-1]:
+        owned[dominator[node]] += owned[node]
+    return owned
+
+
+def _regrouped(output: Node) -> Node:
+    """The same formula, with the terms or factors that share inputs bracketed together."""
+    nodes = ancestry([output])
+    masks = _input_masks(nodes)
+    uses = Counter(argument for node in nodes for argument in node.arguments)
+    links = {
+        argument
+        for node in nodes
+        if node.operation in _CHAINS
+        for argument in node.arguments
+        if uses[argument] == 1 and _CHAINS.get(argument.operation) == _CHAINS[node.operation]
+    }
+    new: dict[Node, Node] = {}
+    for node in nodes:
+        if node in links:
+            continue
+        if chain := _CHAINS.get(node.operation):
+            join, undo, neutral = chain
+            new[node] = start = node.recorder.node(neutral)
+            for group in _overlapping(_terms(node, links), masks):
+                bracket = start
+                for term, is_inverted in group:
+                    bracket = bracket.apply(undo if is_inverted else join, new[term])
+                new[node] = new[node].apply(join, bracket)
+        elif node.arguments:
+            new[node] = node.recorder.apply(node.operation, *(new[a] for a in node.arguments))
+        else:
+            new[node] = node
+    return new[output]
+
+
+def _terms(chain: Node, links: set[Node]) -> list[tuple[Node, bool]]:
+    """The terms or factors of a chain, each with whether it is subtracted or divides."""
+    terms, waiting = [], [(chain, False)]
+    while waiting:
+        node, is_inverted = waiting.pop()
+        if node is chain or node in links:
+            left, right = node.arguments
+            inverts = node.operation in ("subtract", "divide")
+            waiting += [(right, is_inverted != inverts), (left, is_inverted)]
+        else:
+            terms.append((node, is_inverted))
+    return terms
+
+
+def _overlapping(
+    terms: list[tuple[Node, bool]], masks: dict[Node, int]
+) -> list[list[tuple[Node, bool]]]:
+    groups: dict[int, list[tuple[Node, bool]]] = {}
+    for term in terms:
+        mask, members = masks[term[0]], []
+        for other in [other for other in groups if other & mask or other == mask]:
+            members += groups.pop(other)
+            mask |= other
+        groups[mask] = [*members, term]
+    return list(groups.values())

@@ -1,1 +1,1 @@
-"""Root finders, fits and optimisers."""
+"""Root finders and optimisers."""

@@ -24,7 +24,7 @@ from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers.roots import last_below_zero
 
 _ACCURACY = 1e-11  # as a share of each budget
-_PRICELESS = 1e200  # prices grow without end when nothing fits
+_HIGHEST_PRICE = 1e200  # prices grow without end when nothing fits
 _MOST_STEPS = 500
 _MOST_PIVOTS = 25
 _DENSE = 50_000  # matrix entries up to which dense algebra is the quicker
@@ -72,10 +72,10 @@ class Rows:
         both = np.bincount(slot, self.weight * prices[self.row], 2 * self.columns).astype(float)
         return both[: self.columns], both[self.columns :]
 
-    def curvature(self, x: Array, give: Array) -> Array:
+    def curvature(self, x: Array, compliance: Array) -> Array:
         """−∂usage/∂prices."""
         slopes = self.weight * np.where(self._is_square, 2 * x[self.column], 1.0)
-        entries = slopes * np.sqrt(give)[self.column]
+        entries = slopes * np.sqrt(compliance)[self.column]
         shape = (self.squared.size, self.columns)
         if shape[0] * shape[1] <= _DENSE:
             dense = np.zeros(shape)
@@ -95,7 +95,7 @@ class Rows:
 class Optimum:
     x: Array
     prices: Array  # the cost that doubling each budget would save, at the present rate
-    give: Array
+    compliance: Array  # −∂x/∂linear: how fast each x yields to a higher price
     overdraft: Array  # usage − 1: the gradient of the dual
 
     @cached_property
@@ -127,21 +127,22 @@ def minimise(costs: Costs, rows: Rows) -> Optimum:
     for _ in range(_MOST_STEPS):
         if point.residual <= _ACCURACY:
             return point
-        if point.prices.max() > _PRICELESS:
+        if point.prices.max() > _HIGHEST_PRICE:
             break
         step = _newton_step(rows, point, typical)
         trial = _at(costs, rows, point.prices + step)
-        point = trial if trial.residual < record / 2 else _climb(costs, rows, point, trial)
+        point = trial if trial.residual < record / 2 else _line_search(costs, rows, point, trial)
         record = min(record, point.residual)
         typical = np.where(point.prices > 0, point.prices, typical)
     raise NotConvergedError("the search for the least cost did not settle")
 
 
 def _at(costs: Costs, rows: Rows, prices: Array) -> Optimum:
-    x, give = costs.cheapest(*rows.charges(prices))
+    x, compliance = costs.cheapest(*rows.charges(prices))
     overdraft = rows.usage(x) - 1
     # The rounding error of a dear budget must not drown the real error of a cheap one.
-    return Optimum(x, prices, give, np.where(np.abs(overdraft) < _ACCURACY / 10, 0.0, overdraft))
+    overdraft[np.abs(overdraft) < _ACCURACY / 10] = 0.0
+    return Optimum(x, prices, compliance, overdraft)
 
 
 def _typical_prices(costs: Costs, rows: Rows) -> Array:
@@ -151,7 +152,7 @@ def _typical_prices(costs: Costs, rows: Rows) -> Array:
     x[rows.column] = np.inf
     np.minimum.at(x, rows.column, rows.alone(shares))
     worth = (x * costs.saving(x))[rows.column] / np.bincount(rows.column)[rows.column]
-    return np.maximum(rows.total_by_row(worth) / (1 + rows.squared), 1 / _PRICELESS)
+    return np.maximum(rows.total_by_row(worth) / (1 + rows.squared), 1 / _HIGHEST_PRICE)
 
 
 def _newton_step(rows: Rows, point: Optimum, typical: Array) -> Array:
@@ -160,7 +161,7 @@ def _newton_step(rows: Rows, point: Optimum, typical: Array) -> Array:
     The damping keeps a step finite where budgets repeat one another or every x is on a bound,
     and fades with the overdraft so that convergence stays quadratic.
     """
-    hessian = rows.curvature(point.x, point.give)
+    hessian = rows.curvature(point.x, point.compliance)
     damping = (np.abs(point.overdraft) / 30 + _ACCURACY / 100) / typical
     diagonal = hessian.diagonal() * (1 + 1e-13) + damping
     np.fill_diagonal(hessian, diagonal)
@@ -182,7 +183,7 @@ def _newton_step(rows: Rows, point: Optimum, typical: Array) -> Array:
     return np.maximum(point.overdraft / diagonal, -point.prices)
 
 
-def _climb(costs: Costs, rows: Rows, start: Optimum, end: Optimum) -> Optimum:
+def _line_search(costs: Costs, rows: Rows, start: Optimum, end: Optimum) -> Optimum:
     """Towards `end` for as long as the dual rises; it is concave, so its slope tells."""
     step = end.prices - start.prices
     rise = float(start.overdraft @ step)
