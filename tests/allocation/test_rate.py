@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from tests.allocation.cost_specs import allocated, risk_used
 from tests.specs import assemble
 from tolspec.allocation import rate
-from tolspec.allocation.rate.model import Search, Setting
+from tolspec.allocation.rate.model import PriceSearch, Setting
 from tolspec.allocation.rate.problem import line_of
 from tolspec.analysis.best_estimate import best_defects
 from tolspec.numerics.errors import NotConvergedError
@@ -149,7 +149,7 @@ def test_the_gradient_is_exact(seed):
 
 def test_a_price_off_the_optimum_is_not_accepted():
     assembly = compiled(spec_of())
-    search = Search(line_of(assembly, assembly.stacks["gap"]))
+    search = PriceSearch(line_of(assembly, assembly.stacks["gap"]))
     (best,) = search.minima
     search.verify(best + 0.1, risk_binds=True)
     for price, risk_binds in (best + 0.1, False), (best - 0.1, True):
@@ -250,11 +250,13 @@ def test_the_temperature_that_loses_most_sets_the_rates(risk):
 def test_each_curve_is_lowest_at_the_chosen_rate():
     details = allocate(spec_of(inspect=3)).details
     for part in details.parts:
-        lowest = int(np.argmin(part.curve.costs))
-        assert part.curve.rates[lowest] == pytest.approx(part.rate)
-        assert part.curve.costs[lowest] == pytest.approx(details.normal_cost)
-        assert part.curve.yields[lowest] == pytest.approx(details.normal_yield)
-        assert (np.diff(part.curve.yields) < 0).all()
+        rates, costs = np.transpose(part.cost_curve)
+        _, yields = np.transpose(part.yield_curve)
+        lowest = int(np.argmin(costs))
+        assert rates[lowest] == pytest.approx(part.rate)
+        assert costs[lowest] == pytest.approx(details.normal_cost)
+        assert yields[lowest] == pytest.approx(100 * details.normal_yield)
+        assert (np.diff(yields) < 0).all()
 
 
 @pytest.mark.parametrize("tails", ["normal", "exact"])

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from tolspec.allocation import min_cost
-from tolspec.allocation.min_cost.curves import CostCurves
+from tolspec.allocation.min_cost.method import CostCurves
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import ToleranceCost
 from tolspec.model.dimension import Cost, Dimension, Kind, Limits

@@ -29,17 +29,16 @@ def allocate(name: str, assembly: Assembly, executor: Executor) -> Allocation[An
     """
     method = ALLOCATIONS[name]
     found = method.allocate(assembly, executor)
-    has_measures = any(each.measure for each in assembly.requirements.values())
-    for _ in range(_MOST_REPEATS if found.feasible and has_measures else 0):
+    if not (found.feasible and any(each.measure for each in assembly.requirements.values())):
+        return found
+    for _ in range(_MOST_REPEATS):
         measures = (s for s in found.assembly.stacks.values() if s.requirement.measure)
         fresh = [s.form.relinearised() for s in measures if s.variable_terms and not s.is_linear]
         if not (moved := [each for each in fresh if _has_moved(each, assembly)]):
             break
         assembly = reduce(Assembly.with_requirement, moved, assembly)
-        if (
-            any(method.lacks(assembly))
-            or not (again := method.allocate(assembly, executor)).feasible
-        ):
+        again = None if any(method.lacks(assembly)) else method.allocate(assembly, executor)
+        if again is None or not again.feasible:
             break
         found = again
     return found

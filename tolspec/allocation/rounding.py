@@ -29,12 +29,9 @@ class Cap(NamedTuple):
         return math.fsum(w * tolerances[name] ** self.power for name, w in self.weights.items())
 
 
-def decimals_for(dimension: Dimension, tolerance: float) -> int:
-    """The spec's decimals, or more where they would leave nothing of the tolerance."""
-    first_digit = -math.floor(math.log10(tolerance * (1 + _NOISE)))
-    if dimension.limits.decimals is None:
-        return first_digit + _SIGNIFICANT_DIGITS - 1
-    return max(dimension.limits.decimals, first_digit)
+def tolerances_of(assembly: Assembly) -> dict[str, float]:
+    """Of its variable dimensions."""
+    return {part.name: part.half_width for part in assembly.variables}
 
 
 def round_up(assembly: Assembly, tolerances: Mapping[str, float]) -> dict[str, float]:
@@ -48,7 +45,7 @@ def round_down(assembly: Assembly, tolerances: Mapping[str, float]) -> dict[str,
 
 def drawing_values(dimension: Dimension, tolerance: float) -> Iterator[float]:
     """The drawing value just below a tolerance, and the next few upward."""
-    decimals = decimals_for(dimension, tolerance)
+    decimals = _decimals_for(dimension, tolerance)
     below = math.floor(tolerance * 10.0**decimals * (1 + _NOISE))
     return map(_decimal, range(below, below + _MOST_STEPS + 1), repeat(decimals))
 
@@ -98,10 +95,18 @@ def _by_loss(
 
 def _neighbours(dimension: Dimension, tolerance: float) -> tuple[float, float]:
     """The drawing values just below and just above; the same twice when it is one already."""
-    decimals = decimals_for(dimension, tolerance)
+    decimals = _decimals_for(dimension, tolerance)
     steps = tolerance * 10.0**decimals
     below, above = math.floor(steps * (1 + _NOISE)), math.ceil(steps * (1 - _NOISE))
     return _decimal(below, decimals), _decimal(max(below, above), decimals)
+
+
+def _decimals_for(dimension: Dimension, tolerance: float) -> int:
+    """The spec's decimals, or more where they would leave nothing of the tolerance."""
+    first_digit = -math.floor(math.log10(tolerance * (1 + _NOISE)))
+    if dimension.limits.decimals is None:
+        return first_digit + _SIGNIFICANT_DIGITS - 1
+    return max(dimension.limits.decimals, first_digit)
 
 
 def _decimal(steps: int, decimals: int) -> float:

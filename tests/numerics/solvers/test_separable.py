@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tolspec.allocation.min_cost.curves import CostCurves
+from tolspec.allocation.min_cost.method import CostCurves
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers import separable
 from tolspec.numerics.solvers.separable import Rows, minimise

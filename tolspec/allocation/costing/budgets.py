@@ -33,11 +33,20 @@ class Budget:
     per_margin: float | None = None  # how the total grows with the limits, where that is exact
 
     def share(self, dimension: Dimension) -> float:
-        spread = dimension.half_width if self.power == 1 else dimension.sigma**2
-        return self.weights[dimension.name] * spread
+        return self.weights[dimension.name] * spread_of(dimension, self.power)
 
     def used_by(self, assembly: Assembly) -> float:
         return math.fsum(self.share(assembly.dimensions[name]) for name in self.weights)
+
+
+def power_of(stack: Stack) -> int:
+    """Of its budgets: tolerances add at worst case, and their squares otherwise."""
+    return 2 if stack.requirement.risk.is_statistical else 1
+
+
+def spread_of(dimension: Dimension, power: int) -> float:
+    """What a budget of that power limits: the tolerance, or the variance."""
+    return dimension.half_width if power == 1 else dimension.sigma**2
 
 
 def binding_stacks(assembly: Assembly) -> list[Stack]:
@@ -78,7 +87,7 @@ def normal_rate(margins: Sequence[float], sigma: float, risk: Risk) -> float:
         return float(min(margins) < 0)
     if risk.z is not None:
         return tail(min(margins) / sigma)
-    return min(1.0, math.fsum(tail(z) for _, z in _drifted(margins, sigma, risk)) / 2)
+    return min(1.0, math.fsum(tail(z) for m in margins for z in drifted(m, sigma, risk)) / 2)
 
 
 def largest_sigma(margins: Sequence[float], risk: Risk) -> float:
@@ -107,7 +116,7 @@ def budget_per_margin(stack: Stack) -> float:
     sigma = largest_sigma(margins, risk)
     if risk.z is not None:
         return 2 * sigma / risk.z
-    pulls = [(margin, density(z)) for margin, z in _drifted(margins, sigma, risk)]
+    pulls = [(m, density(z)) for m in margins for z in drifted(m, sigma, risk)]
     return 2 * sigma**2 * sum(pull for _, pull in pulls) / sum(m * pull for m, pull in pulls)
 
 
@@ -115,10 +124,10 @@ def log_ratio(rate: float, allowed: float) -> float:
     return math.log(rate / allowed) if rate > 0 else -math.inf
 
 
-def _drifted(margins: Sequence[float], sigma: float, risk: Risk) -> list[tuple[float, float]]:
-    """Each margin twice, with its Z after a drift one way and the other."""
-    spread = sigma * risk.inflate
-    return [(m, m / spread + way * risk.shift) for m in margins for way in (-1, 1)]
+def drifted(margin: float, sigma: float, risk: Risk) -> tuple[float, float]:
+    """The Z of a margin after the risk's drift, one way and the other."""
+    z = margin / (sigma * risk.inflate)
+    return z - risk.shift, z + risk.shift
 
 
 def rows_of(budgets: Sequence[Budget], names: Sequence[str], squared: Sequence[bool]) -> Rows:

@@ -100,6 +100,7 @@ class BudgetedProblem(ABC):
 
     @cached_property
     def _uncertain(self) -> list[Stack]:
+        """Those that the judge must look at, with the finest parts."""
         return [self.finest.stacks[name] for name in self.requirements if name not in self.certain]
 
     def obstacles(self, finest_in_words: str) -> tuple[Obstacle, ...]:
@@ -150,6 +151,7 @@ class BudgetedProblem(ABC):
 
     @cached_property
     def doubtful(self) -> list[Stack]:
+        """Those whose budget is only a guess, as the first design shows."""
         stacks = (self._first_guess.assembly.stacks[stack.name] for stack in self._uncertain)
         return [stack for stack in stacks if not self.judge.trusts_budget(stack)]
 
@@ -263,7 +265,11 @@ class BudgetedProblem(ABC):
         return replace(found, budgets=budgets)
 
     def prices(self, found: Candidate) -> dict[str, float | None]:
-        """What a unit more of margin on each requirement saves; None where that has no slope."""
+        """What a unit more of margin on each requirement saves; None where that has no slope.
+
+        A multiplier prices its budget's total. How that grows with the margin is known for an
+        exact budget, and for a doubtful one is measured through the spread that the margin allows.
+        """
         prices = dict.fromkeys((each.requirement for each in found.budgets), 0.0)
         per_spread: dict[str, float] = defaultdict(float)
         doubtful = {stack.name for stack in self.doubtful}
@@ -274,10 +280,11 @@ class BudgetedProblem(ABC):
                 prices[name] += multiplier * growth / each.total
             elif multiplier:
                 per_spread[name] += multiplier * each.power
-        spreads = {n: spread_per_margin(found.assembly.stacks[n], self.judge) for n in per_spread}
-        return prices | {
-            n: each and prices[n] + per_spread[n] * each for n, each in spreads.items()
-        }
+        measured: dict[str, float | None] = {}
+        for name, price in per_spread.items():
+            spread = spread_per_margin(found.assembly.stacks[name], self.judge)
+            measured[name] = None if spread is None else prices[name] + price * spread
+        return prices | measured
 
     def on_unspent_risk(self, found: Candidate) -> Iterator[Notice]:
         for stack in (found.assembly.stacks[each.name] for each in self.doubtful):

@@ -121,11 +121,10 @@ class Judge:
         return Obstacle(stack.name, message)
 
     def _takes_as_normal(self, stack: Stack) -> bool:
-        odd = (term for term in stack.terms if not term.dimension.is_normal)
-        shapes = (t.dimension.distribution for t in odd if t.sensitivity and t.dimension.sigma)
-        return self.tails == "normal" or (
-            stack.is_sum and all(isinstance(s, Normal) for s in shapes)
-        )
+        if self.tails == "normal":
+            return True
+        others = (t.dimension for t in stack.terms if t.sensitivity and not t.dimension.is_normal)
+        return stack.is_sum and all(isinstance(d.distribution, Normal) for d in others if d.sigma)
 
     def _rate(self, stack: Stack) -> float:
         risk = stack.requirement.risk
@@ -166,11 +165,11 @@ def _slope(stack: Stack) -> float:
 
 
 def _mean_moves(dimension: Dimension) -> bool:
-    if dimension.process.mean is None:
-        return dimension.process.shape.is_lopsided or (
-            dimension.process.screened and dimension.process.shape.name == "lognormal"
-        )
-    return dimension.process.screened
+    """Whether the mean of the parts that reach assembly depends on their tolerance."""
+    process = dimension.process
+    if process.mean is not None:
+        return process.screened
+    return process.shape.is_lopsided or (process.screened and process.shape.name == "lognormal")
 
 
 def _worst_case_outcome(stack: Stack) -> str:
@@ -204,7 +203,7 @@ def spread_per_margin(stack: Stack, judge: Judge) -> float | None:
     return (before - after) / inward if before > after > 0 else None
 
 
-def flat_reaches(stack: Stack, tails: str) -> dict[str, float]:
+def flat_reaches(stack: Stack, tails: Tails) -> dict[str, float]:
     """For variable dimensions without a slope at the nominal, how far each may go if alone.
 
     Those that never reach a limit are left out, and so are all under the papers' normal tails.
@@ -227,7 +226,7 @@ def _reach(stack: Stack, names: Collection[str]) -> float:
     centred = [term.dimension.with_limits(nominal=term.dimension.middle) for term in stack.terms]
 
     def stack_at(tolerance: float) -> Stack:
-        parts = (d.with_tolerance(tolerance * (d.name in names)) for d in centred)
+        parts = (d.with_tolerance(tolerance if d.name in names else 0.0) for d in centred)
         return at_worst_case(stack).with_dimensions(parts)
 
     judge = Judge(Serial())

@@ -11,6 +11,10 @@ from tolspec.model.stack import Stack
 from tolspec.spec.diagnostics import Diagnostic
 
 
+def is_off_centre(dimension: Dimension) -> bool:
+    return dimension.process.mean not in (None, dimension.middle)
+
+
 def missing_costs(assembly: Assembly, method: str, reads: CostInput) -> Iterator[Diagnostic]:
     if not assembly.variables:
         yield Diagnostic(

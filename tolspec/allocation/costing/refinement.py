@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tolspec.allocation.costing.budgets import Budget, budget
+from tolspec.allocation.costing.budgets import Budget, budget, power_of, spread_of
 from tolspec.allocation.costing.correction import NO_BETTER, BudgetedProblem, Candidate
 from tolspec.allocation.costing.judge import BOUNDLESS, Judge, stretched, widened
 from tolspec.analysis.worst_case import true_range
@@ -26,12 +26,13 @@ from tolspec.model.dimension import Dimension
 from tolspec.model.stack import Stack
 from tolspec.numerics.arrays import Array
 
+Cuts = Mapping[int | None, Sequence[Budget]]  # of one requirement, by side; None before any tangent
+
 _GENTLE = 0.08  # a rise in the logarithm of the rate that is still close to proportional
 _STEPS = tuple(0.01 / 4**n for n in range(12))
 _AT_AN_EDGE = 1e-4  # the step where the rate leaps, or the response ends
 _TOUCHING = 1e-5  # of the range
 _UPRIGHT = 1e3  # a tangent's rise over the range, beyond which the response is about to end
-Cuts = Mapping[int | None, Sequence[Budget]]  # of one requirement, by side; None before any tangent
 
 _MOST_ROUNDS = 60
 _WORK = 4000  # convolutions, times the parts in each
@@ -59,10 +60,9 @@ class Boundary:
         """At worst case one for the lower limit (−1) and one for the upper (1); else one (0)."""
         if not self.stack.requirement.risk.is_statistical and (sides := self._at_the_extremes()):
             return sides
-        power = 2 if self.stack.requirement.risk.is_statistical else 1
-        whole = math.fsum(self.shares.values())
+        power, whole = power_of(self.stack), math.fsum(self.shares.values())
         weights = {
-            d.name: share / whole / (d.sigma**2 if power == 2 else d.half_width)
+            d.name: share / whole / spread_of(d, power)
             for d in (term.dimension for term in self.stack.variable_terms)
             if (share := self.shares[d.name])
         }
@@ -89,7 +89,9 @@ class Boundary:
     @cached_property
     def _step(self) -> tuple[float, float | None]:
         """A small stretch and how far it raises the excess; None where that has no slope."""
-        for step in _STEPS if self.stack.requirement.risk.is_statistical else ():
+        if not self.stack.requirement.risk.is_statistical:
+            return _AT_AN_EDGE, None
+        for step in _STEPS:
             rise = self.judge.excess(stretched(self.stack, 1 + step)) - self._excess
             if 0 < rise < _GENTLE:
                 return step, rise
@@ -222,9 +224,9 @@ def _growth_caps(found: Candidate, names: Iterable[str], budgets: Sequence[Budge
     for name in names:
         own = [each for each in budgets if each.requirement == name]
         stack = assembly.stacks[name]
-        power = 2 if stack.requirement.risk.is_statistical else 1
+        power = power_of(stack)
         weights = {
-            d.name: 1 / (d.sigma**2 if power == 2 else d.half_width)
+            d.name: 1 / spread_of(d, power)
             for d in (term.dimension for term in stack.variable_terms)
             if not any(d.name in b.weights and b.share(d) > _WEAK * b.total for b in own)
         }

@@ -1,20 +1,14 @@
 """What the results and report sections of the cost methods share."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 from tolspec.document.blocks import NOTHING, Block, Bullets, Cell, Figure
 from tolspec.document.charts import MOST_CURVES, Series, axis_title, plot
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
-from tolspec.model.figures import (
-    amount,
-    decimals_to_show,
-    fixed,
-    signed,
-    with_unit,
-)
+from tolspec.model.figures import amount, decimals_to_show, fixed, signed, with_unit
 
 
 @dataclass(frozen=True)
@@ -44,11 +38,10 @@ def name_cell(dimension: Dimension) -> Cell:
 
 
 def as_on_drawing(dimension: Dimension) -> str:
-    if dimension.limits.plus == -dimension.limits.minus:
+    plus, minus = dimension.limits.plus, dimension.limits.minus
+    if plus == -minus:
         return f"±{amount(dimension.half_width, dimension.unit, 6)}"
-    return with_unit(
-        f"{signed(dimension.limits.plus, 6)}/{signed(dimension.limits.minus, 6)}", dimension.unit
-    )
+    return with_unit(f"{signed(plus, 6)}/{signed(minus, 6)}", dimension.unit)
 
 
 def dearest(assembly: Assembly, costs: Mapping[str, float]) -> list[Dimension]:
@@ -58,8 +51,12 @@ def dearest(assembly: Assembly, costs: Mapping[str, float]) -> list[Dimension]:
 
 
 def cost_plot(
-    shown: Sequence[Dimension], series: Sequence[Series], assembly: Assembly, caption: str
+    assembly: Assembly,
+    shown: Sequence[Dimension],
+    series_of: Callable[[Dimension], Series],
+    caption: str,
 ) -> Figure:
+    series = [series_of(dimension) for dimension in shown]
     ceiling = 2.5 * max(each.chosen[1] for each in series if each.chosen)
     is_dotted = all(each.dotted for each in series)
     title = axis_title("± tolerance", shown[0].unit)
@@ -69,6 +66,7 @@ def cost_plot(
 
 
 def around(value: float, least: float = 0, most: float = math.inf) -> list[float]:
+    """The tolerances at which to plot a curve about the chosen one."""
     low, high = max(0.3 * value, least), min(2.2 * value, most)
     return [low + (high - low) * step / 40 for step in range(41)]
 

@@ -1,8 +1,11 @@
 """The tolerances of least total cost, from each dimension's cost curve.
 
-Minimise Σ n·cost(t), where n parts share the tolerance t, within every requirement at once. The
-optimum for a normal assembly is corrected for the real one, and then held against simple rivals,
-such as equal tolerances, because a corrected optimum is only a local one.
+Minimise Σ n·cost(t), where n parts share the tolerance t, within every requirement at once. Each
+cost curve is convex and falls as t widens, and σ is in proportion to t, so every budget limits a
+weighted sum of t or of t². `separable.minimise` solves such a problem exactly.
+
+That optimum, for a normal assembly, is corrected for the real one. It is then held against simple
+rivals, such as equal tolerances, because a corrected optimum is only a local one.
 
 The problem is Taguchi's, as Yamakawa (1962) describes it.
 """
@@ -10,14 +13,17 @@ The problem is Taguchi's, as Yamakawa (1962) describes it.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, lru_cache, partial
 from typing import Literal
 
+import numpy as np
+
 from tolspec.allocation.costing import needs
-from tolspec.allocation.costing.budgets import Budget, binding_stacks
-from tolspec.allocation.costing.correction import NO_BETTER, Candidate
+from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget, rows_of
+from tolspec.allocation.costing.correction import NO_BETTER, BudgetedProblem, Candidate
+from tolspec.allocation.costing.drawing import DrawingValue, drawings, rounding_notices
 from tolspec.allocation.costing.judge import Judge, at_worst_case
-from tolspec.allocation.costing.ladders import rounding_notices
 from tolspec.allocation.costing.refinement import challenged, refined, unproven
 from tolspec.allocation.costing.section import (
     Costed,
@@ -31,16 +37,199 @@ from tolspec.allocation.costing.section import (
 )
 from tolspec.allocation.method import Allocation
 from tolspec.allocation.min_cost import CURVE
-from tolspec.allocation.min_cost.curves import ToleranceProblem, curve_of
+from tolspec.allocation.rounding import drawing_values, tolerances_of
 from tolspec.document.blocks import Block, Heading, Paragraph, Row, Table
 from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import ToleranceCost
-from tolspec.model.dimension import Kind
+from tolspec.model.dimension import Dimension, Kind, Limits, Process
 from tolspec.model.figures import amount, number, percent
+from tolspec.model.shape import Shape
 from tolspec.model.stack import Stack
+from tolspec.numerics.arrays import Array, Mask
+from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.executor import Executor
-from tolspec.spec.diagnostics import Diagnostic
+from tolspec.numerics.solvers.separable import minimise
+from tolspec.spec.diagnostics import Diagnostic, SpecError
+
+_TINY = 1e-300
+_MOST_STEPS = 60
+_NEXT_TO_NOTHING = 1e-15  # of the widest tolerance: stands in for a `min` of zero
+_CLEAR_ROOM = 1e-11  # of the sizes: a thousand times their rounding error
+_LEVELLED_OFF = 200  # k·t beyond which an exponential cost has nothing left to save
+
+
+@dataclass(frozen=True)
+class CostCurves:
+    """b / x^k, or b·exp(−k·x) where `exponential`, for x from `least` > 0 to a finite `most`."""
+
+    b: Array
+    k: Array
+    exponential: Mask
+    least: Array
+    most: Array
+
+    def saving(self, x: Array) -> Array:
+        return np.exp(self._log_saving(self._bounded(x)))
+
+    def cheapest(self, linear: Array, square: Array) -> tuple[Array, Array]:
+        """Solves saving(x) = linear + 2·square·x.
+
+        In logarithms that equation is convex, so Newton's method comes down to it from above.
+        """
+        linear, slope = linear + _TINY, 2 * square
+        x = self._bounded(self._above_root(linear, slope + _TINY))
+        for _ in range(_MOST_STEPS):
+            charge = linear + (rising := slope * x)
+            steepness = self._by_law(self.k + 1, self.k * x) + rising / charge
+            step = (self._log_saving(x) - np.log(charge)) / steepness
+            before, x = x, self._bounded(x * np.exp(np.minimum(np.maximum(step, -50), 0)))
+            if (before - x <= 1e-8 * x).all():
+                inside = (x > self.least) & (x < self.most)
+                return x, np.divide(x, charge * steepness, out=np.zeros(x.shape), where=inside)
+        raise NotConvergedError("the search for the least cost did not settle")
+
+    def _bounded(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.least), self.most)  # np.clip takes thrice as long
+
+    def _by_law(self, power: Array, exponential: Array) -> Array:
+        return np.where(self.exponential, exponential, power)
+
+    @cached_property
+    def _log_kb(self) -> Array:
+        return np.log(self.k * self.b)
+
+    def _log_saving(self, x: Array) -> Array:
+        return self._log_kb - self._by_law((self.k + 1) * np.log(x), self.k * x)
+
+    def _above_root(self, linear: Array, slope: Array) -> Array:
+        """The lesser of the roots with only one of the two charges."""
+        over_linear, over_slope = self._log_kb - np.log(linear), self._log_kb - np.log(slope)
+        power = np.exp(np.minimum(over_linear / (self.k + 1), over_slope / (self.k + 2)))
+        if not self.exponential.any():
+            return np.asarray(power)
+        lambert = np.logaddexp(0, over_slope + np.log(self.k))  # W(y) ≤ log(1 + y)
+        return self._by_law(power, np.minimum(over_linear, lambert) / self.k)
+
+
+class ToleranceProblem(BudgetedProblem):
+    """A candidate's settings are its tolerances."""
+
+    def make_finest(self) -> Assembly:
+        return self.given.with_tolerances({name: c.least for name, c in self.curves.items()})
+
+    @cached_property
+    def curves(self) -> dict[str, ToleranceCost]:
+        return {d.name: _curve_of(d) for d in self.given.variables}
+
+    @cached_property
+    def variance_ratios(self) -> dict[str, float]:
+        """σ² over t²."""
+        processes = ((d.name, d.process) for d in self.given.variables)
+        return {name: _variance_ratio(p.shape, p.cp, p.screened) for name, p in processes}
+
+    @cached_property
+    def certain(self) -> dict[str, Budget]:
+        """A normal part stays normal at any tolerance, so most stacks can be told at a glance."""
+        stacks = (self.given.stacks[name] for name in self.requirements)
+        budgets = (budget(s) for s in stacks if s.is_normal or _is_a_worst_case_sum(s))
+        least = {name: curve.least for name, curve in self.curves.items()}
+        return {each.requirement: each for each in budgets if self._clearly_fit(least, each)}
+
+    def failing(self, drawn: Assembly) -> list[str]:
+        tolerances = {d.name: d.limits.plus for d in drawn.variables}
+        fit = {name for name, each in self.certain.items() if self._clearly_fit(tolerances, each)}
+        close_calls = (name for name in self.requirements if name not in fit)
+        return [name for name in close_calls if not self.judge.meets(drawn.stacks[name])]
+
+    def _clearly_fit(self, tolerances: Mapping[str, float], budget: Budget) -> bool:
+        """With more to spare than rounding error could explain. The judge takes closer calls."""
+        weights, power = self.weights_on_tolerances(budget).items(), budget.power
+        used = sum(weight * tolerances[name] ** power for name, weight in weights)
+        return budget.total - used > _CLEAR_ROOM * self._sizes[budget.requirement] ** power
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """By requirement, all that is added up to find its margin."""
+        parts = self.given.dimensions.items()
+        extents = {name: d.count * (abs(d.nominal) + d.half_width) for name, d in parts}
+        return {
+            name: r.series * sum(abs(a) * extents[d] for d, a in r.sensitivities.items())
+            + max(abs(r.min or 0), abs(r.max or 0))
+            for name, r in self.given.requirements.items()
+        }
+
+    def weights_on_tolerances(self, budget: Budget) -> Mapping[str, float]:
+        """On t² in place of σ², for a statistical budget."""
+        if budget.power == 1:
+            return budget.weights
+        return {name: w * self.variance_ratios[name] for name, w in budget.weights.items()}
+
+    def costs(self, tolerances: Mapping[str, float]) -> dict[str, float]:
+        curves = self.curves
+        return {d.name: d.count * curves[d.name](tolerances[d.name]) for d in self.given.variables}
+
+    def solve(self, budgets: Sequence[Budget]) -> Candidate:
+        parts, names = self.given.variables, list(self.curves)
+        on_tolerances = [replace(b, weights=self.weights_on_tolerances(b)) for b in budgets]
+        rows = rows_of(on_tolerances, names, [each.power == 2 for each in budgets])
+        columns = [(c.b, c.k, c.least, c.most) for c in self.curves.values()]
+        b, k, least, most = np.array(columns, dtype=float).T
+        b = b * [part.count for part in parts]
+        exponential = np.array([curve.law == "exponential" for curve in self.curves.values()])
+        useful = np.minimum(2 * rows.reach(), np.where(exponential, _LEVELLED_OFF / k, np.inf))
+        most = np.clip(useful, least, most)
+        floor = np.where(least > 0, least, most * _NEXT_TO_NOTHING)
+
+        optimum = minimise(CostCurves(b, k, exponential, floor, most), rows)
+        if vanished := np.flatnonzero((optimum.x <= floor) & (least == 0)).tolist():
+            raise SpecError(*(_needs_a_min(parts[index]) for index in vanished))
+        tolerances = dict(zip(names, optimum.x.tolist(), strict=True))
+        cost = math.fsum(self.costs(tolerances).values())
+        build = cache(partial(self.given.with_tolerances, tolerances))
+        return Candidate(build, cost, tolerances, budgets, optimum.prices.tolist())
+
+    def roundings(self, found: Candidate) -> Iterator[Assembly]:
+        rising = {
+            d.name: self._drawing_values(d, found.settings[d.name]) for d in self.given.variables
+        }
+        return map(self.given.with_tolerances, drawings(rising, found.budgets))
+
+    def _drawing_values(self, part: Dimension, optimum: float) -> Iterator[DrawingValue]:
+        """A `min` that lies between two drawing values is drawn as it stands."""
+        curve, ratio = self.curves[part.name], self.variance_ratios[part.name]
+        least, most = curve.least, curve.most * (1 + 1e-9)
+        for value in drawing_values(part, optimum):
+            if value > most:
+                return
+            tolerance = value if value > least else least
+            yield DrawingValue(tolerance, ratio * tolerance**2, part.count * curve(tolerance))
+
+
+def _is_a_worst_case_sum(stack: Stack) -> bool:
+    return stack.is_linear and not stack.requirement.risk.is_statistical
+
+
+@lru_cache
+def _variance_ratio(shape: Shape, cp: float | None, screened: bool) -> float:
+    if shape.name == "lognormal":  # it cannot lie about zero, and has the sigma of a normal
+        shape = Shape()
+    process = Process(cp=cp, shape=shape, screened=screened)
+    return Dimension("", Kind.VARIABLE, "", Limits(0.0, 1.0, -1.0), process=process).sigma ** 2
+
+
+def _curve_of(dimension: Dimension) -> ToleranceCost:
+    assert isinstance(dimension.cost.model, ToleranceCost)
+    return dimension.cost.model
+
+
+def _needs_a_min(dimension: Dimension) -> Diagnostic:
+    return Diagnostic(
+        dimension.origin.place,
+        f'the cheapest design gives "{dimension.name}" a tolerance of zero: by its cost curve, '
+        "a perfect part is cheaper than tightening the others",
+        "give its cost a `min`: the tightest tolerance that can really be held",
+    )
 
 
 @dataclass(frozen=True)
@@ -70,11 +259,11 @@ def lacks(assembly: Assembly) -> Iterator[Diagnostic]:
     yield from needs.unbudgetable(assembly, "min-cost")
     yield from needs.unconstrained(
         assembly,
-        lambda d: not CURVE.is_on(d) or math.isfinite(curve_of(d).most),
+        lambda d: not CURVE.is_on(d) or math.isfinite(_curve_of(d).most),
         "give its cost a `max`, or give it a tolerance",
     )
     for dimension in filter(CURVE.is_on, assembly.variables):
-        if dimension.process.screened and dimension.process.mean not in (None, dimension.middle):
+        if dimension.process.screened and needs.is_off_centre(dimension):
             yield Diagnostic(
                 dimension.origin.place,
                 f'"{dimension.name}" is screened off its mean, so its sigma does not follow its '
@@ -91,13 +280,13 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[MinCost]:
         return Allocation("min-cost", problem.finest, MinCost(), obstacles=obstacles)
 
     found = problem.optimum()
-    equal = equal_tolerance(problem, found)
+    equal = _equal_tolerance(problem, found)
     found = refined(problem, found)
-    for rival in rivals(problem, equal):
+    for rival in _rivals(problem, equal):
         found = challenged(problem, found, rival)
 
     drawn = problem.drawn(found)
-    drawing = {d.name: d.half_width for d in drawn.variables}
+    drawing = tolerances_of(drawn)
     details = _details(problem, found, drawing, equal)
     notices = (
         *problem.on_unspent_risk(found),
@@ -105,8 +294,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[MinCost]:
         *_extrapolations(assembly, found.settings),
         *rounding_notices(drawn, found.cost, details.drawing_cost or 0.0),
     )
-    tolerances = found.settings
-    return Allocation("min-cost", drawn, details, tolerances, drawing, notices=notices)
+    return Allocation("min-cost", drawn, details, found.settings, drawing, notices=notices)
 
 
 def _details(
@@ -131,8 +319,8 @@ def _details(
 
 
 def _extrapolations(assembly: Assembly, tolerances: Mapping[str, float]) -> Iterator[Notice]:
-    for part in (d for d in assembly.variables if curve_of(d).points):
-        quoted, tolerance = [t for t, _ in curve_of(part).points], tolerances[part.name]
+    for part in (d for d in assembly.variables if _curve_of(d).points):
+        quoted, tolerance = [t for t, _ in _curve_of(part).points], tolerances[part.name]
         if not 0.99 * min(quoted) <= tolerance <= 1.01 * max(quoted):
             message = (
                 f'"{part.name}" gets ±{amount(tolerance, part.unit)}, but its cost is quoted only '
@@ -142,16 +330,14 @@ def _extrapolations(assembly: Assembly, tolerances: Mapping[str, float]) -> Iter
             yield Notice("cost-extrapolated", message, part.origin.place)
 
 
-def equal_tolerance(problem: ToleranceProblem, found: Candidate) -> float | None:
+def _equal_tolerance(problem: ToleranceProblem, found: Candidate) -> float | None:
     """The widest that all variable dimensions could share."""
     if len({d.unit for d in problem.given.variables}) > 1:
         return None
-    by_budget = {
-        b.requirement: math.pow(
-            b.total / sum(problem.weights_on_tolerances(b).values()), 1 / b.power
-        )
-        for b in found.budgets
-    }
+    by_budget = {}
+    for each in found.budgets:
+        weight = sum(problem.weights_on_tolerances(each).values())
+        by_budget[each.requirement] = math.pow(each.total / weight, 1 / each.power)
     for stack in problem.doubtful:
         start = by_budget.get(stack.name) or min(found.settings.values())
         equal = (term.dimension.with_tolerance(start) for term in stack.variable_terms)
@@ -161,7 +347,7 @@ def equal_tolerance(problem: ToleranceProblem, found: Candidate) -> float | None
     return widest if widest and widest >= least * (1 - 1e-9) else None
 
 
-def rivals(problem: ToleranceProblem, equal: float | None) -> Iterator[Sequence[Budget]]:
+def _rivals(problem: ToleranceProblem, equal: float | None) -> Iterator[Sequence[Budget]]:
     """With normal tails there are none: the papers' answer stands."""
     if problem.judge.tails == "normal" or not problem.doubtful:
         return
@@ -187,7 +373,7 @@ def _flat_at_their_max(problem: ToleranceProblem) -> Iterator[Sequence[Budget]]:
     budgets = tuple(each for each in sloped if each.weights)
     held = {name for each in budgets for name in each.weights}
     loose = [d for d in problem.finest.variables if d.name not in held]
-    if budgets != problem.first_budgets and all(math.isfinite(curve_of(d).most) for d in loose):
+    if budgets != problem.first_budgets and all(math.isfinite(_curve_of(d).most) for d in loose):
         yield budgets
 
 
@@ -226,13 +412,10 @@ def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
             f"{money(details.saving)} ({percent(details.saving / details.equal_cost, 2)})."
         )
     yield Paragraph(text)
-    curves = {
-        d.name: d.cost.model for d in assembly.variables if isinstance(d.cost.model, ToleranceCost)
-    }
     rows: list[Row] = [
         [
             name_cell(d),
-            _law(curves[d.name]),
+            _law(_curve_of(d)),
             f"±{amount(tolerances[d.name], d.unit)}",
             as_on_drawing(d),
             money(details.costs[d.name]),
@@ -242,13 +425,14 @@ def section(allocation: Allocation[MinCost]) -> Iterator[Block]:
     ]
     yield Table(["Dimension", "Cost model", "Optimum", "Drawing", "Cost", "Bound"], "llrrrl", rows)
     yield from price_list(assembly, details.prices)
-    shown = dearest(assembly, details.costs)
-    series = []
-    for d in shown:
-        curve, t = curves[d.name], tolerances[d.name]
+
+    def series_of(part: Dimension) -> Series:
+        curve, t = _curve_of(part), tolerances[part.name]
         points = [(each, curve(each)) for each in around(t, curve.least, curve.most)]
-        series.append(Series(d.name, points, (t, curve(t))))
-    yield cost_plot(shown, series, assembly, "Cost against tolerance, with the chosen points.")
+        return Series(part.name, points, (t, curve(t)))
+
+    caption = "Cost against tolerance, with the chosen points."
+    yield cost_plot(assembly, dearest(assembly, details.costs), series_of, caption)
 
 
 def _law(cost: ToleranceCost) -> str:

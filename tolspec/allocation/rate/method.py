@@ -17,18 +17,17 @@ from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.costing.section import as_on_drawing, money, name_cell
 from tolspec.allocation.method import Allocation, Obstacle
 from tolspec.allocation.rate import RATE_COST, RateOptions
-from tolspec.allocation.rate.model import NARROWEST_CUT, Line, Setting
+from tolspec.allocation.rate.model import NARROWEST_CUT, ProductionLine, Setting
 from tolspec.allocation.rate.problem import (
     RateProblem,
     leading_problem,
     leading_stacks,
-    tolerances_of,
     yield_stacks,
 )
+from tolspec.allocation.rounding import tolerances_of
 from tolspec.analysis.best_estimate import best_defects
 from tolspec.document.blocks import Block, Figure, Heading, Paragraph, Row, Table
 from tolspec.document.charts import MOST_CURVES, Series, plot
-from tolspec.model import figures
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import RateCost
 from tolspec.model.dimension import Dimension
@@ -40,17 +39,10 @@ from tolspec.numerics.executor import Executor
 from tolspec.numerics.normal import tail
 from tolspec.spec.diagnostics import Diagnostic
 
+Points = list[tuple[float, float]]
+
 _CURVE_RATES = 0.4, 1.6, 49  # from, to and how many, as multiples of the best rate
 _NOTABLE, _MISLEADING = 0.01, 0.05  # shares of the cost
-
-
-@dataclass(frozen=True)
-class RateCurve:
-    """Against one part's rate, the others held at their optimum. For a normal assembly."""
-
-    rates: tuple[float, ...]
-    costs: tuple[float, ...]  # of a good assembly
-    yields: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -61,7 +53,9 @@ class MachinedPart:
     cut: float | None  # u, when the parts beyond ±uσ are scrapped
     reject_rate: float
     cost: float  # of the dimension's good parts in one assembly, with their scrap
-    curve: RateCurve
+    # Against its rate, the others held at their optimum, for a normal assembly:
+    cost_curve: Points  # of a good assembly
+    yield_curve: Points  # in per cent
 
 
 @dataclass(frozen=True)
@@ -160,7 +154,7 @@ def _unfit_process(dimension: Dimension, *, is_inspected: bool) -> Iterator[Diag
     if is_inspected and shape != "normal":
         message = f'"{name}" has a {shape} distribution, and rate inspects only normal ones'
         yield Diagnostic(place, message, 'remove "distribution"')
-    if is_inspected and dimension.process.mean not in (None, dimension.middle):
+    if is_inspected and needs.is_off_centre(dimension):
         message = f'"{name}" has a mean off its nominal, and rate inspects only centred processes'
         yield Diagnostic(place, message, 'make the mean its nominal, or write "inspect: none"')
     if dimension.process.screened and not is_inspected:
@@ -198,31 +192,16 @@ def _details(problem: RateProblem, price: float) -> RateDetails:
     parts_cost, variance = line.totals(setting)
     normal_yield = real_yield = line.yields(variance)
     if problem.judge.tails == "exact":
-        real_yield = np.array(
-            1 - best_defects(problem.stack(price), problem.judge.executor).total.value
-        )
+        defects = best_defects(problem.stack(price), problem.judge.executor)
+        real_yield = np.array(1 - defects.total.value)
         if real_yield <= 0:
             raise NotConvergedError(
                 f'at the rates that first order favours, no assembly meets "{problem.name}"; '
                 "its response is too far from linear for the rate method"
             )
-    columns = zip(
-        problem.assembly.variables,
-        setting.rates.tolist(),
-        line.parts.sigmas(setting.rates).tolist(),
-        setting.cuts.tolist(),
-        line.parts.costs(setting).tolist(),
-        _curves(line, setting),
-        strict=True,
-    )
     return RateDetails(
         problem.name,
-        parts=tuple(
-            MachinedPart(
-                part.name, rate, sigma, u if math.isfinite(u) else None, 2 * tail(u), cost, curve
-            )
-            for part, rate, sigma, u, cost, curve in columns
-        ),
+        parts=tuple(_machined_parts(problem.assembly, line, setting)),
         cost=float(line.unit_costs(parts_cost, real_yield)),
         assembly_yield=float(real_yield),
         normal_cost=float(line.unit_costs(parts_cost, normal_yield)),
@@ -232,15 +211,29 @@ def _details(problem: RateProblem, price: float) -> RateDetails:
     )
 
 
-def _curves(line: Line, best: Setting) -> Iterator[RateCurve]:
+def _machined_parts(
+    assembly: Assembly, line: ProductionLine, best: Setting
+) -> Iterator[MachinedPart]:
     parts = line.parts
+    sigmas, costs = parts.sigmas(best.rates), parts.costs(best)
+    # For the curves: a column for each part, in which only its own rate moves.
     moved = replace(best, rates=np.linspace(*_CURVE_RATES)[:, None] * best.rates)
     parts_cost, variance = line.totals(best)
     yields = line.yields(variance - parts.variances(best) + parts.variances(moved))
-    costs = line.unit_costs(parts_cost - parts.costs(best) + parts.costs(moved), yields)
-    for columns in zip(moved.rates.T, costs.T, yields.T, strict=True):
-        some_pass = columns[2] > 0
-        yield RateCurve(*(tuple(column[some_pass].tolist()) for column in columns))
+    unit_costs = line.unit_costs(parts_cost - costs + parts.costs(moved), yields)
+    for i, part in enumerate(assembly.variables):
+        u, some_pass = float(best.cuts[i]), yields[:, i] > 0
+        rates = moved.rates[some_pass, i].tolist()
+        yield MachinedPart(
+            part.name,
+            rate=float(best.rates[i]),
+            sigma=float(sigmas[i]),
+            cut=u if math.isfinite(u) else None,
+            reject_rate=2 * tail(u),
+            cost=float(costs[i]),
+            cost_curve=list(zip(rates, unit_costs[some_pass, i].tolist(), strict=True)),
+            yield_curve=list(zip(rates, (100 * yields[some_pass, i]).tolist(), strict=True)),
+        )
 
 
 def _other_losses(problem: RateProblem, price: float) -> Iterator[tuple[str, float]]:
@@ -277,7 +270,7 @@ def _notices(
         yield Notice(
             "non-normal" if problem.stack(price).is_linear else "nonlinear",
             f"the rates were chosen for a normal, first-order {name}, which puts the cost at "
-            f"{figures.number(cost)}; it is really {figures.number(details.cost)}, so other rates "
+            f"{number(cost)}; it is really {number(details.cost)}, so other rates "
             "may be cheaper",
             place,
         )
@@ -302,7 +295,7 @@ def _notices(
         yield Notice(
             "rounding",
             "rounding the inspected tolerances for the drawing raises the cost from "
-            f'{figures.number(cost)} to {figures.number(as_drawn)}; raise "decimals"',
+            f'{number(cost)} to {number(as_drawn)}; raise "decimals"',
             options.place,
         )
 
@@ -313,29 +306,29 @@ def _on_others(problem: RateProblem, price: float, details: RateDetails) -> Iter
     if problem.search.cost(price) > own_cost + _NOTABLE * abs(own_cost):
         yield Notice(
             "unproven",
-            f"all rates were slowed together to meet the risk of {figures.listing(problem.others)}"
-            f"; other proportions may be cheaper, though not below {figures.number(own_cost)}",
+            f"all rates were slowed together to meet the risk of {listing(problem.others)}"
+            f"; other proportions may be cheaper, though not below {number(own_cost)}",
             place,
         )
     if (lost := sum(details.other_losses.values())) > _NOTABLE:
-        names = figures.listing([name for name, share in details.other_losses.items() if share])
+        names = listing([name for name, share in details.other_losses.items() if share])
         yield Notice(
             "yield",
             f"the yield and the cost count only {problem.name}; up to "
-            f"{figures.percent(min(lost, 1.0))} of the assemblies fail {names} as well",
+            f"{percent(min(lost, 1.0))} of the assemblies fail {names} as well",
             place,
         )
 
 
 def _instruction(part: MachinedPart, assembly: Assembly) -> str:
-    sigma = figures.amount(part.sigma, assembly.dimensions[part.name].unit)
+    sigma = amount(part.sigma, assembly.dimensions[part.name].unit)
     inspection = "" if part.cut is None else "; inspect 100%"
-    return f"machine at rate {figures.number(part.rate)} (σ = {sigma}){inspection}"
+    return f"machine at rate {number(part.rate)} (σ = {sigma}){inspection}"
 
 
 def _notes(details: RateDetails, assembly: Assembly) -> Iterator[str]:
     rejects = ", ".join(
-        f"{figures.percent(2 * tail(part.half_width / part.as_made.sigma))} of {part.name}"
+        f"{percent(2 * tail(part.half_width / part.as_made.sigma))} of {part.name}"
         for part in assembly.variables
         if part.process.screened
     )
@@ -344,7 +337,7 @@ def _notes(details: RateDetails, assembly: Assembly) -> Iterator[str]:
     if details.assembly_yield and not assembly.requirements[details.requirement].is_binding:
         yield (
             f'Test every assembly for "{details.requirement}" and scrap those outside its limits. '
-            f"Expect to scrap {figures.percent(1 - details.assembly_yield)} of them."
+            f"Expect to scrap {percent(1 - details.assembly_yield)} of them."
         )
 
 
@@ -378,14 +371,8 @@ def section(allocation: Allocation[RateDetails]) -> Iterator[Block]:
     yield Table(headings, "lrrrrrr", rows)
     shown = sorted(details.parts, key=lambda part: -round(part.cost, 9))[:MOST_CURVES]
     cost, passing = details.normal_cost or 0.0, 100 * (details.normal_yield or 0.0)
-    costs, yields = [], []
-    for part in shown:
-        rates = part.curve.rates
-        costs.append(
-            Series(part.name, [*zip(rates, part.curve.costs, strict=True)], (part.rate, cost))
-        )
-        percentages = zip(rates, (100 * each for each in part.curve.yields), strict=True)
-        yields.append(Series(part.name, [*percentages], (part.rate, passing)))
+    costs = [Series(part.name, part.cost_curve, (part.rate, cost)) for part in shown]
+    yields = [Series(part.name, part.yield_curve, (part.rate, passing)) for part in shown]
     held = "against each part's rate, the others held at their optimum, for a normal assembly."
     yield Figure("cost", f"Cost {held}", plot(costs, "rate", "cost of a good assembly", 1.4 * cost))
     yield Figure("yield", f"Yield {held}", plot(yields, "rate", "yield (%)"))

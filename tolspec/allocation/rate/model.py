@@ -80,7 +80,7 @@ class Parts:
         growth = 2 * densities(u) / passing  # of log(passing)
         at_stake = self.a + self.b / r + self.scrap
         cost = self.counts / passing * np.array([-self.b / r**2, -at_stake * growth])
-        by_cut = sigma * growth * (u**2 - kept) * self.truncated
+        by_cut = sigma * growth * (u**2 - kept) if self.truncated else np.zeros(sigma.shape)
         return cost, self.weights * sigma * np.array([4 * self.f * r * kept, by_cut])
 
     def at_price(self, log_prices: Array) -> Setting:
@@ -116,7 +116,7 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class Line:
+class ProductionLine:
     """The parts, and the test of finished assemblies that they go on to."""
 
     parts: Parts
@@ -184,10 +184,10 @@ def _inspected(cuts: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Search:
+class PriceSearch:
     """Prices are logarithms throughout. A higher one gives slower rates and less variance."""
 
-    line: Line
+    line: ProductionLine
 
     def at(self, price: float) -> Setting:
         return self.line.parts.at_price(np.array(price))
@@ -247,7 +247,7 @@ class Search:
         """The Karush-Kuhn-Tucker conditions, by the exact gradient."""
         line, setting = self.line, self.at(price)
         cost_slopes, variance_slopes = line.parts.slopes(setting)
-        multiplier = max(math.exp(price) - float(line.worth(setting)), 0.0) * risk_binds
+        multiplier = max(math.exp(price) - float(line.worth(setting)), 0.0) if risk_binds else 0.0
         share_good = line.yields(line.totals(setting)[1])
         if not share_good:
             raise TooExtremeError("practically no assembly is good at any machining rate")

@@ -10,10 +10,11 @@ import numpy as np
 from tolspec.allocation.costing.budgets import binding_stacks, without_variation
 from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.rate import RateOptions
-from tolspec.allocation.rate.model import Line, Parts, Search
-from tolspec.allocation.rounding import round_down, round_up
+from tolspec.allocation.rate.model import Parts, PriceSearch, ProductionLine
+from tolspec.allocation.rounding import round_down, round_up, tolerances_of
 from tolspec.model.assembly import Assembly
 from tolspec.model.costs import RateCost
+from tolspec.model.dimension import Dimension
 from tolspec.model.stack import Stack
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.numerics.solvers.roots import last_below_zero
@@ -24,31 +25,23 @@ _BACK_OFFS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3)  # of log price; a simulated rat
 
 @dataclass(frozen=True)
 class RateProblem:
-    """`name` is the requirement whose yield counts. Prices are those of `Search`."""
+    """`name` is the requirement whose yield counts. Prices are those of `PriceSearch`."""
 
     assembly: Assembly
     name: str
-    search: Search
+    search: PriceSearch
     judge: Judge
 
     def built(self, price: float) -> Assembly:
         setting = self.search.at(price)
         sigmas = self.search.line.parts.sigmas(setting.rates).tolist()
-        return self.assembly.with_dimensions(
-            part.with_process(sigma=sigma, screened=math.isfinite(u)).with_tolerance(
-                sigma * (u if math.isfinite(u) else _UNINSPECTED_SIGMAS)
-            )
-            for part, sigma, u in zip(
-                self.assembly.variables, sigmas, setting.cuts.tolist(), strict=True
-            )
-        )
+        parts = map(_machined, self.assembly.variables, sigmas, setting.cuts.tolist())
+        return self.assembly.with_dimensions(parts)
 
     def drawn(self, price: float) -> Assembly:
         """An inspected tolerance is rounded down, which can only lower the risk; any other, up."""
         assembly = self.built(price)
-        inspected = {
-            part.name: part.half_width for part in assembly.variables if part.process.screened
-        }
+        inspected = {d.name: d.half_width for d in assembly.variables if d.process.screened}
         drawing = round_up(assembly, tolerances_of(assembly)) | round_down(assembly, inspected)
         return assembly.with_tolerances(drawing)
 
@@ -69,8 +62,8 @@ class RateProblem:
     @cached_property
     def own_price(self) -> float | None:
         """The best for this requirement alone. None when no rate is slow enough."""
-        search, line = self.search, self.search.line
-        if not line.risk.is_statistical:
+        search = self.search
+        if not search.line.risk.is_statistical:
             return self._cheapest_at_any_risk()
         lowest = search.lowest_safe_price()
         if self.judge.tails == "normal":
@@ -91,9 +84,8 @@ class RateProblem:
             return None
         floor = max(price, *(self._lowest_really_safe_price(name, price) for name in failing))
         is_judged = self.search.line.risk.is_statistical and self.judge.tails == "exact"
-        return self._cheapest_passing(
-            floor, [*self.others, self.name] if is_judged else self.others
-        )
+        names = [*self.others, self.name] if is_judged else self.others
+        return self._cheapest_passing(floor, names)
 
     @property
     def others(self) -> list[str]:
@@ -141,9 +133,17 @@ class RateProblem:
         return start - drop
 
 
+def _machined(part: Dimension, sigma: float, cut: float) -> Dimension:
+    is_inspected = math.isfinite(cut)
+    made = part.with_process(sigma=sigma, screened=is_inspected)
+    return made.with_tolerance(sigma * (cut if is_inspected else _UNINSPECTED_SIGMAS))
+
+
 def leading_problem(assembly: Assembly, judge: Judge) -> RateProblem:
     """Of the requirement that, taken alone and as normal, makes a good assembly dearest."""
-    searches = {stack.name: Search(line_of(assembly, stack)) for stack in leading_stacks(assembly)}
+    searches = {
+        stack.name: PriceSearch(line_of(assembly, stack)) for stack in leading_stacks(assembly)
+    }
 
     def least_cost(name: str) -> float:
         search = searches[name]
@@ -158,7 +158,7 @@ def leading_problem(assembly: Assembly, judge: Judge) -> RateProblem:
     return RateProblem(assembly, name, searches[name], judge)
 
 
-def line_of(assembly: Assembly, stack: Stack) -> Line:
+def line_of(assembly: Assembly, stack: Stack) -> ProductionLine:
     options, parts = RateOptions.of(assembly), assembly.variables
     costs = [part.cost.model for part in parts if isinstance(part.cost.model, RateCost)]
     a, b, e, f, scrap = np.array([(c.a, c.b, c.e, c.f, c.scrap) for c in costs], float).T
@@ -169,7 +169,7 @@ def line_of(assembly: Assembly, stack: Stack) -> Line:
     # Under a constant λ, inspection only ever adds scrap.
     named_cut = None if options.inspect == "optimal" and truncated else math.inf
     cut = named_cut if isinstance(options.inspect, str) else float(options.inspect)
-    return Line(
+    return ProductionLine(
         Parts(a, b, e, f, scrap, counts, weights, cut, truncated),
         other_variance=without_variation(stack).sigma ** 2,
         sigma_factor=options.lambda_ or 1.0,
@@ -177,10 +177,6 @@ def line_of(assembly: Assembly, stack: Stack) -> Line:
         risk=stack.requirement.risk,
         scrap=options.scrap,
     )
-
-
-def tolerances_of(assembly: Assembly) -> dict[str, float]:
-    return {part.name: part.half_width for part in assembly.variables}
 
 
 def yield_stacks(assembly: Assembly) -> list[Stack]:

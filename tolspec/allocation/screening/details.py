@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from tolspec.allocation.costing.section import money
-from tolspec.allocation.method import Allocation
+from tolspec.allocation.method import Allocation, Tails
 from tolspec.allocation.screening import ScreeningOptions
 from tolspec.allocation.screening.ranking import MOST_DIGITS
 from tolspec.document.blocks import NOTHING, Block, Cell, Figure, Heading, Paragraph, Row, Table
@@ -130,7 +130,7 @@ def notices(
         yield _cheaper_at_zero_risk(requirement, ScreeningOptions.of(assembly).tails, safest.cost)
 
 
-def _cheaper_at_zero_risk(requirement: Requirement, tails: str, cost: float) -> Notice:
+def _cheaper_at_zero_risk(requirement: Requirement, tails: Tails, cost: float) -> Notice:
     name, place = requirement.name, requirement.place
     rival = f"the zero-risk design costs only {number(cost)}"
     if requirement.risk.drifts:
@@ -190,11 +190,8 @@ def section(allocation: Allocation[ScreeningDetails]) -> Iterator[Block]:
         degrees = number(requirement.temperature)
         caveats.append(f"Compared at {degrees} °C; the chosen design holds at every temperature.")
     yield Table(headings, "llrrrrr", rows, " ".join(caveats))
-    if (
-        (check := details.linearisation)
-        and check.mean_shift is not None
-        and check.share is not None
-    ):
+    check = details.linearisation
+    if check and check.mean_shift is not None and check.share is not None:
         yield Paragraph(
             f"Check on linearisation: curvature moves the mean of the series by "
             f"{amount(check.mean_shift, unit, 2)}, which is {percent(check.share, 2)} of its limit."

@@ -18,6 +18,7 @@ from tolspec.allocation.costing import needs
 from tolspec.allocation.costing.budgets import binding_stacks
 from tolspec.allocation.costing.judge import Judge
 from tolspec.allocation.method import Allocation, Obstacle
+from tolspec.allocation.rounding import tolerances_of
 from tolspec.allocation.screening import GRADES, ScreeningOptions
 from tolspec.allocation.screening.details import (
     FrontierPoint,
@@ -33,11 +34,12 @@ from tolspec.allocation.screening.ranking import (
     NO_SCREEN_WILL_DO,
     NO_TEST,
     RUNNERS_UP,
-    Contest,
     Ranking,
+    ScreenSearch,
 )
-from tolspec.model import figures
 from tolspec.model.assembly import Assembly
+from tolspec.model.dimension import Dimension
+from tolspec.model.figures import amount
 from tolspec.model.stack import Stack, correlation_matrix
 from tolspec.numerics.arrays import Array, Indices
 from tolspec.numerics.errors import NotConvergedError
@@ -121,21 +123,21 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation[ScreeningDetails]
     assembly, requirement = catalogue.assembly, catalogue.requirement
     options, frontier = ScreeningOptions.of(assembly), catalogue.frontier()
     designs, is_complete = _candidates(catalogue, frontier)
-    contest = Contest(catalogue, designs, judge)
-    zero_risk = contest.at_zero_risk()
-    ranking = _at_stated_risk(contest, zero_risk) if requirement.risk.is_statistical else zero_risk
-    ranking, limit = _with_a_sound_winner(contest, ranking)
+    search = ScreenSearch(catalogue, designs, judge)
+    zero_risk = search.at_zero_risk()
+    ranking = _at_stated_risk(search, zero_risk) if requirement.risk.is_statistical else zero_risk
+    ranking, limit = _with_a_sound_winner(search, ranking)
 
     details = ScreeningDetails(
         requirement.name,
         options.fixed_cost,
         options.test_cost,
         catalogue.combinations,
-        frontier=tuple(_point(contest, ranking, row) for row in range(len(frontier))),
+        frontier=tuple(_point(search, ranking, row) for row in range(len(frontier))),
     )
     if not ranking.leaders:
         nearest = catalogue.built(frontier[0])
-        return Allocation("screening", nearest, details, obstacles=(_obstacle(contest),))
+        return Allocation("screening", nearest, details, obstacles=(_obstacle(search),))
 
     winner, *others = ranking.leaders[: 1 + RUNNERS_UP]
     drawn = catalogue.built(designs.picks[winner], limit)
@@ -143,28 +145,28 @@ def _for_one(catalogue: Catalogue, judge: Judge) -> Allocation[ScreeningDetails]
     safest = zero_risk if requirement.risk.is_statistical else ranking
     details = replace(
         details,
-        best=_design(contest, ranking, winner),
-        runners_up=tuple(_design(contest, ranking, row) for row in others),
-        zero_risk=_design(contest, safest, safest.leaders[0]) if safest.leaders else None,
-        no_test=_no_test(contest, ranking),
+        best=_design(search, ranking, winner),
+        runners_up=tuple(_design(search, ranking, row) for row in others),
+        zero_risk=_design(search, safest, safest.leaders[0]) if safest.leaders else None,
+        no_test=_no_test(search, ranking),
         linearisation=_linearisation(stack),
     )
-    drawing = {part.name: part.half_width for part in drawn.variables}
     picks = zip(assembly.variables, designs.picks[winner].tolist(), strict=True)
     return Allocation(
         "screening",
         drawn,
         details,
         tolerances={part.name: part.cost.grades[pick].tolerance for part, pick in picks},
-        drawing=drawing,
+        drawing=tolerances_of(drawn),
         notices=tuple(notices(details, drawn, is_complete=is_complete)),
-        instructions={
-            part.name: f"grade {part.cost.chosen}"
-            + ("; inspect 100%" if part.process.screened else "")
-            for part in drawn.variables
-        },
+        instructions={part.name: _instruction(part) for part in drawn.variables},
         notes=tuple(notes(stack.requirement, details)),
     )
+
+
+def _instruction(part: Dimension) -> str:
+    inspection = "; inspect 100%" if part.process.screened else ""
+    return f"grade {part.cost.chosen}{inspection}"
 
 
 def _candidates(catalogue: Catalogue, frontier: Indices) -> tuple[Designs, bool]:
@@ -183,59 +185,59 @@ def _candidates(catalogue: Catalogue, frontier: Indices) -> tuple[Designs, bool]
 
     rules = [at_zero_risk, at_stated_risk] if requirement.risk.is_statistical else [at_zero_risk]
     probe = catalogue.range_of_units()
-    falls = [bool(np.diff(rule(probe)).max() <= 1e-9) for rule in rules]
-    ranks = [each and not catalogue.moves_the_mean for each in falls]
+    # The rules under which more variance can only pass fewer units.
+    falling = [rule for rule in rules if np.diff(rule(probe)).max() <= 1e-9]
+    sound = [] if catalogue.moves_the_mean else falling
     shapes_matter = options.tails == "exact" and catalogue.mixes_shapes
-    is_listed = (shapes_matter or not all(ranks)) and catalogue.combinations <= _MOST_LISTED
+    is_listed = (shapes_matter or sound != rules) and catalogue.combinations <= _MOST_LISTED
     found = [frontier]
     if is_listed:
         found.append(catalogue.everything())
     elif catalogue.mixes_salvages:
         overhead = options.fixed_cost + options.test_cost
-        sound = (rule for rule, is_sound in zip(rules, ranks, strict=True) if is_sound)
         found += [catalogue.salvage_rivals(rule, overhead) for rule in sound]
     picks = np.vstack(found)
     firsts = np.sort(np.unique(picks, axis=0, return_index=True)[1])
-    return catalogue.designs(picks[firsts]), is_listed or ranks[-1]
+    return catalogue.designs(picks[firsts]), is_listed or rules[-1] in sound
 
 
-def _at_stated_risk(contest: Contest, zero_risk: Ranking) -> Ranking:
+def _at_stated_risk(search: ScreenSearch, zero_risk: Ranking) -> Ranking:
     """Without drift the zero-risk design meets any risk, so under exact tails it competes too."""
-    ranking = contest.at_stated_risk()
-    if contest.judge.tails == "exact" and not contest.catalogue.requirement.risk.drifts:
+    ranking = search.at_stated_risk()
+    if search.judge.tails == "exact" and not search.catalogue.requirement.risk.drifts:
         for row in zero_risk.leaders[:1]:
             if row not in ranking.screens or zero_risk.costs[row] < ranking.costs[row]:
-                return contest.with_screen(ranking, row, zero_risk.screens[row])
+                return search.with_screen(ranking, row, zero_risk.screens[row])
     return ranking
 
 
-def _with_a_sound_winner(contest: Contest, ranking: Ranking) -> tuple[Ranking, float]:
+def _with_a_sound_winner(search: ScreenSearch, ranking: Ranking) -> tuple[Ranking, float]:
     """With the winner's limit as the drawing has it. Under exact tails, that passes the verdict."""
-    judge = contest.judge
-    back_offs = _BACK_OFFS if contest.catalogue.requirement.risk.is_statistical else (0.0,)
+    judge = search.judge
+    back_offs = _BACK_OFFS if search.catalogue.requirement.risk.is_statistical else (0.0,)
     while ranking.leaders:
         row = ranking.leaders[0]
         limit, screen = ranking.screens[row].limit, NO_SCREEN_WILL_DO
         for trial in (limit * (1 - back_off) for back_off in back_offs):
-            drawn = contest.drawn_limit(row, trial)
-            if judge.tails == "normal" or judge.meets(contest.stack(row, drawn)):
+            drawn = search.drawn_limit(row, trial)
+            if judge.tails == "normal" or judge.meets(search.stack(row, drawn)):
                 if trial == limit:
                     return ranking, drawn
-                screen = contest.screen_at(row, trial)
+                screen = search.screen_at(row, trial)
                 break
-        ranking = contest.with_screen(ranking, row, screen)
+        ranking = search.with_screen(ranking, row, screen)
     return ranking, 0.0
 
 
-def _grades(contest: Contest, row: int) -> dict[str, str]:
-    parts = contest.catalogue.parts_of(contest.designs.picks[row])
+def _grades(search: ScreenSearch, row: int) -> dict[str, str]:
+    parts = search.catalogue.parts_of(search.designs.picks[row])
     return {part.name: part.cost.chosen for part in parts}
 
 
-def _point(contest: Contest, ranking: Ranking, row: int) -> FrontierPoint:
-    designs, cost = contest.designs, float(ranking.costs[row])
+def _point(search: ScreenSearch, ranking: Ranking, row: int) -> FrontierPoint:
+    designs, cost = search.designs, float(ranking.costs[row])
     return FrontierPoint(
-        _grades(contest, row),
+        _grades(search, row),
         float(designs.units.sigmas[row]),
         float(designs.parts[row]),
         real_cost=cost if math.isfinite(cost) else None,
@@ -243,10 +245,10 @@ def _point(contest: Contest, ranking: Ranking, row: int) -> FrontierPoint:
     )
 
 
-def _design(contest: Contest, ranking: Ranking, row: int) -> ScreenedDesign:
-    designs, screen = contest.designs, ranking.screens[row]
+def _design(search: ScreenSearch, ranking: Ranking, row: int) -> ScreenedDesign:
+    designs, screen = search.designs, ranking.screens[row]
     return ScreenedDesign(
-        _grades(contest, row),
+        _grades(search, row),
         float(designs.units.sigmas[row]),
         float(designs.parts[row]),
         salvage=float(designs.parts[row] - designs.lost[row]),
@@ -256,9 +258,9 @@ def _design(contest: Contest, ranking: Ranking, row: int) -> ScreenedDesign:
     )
 
 
-def _no_test(contest: Contest, ranking: Ranking) -> ScreenedDesign | None:
+def _no_test(search: ScreenSearch, ranking: Ranking) -> ScreenedDesign | None:
     untested = [row for row in ranking.leaders if ranking.screens[row] == NO_TEST]
-    return _design(contest, ranking, untested[0]) if untested else None
+    return _design(search, ranking, untested[0]) if untested else None
 
 
 def _linearisation(stack: Stack) -> Linearisation | None:
@@ -277,14 +279,14 @@ def _linearisation(stack: Stack) -> Linearisation | None:
     return Linearisation(shift if math.isfinite(shift) else None, min(rooms(requirement).values()))
 
 
-def _obstacle(contest: Contest) -> Obstacle:
-    stack = contest.stack(0)
+def _obstacle(search: ScreenSearch) -> Obstacle:
+    stack = search.stack(0)
     requirement = stack.requirement
     if min(rooms(requirement).values()) <= 0:
-        nominal = figures.amount(requirement.nominal, requirement.unit, 6)
+        nominal = amount(requirement.nominal, requirement.unit, 6)
         cause = f"its nominal, {nominal}, is not inside its limits"
     else:
         cause = "no reject limit both meets the risk and lets units pass"
-    untested = contest.judge.obstacle(stack, "with the finest grades")
+    untested = search.judge.obstacle(stack, "with the finest grades")
     message = f"{untested.message.removesuffix('.')}; screening cannot mend that: {cause}"
     return Obstacle(stack.name, message)

@@ -200,9 +200,7 @@ class Catalogue:
 
     @property
     def mixes_shapes(self) -> bool:
-        return any(
-            len({option.process.shape for option in options}) > 1 for options in self.options
-        )
+        return any(len({d.process.shape for d in options}) > 1 for options in self.options)
 
     @property
     def mixes_salvages(self) -> bool:
@@ -252,8 +250,9 @@ class Catalogue:
     def built(self, picks: Indices, limit: float = math.inf) -> Assembly:
         """The assembly with one combination of grades, its units screened at ±limit."""
         assembly = self.assembly.with_dimensions(self.parts_of(picks))
-        for requirement in self.screened if math.isfinite(limit) else ():
-            assembly = assembly.with_requirement(replace(requirement, screen=limit))
+        if math.isfinite(limit):
+            for requirement in self.screened:
+                assembly = assembly.with_requirement(replace(requirement, screen=limit))
         return assembly
 
     def salvage_rivals(self, passing: Callable[[NormalUnits], Array], overhead: float) -> Indices:
@@ -287,9 +286,9 @@ class Catalogue:
         )
 
     def _salvage(self, grade: Grade) -> float:
-        return (
-            ScreeningOptions.of(self.assembly).salvage if grade.salvage is None else grade.salvage
-        )
+        if grade.salvage is None:
+            return ScreeningOptions.of(self.assembly).salvage
+        return grade.salvage
 
 
 def _chords(fronts: dict[float, Designs], sigmas: Array, rejects: Array) -> Array:

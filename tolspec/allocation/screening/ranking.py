@@ -63,7 +63,9 @@ class Ranking:
 
 
 @dataclass(frozen=True)
-class Contest:
+class ScreenSearch:
+    """A design is known by its row in `designs`."""
+
     catalogue: Catalogue
     designs: Designs
     judge: Judge
@@ -89,10 +91,10 @@ class Contest:
     def _cheapest_untested(self) -> int | None:
         """The cheapest design whose real sum meets the risk with no test (Evans, eq. 25)."""
         rates = self.designs.units.untested_rates()
-        ladder = undominated(rates, self.designs.parts).tolist()
-        guess = int(np.sum(rates[ladder] <= self.catalogue.requirement.risk.allowed))
-        safe = _count_holding(lambda i: self._needs_no_test(ladder[i]), guess, len(ladder))
-        return int(ladder[safe - 1]) if safe else None
+        by_rate = undominated(rates, self.designs.parts).tolist()
+        guess = int(np.sum(rates[by_rate] <= self.catalogue.requirement.risk.allowed))
+        safe = _count_holding(lambda i: self._needs_no_test(by_rate[i]), guess, len(by_rate))
+        return int(by_rate[safe - 1]) if safe else None
 
     def _needs_no_test(self, row: int) -> bool:
         """Most designs that fail do so by enough for a short simulation to tell."""

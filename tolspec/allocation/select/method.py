@@ -21,13 +21,14 @@ from tolspec.allocation.costing.section import (
     name_cell,
 )
 from tolspec.allocation.method import Allocation, Obstacle, TooExtremeError
-from tolspec.allocation.rounding import round_down, round_up
+from tolspec.allocation.rounding import round_down, round_up, tolerances_of
 from tolspec.allocation.select import GRADES
 from tolspec.allocation.select.search import Menu, is_uneven, search
 from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Table
 from tolspec.document.charts import Series
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.costs import Grade
+from tolspec.model.dimension import Dimension
 from tolspec.model.figures import listing
 from tolspec.numerics.executor import Executor
 from tolspec.spec.diagnostics import Diagnostic
@@ -75,7 +76,7 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
         drawn,
         details,
         tolerances={name: grade.tolerance for name, grade in grades.items()},
-        drawing={d.name: d.half_width for d in drawn.variables},
+        drawing=tolerances_of(drawn),
         notices=() if proven else (_unproven(assembly),),
     )
 
@@ -83,7 +84,9 @@ def allocate(assembly: Assembly, executor: Executor) -> Allocation[Selection]:
 def _drawn(chosen: Assembly, grades: Mapping[str, Grade], judge: Judge) -> Assembly:
     """A stated tolerance stands. Three sigma is rounded up if that fits, else down."""
     implied = {n: g.tolerance for n, g in grades.items() if g.tolerance and not g.tolerance_stated}
-    for rounded in (round_up, round_down) if implied else ():
+    if not implied:
+        return chosen
+    for rounded in (round_up, round_down):
         drawn = chosen.with_tolerances(rounded(chosen, implied))
         if all(map(judge.meets, binding_stacks(drawn))):
             return drawn
@@ -132,16 +135,13 @@ def section(allocation: Allocation[Selection]) -> Iterator[Block]:
         )
     yield Table(["Dimension", "Grade", "Tolerance", "Cost", "Also on offer"], "llrrl", rows)
     shown = dearest(assembly, details.costs)
-    series = [
-        Series(
-            d.name,
-            sorted((grade.tolerance, grade.cost) for grade in d.cost.grades),
-            next((g.tolerance, g.cost) for g in d.cost.grades if g.name == d.cost.chosen),
-            dotted=True,
-        )
-        for d in shown
-    ]
     caption = "The grades on offer, with the chosen ones."
     if any(grade.offset for d in shown for grade in d.cost.grades):
         caption += " An unequal tolerance is plotted at half of its width."
-    yield cost_plot(shown, series, assembly, caption)
+    yield cost_plot(assembly, shown, _on_offer, caption)
+
+
+def _on_offer(part: Dimension) -> Series:
+    points = sorted((grade.tolerance, grade.cost) for grade in part.cost.grades)
+    chosen = next(grade for grade in part.cost.grades if grade.name == part.cost.chosen)
+    return Series(part.name, points, (chosen.tolerance, chosen.cost), dotted=True)

@@ -13,10 +13,16 @@ far it leans toward that limit and for how much it spreads.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
-from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget, largest_sigma
+from tolspec.allocation.costing.budgets import (
+    Budget,
+    binding_stacks,
+    budget,
+    drifted,
+    largest_sigma,
+)
 from tolspec.allocation.costing.judge import Judge
 from tolspec.model.assembly import Assembly
 from tolspec.model.dimension import Dimension
@@ -68,7 +74,7 @@ class Menu:
 
         def miss(choice: Choice) -> float:
             stacks = self.built(choice).stacks
-            return sum(max(overshoot(stacks[name]), 0.0) / each for name, each in scales.items())
+            return sum(max(_overshoot(stacks[name]), 0.0) / each for name, each in scales.items())
 
         while True:
             start = best
@@ -86,39 +92,63 @@ class Menu:
         return list(map(self.built, choices))
 
     def built(self, choice: Choice) -> Assembly:
+        """With each curved response linearised again, at the middles that the grades give."""
         picked = (each[index] for each, index in zip(self.options, choice, strict=True))
-        return with_fresh_tangents(self.assembly.with_dimensions(picked))
+        assembly = self.assembly.with_dimensions(picked)
+        uneven = filter(is_uneven, assembly.stacks.values())
+        moved = [stack.form.relinearised() for stack in uneven]
+        return reduce(Assembly.with_requirement, moved, assembly)
 
     def cost(self, choice: Choice) -> float:
         return math.fsum(each[index] for each, index in zip(self.costs, choice, strict=True))
 
     def limit(self, allowed: Budget, *, only_normal: bool = False) -> Limit:
         def use(option: Dimension) -> float:
-            counted = not only_normal or isinstance(option.distribution, Normal)
-            return allowed.share(option) * counted
+            is_counted = not only_normal or isinstance(option.distribution, Normal)
+            return allowed.share(option) if is_counted else 0.0
 
         groups = (self.groups[name] for name in allowed.weights)
         return Limit({g: list(map(use, self.options[g])) for g in groups}, allowed.total)
 
-    def tangents(self, tried: Stack, *, cautious: bool = False) -> list[Limit]:
-        return list(tangent_rows(tried, self.groups, self.options, cautious=cautious))
+    def tangents(self, tried: Stack, *, cautious: bool = False) -> Iterator[Limit]:
+        """Rows that are exact at the tried choice, and for a linear worst case everywhere.
+
+        Sigma is convex in the parts' sigmas, so its tangent in them shuts out no choice that
+        passes as a normal result. It is concave in their variances: that `cautious` tangent
+        admits too few.
+        """
+
+        def growth(term: Term, option: Dimension) -> float:
+            old, new = term.dimension.sigma, option.sigma
+            half_variance = (new**2 - old**2) / 2 if cautious else old * (new - old)
+            return term.square_weight * half_variance / tried.sigma if tried.sigma else 0.0
+
+        def change(term: Term, option: Dimension, lean: float, z: float | None) -> float:
+            old, pull = term.dimension, lean * term.count * term.sensitivity
+            if z is not None:
+                return pull * (option.mean - old.mean) + z * growth(term, option)
+            wider = option.half_width - old.half_width
+            return pull * (option.middle - old.middle) + term.weight * wider
+
+        for lean, z, spare in _bounds(tried):
+            uses, total = {}, spare + tried.slack + _ROUNDING * (z or 0.0) * tried.sigma
+            for term in tried.variable_terms:
+                group = self.groups[term.name]
+                changes = [change(term, option, lean, z) for option in self.options[group]]
+                least = min(changes)  # a Limit takes no use below 0
+                uses[group] = [each - least for each in changes]
+                total -= least
+            yield Limit(uses, total)
 
 
 def search(menu: Menu, judge: Judge) -> tuple[Choice | None, bool]:
     """The cheapest passing choice found, and whether it is proven that none is cheaper."""
     stacks = binding_stacks(menu.samples[0])
-    trusted = {
-        stack.name
-        for stack in stacks
-        if all(judge.trusts_budget(each.stacks[stack.name]) for each in menu.samples)
-        and (stack.is_linear or not is_uneven(stack))
-    }
-    rows = [
-        row
-        for stack in stacks
-        if stack.name in trusted
-        for row in (menu.tangents(stack) if is_uneven(stack) else [menu.limit(budget(stack))])
-    ]
+    trusted = {stack.name for stack in stacks if _is_first_order(menu, judge, stack)}
+    rows: list[Limit] = []
+    for stack in stacks:
+        if stack.name in trusted:
+            rows += menu.tangents(stack) if is_uneven(stack) else [menu.limit(budget(stack))]
     state = _Search(menu, judge, rows, trusted)
     doubtful = [
         stack
@@ -150,7 +180,16 @@ def search(menu: Menu, judge: Judge) -> tuple[Choice | None, bool]:
     return state.best, proven
 
 
+def _is_first_order(menu: Menu, judge: Judge, stack: Stack) -> bool:
+    """Whether its slopes and a normal result are the whole truth, whichever grades are chosen."""
+    if is_uneven(stack) and not stack.is_linear:
+        return False
+    return all(judge.trusts_budget(each.stacks[stack.name]) for each in menu.samples)
+
+
 class _Search:
+    """The best choice so far, and the rows that every failure has added."""
+
     def __init__(self, menu: Menu, judge: Judge, rows: list[Limit], trusted: set[str]) -> None:
         self.best: Choice | None = None
         self._menu, self._judge = menu, judge
@@ -177,7 +216,7 @@ class _Search:
             choice = cheapest(self._menu.costs, [*self._rows, *guides, *rows])
 
     def sweep(self, limits: Sequence[Limit], trials: int) -> bool:
-        """The same by listing every choice: dearest first, whose failures cut off the most."""
+        """As `exhaust`, by listing every choice: dearest first, whose failures cut off the most."""
         choices = product(*(range(len(each)) for each in self._menu.options))
         for choice in sorted(choices, key=self._menu.cost, reverse=True):
             rows = (*limits, *reversed(self._rows))
@@ -201,10 +240,10 @@ class _Search:
             seen.add(choice)
             self._try(choice)
             assembly = self._menu.built(choice)
-            budgets = [self._really(each, assembly) for each in budgets]
+            budgets = [self._rescaled(each, assembly) for each in budgets]
         return budgets
 
-    def _really(self, guide: Budget, assembly: Assembly) -> Budget:
+    def _rescaled(self, guide: Budget, assembly: Assembly) -> Budget:
         stretch = self._judge.stretch(assembly.stacks[guide.requirement])
         return replace(guide, total=guide.used_by(assembly) * stretch**guide.power)
 
@@ -278,52 +317,9 @@ def is_uneven(stack: Stack) -> bool:
     )
 
 
-def with_fresh_tangents(assembly: Assembly) -> Assembly:
-    """Each curved response linearised again, at the middles that the grades give."""
-    fresh = assembly
-    for stack in filter(is_uneven, assembly.stacks.values()):
-        fresh = fresh.with_requirement(stack.form.relinearised())
-    return fresh
-
-
-def overshoot(stack: Stack) -> float:
+def _overshoot(stack: Stack) -> float:
     """To first order, how far the nearer limit would have to move out; negative with room."""
     return max(-spare for _, _, spare in _bounds(stack))
-
-
-def tangent_rows(
-    tried: Stack,
-    groups: Mapping[str, int],
-    options: Sequence[Sequence[Dimension]],
-    *,
-    cautious: bool,
-) -> Iterator[Limit]:
-    """Rows that are exact at the tried choice, and for a linear worst case everywhere.
-
-    Sigma is convex in the parts' sigmas, so its tangent in them shuts out no choice that passes as
-    a normal result. It is concave in their variances: that `cautious` tangent admits too few.
-    """
-
-    def growth(term: Term, option: Dimension) -> float:
-        old, new = term.dimension.sigma, option.sigma
-        half_variance = (new**2 - old**2) / 2 if cautious else old * (new - old)
-        return term.square_weight * half_variance / tried.sigma if tried.sigma else 0.0
-
-    def change(term: Term, option: Dimension, lean: float, z: float | None) -> float:
-        old, pull = term.dimension, lean * term.count * term.sensitivity
-        if z is not None:
-            return pull * (option.mean - old.mean) + z * growth(term, option)
-        wider = option.half_width - old.half_width
-        return pull * (option.middle - old.middle) + term.weight * wider
-
-    for lean, z, spare in _bounds(tried):
-        uses, total = {}, spare + tried.slack + _ROUNDING * (z or 0.0) * tried.sigma
-        for term in tried.variable_terms:
-            group = groups[term.name]
-            changes = [change(term, option, lean, z) for option in options[group]]
-            uses[group] = [each - min(changes) for each in changes]  # a Limit takes none below 0
-            total -= min(changes)
-        yield Limit(uses, total)
 
 
 def _bounds(stack: Stack) -> Iterator[tuple[float, float | None, float]]:
@@ -339,9 +335,6 @@ def _bounds(stack: Stack) -> Iterator[tuple[float, float | None, float]]:
     if len(sides) == 2 and risk.z is None and min(margins) > 0 and risk.allowed < _CONVEX_BELOW:
         # Both tails share the risk, each weighted by its density where that is just spent.
         sigma = largest_sigma(margins, risk)
-        low, high = (
-            sum(density(m / (sigma * risk.inflate) + way * risk.shift) for way in (-1, 1))
-            for m in margins
-        )
+        low, high = (sum(map(density, drifted(m, sigma, risk))) for m in margins)
         margin = (low * margins[0] + high * margins[1]) / (low + high)
         yield (high - low) / (low + high), margin / sigma, margin * (1 - stack.sigma / sigma)
