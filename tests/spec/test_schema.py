@@ -18,7 +18,15 @@ from tolspec.spec.yaml_reader import read_yaml
 
 SCHEMA = json.loads(schema_text("spec"))
 SCHEMA["properties"]["allocation"] = allocation_schema()
-SOURCES = [read_yaml(path.read_text(encoding="utf-8"), "", Mistakes()).plain() for path in EXAMPLES]
+
+
+def plain(node):
+    if isinstance(node.value, dict):
+        return {key: plain(child) for key, child in node.entries.items()}
+    return list(map(plain, node.items)) if isinstance(node.value, list) else node.value
+
+
+SOURCES = [plain(read_yaml(path.read_text(encoding="utf-8"), "", Mistakes())) for path in EXAMPLES]
 
 
 def keywords(schema):

@@ -47,8 +47,7 @@ class Checked(NamedTuple):
 
     @property
     def doubts(self) -> list[Diagnostic]:
-        place = self.stated.place_at
-        return [Diagnostic(place(e.offset), e.message, e.fix) for e in self.check.doubts]
+        return list(map(self.stated.diagnostic, self.check.doubts))
 
 
 class Formulas:

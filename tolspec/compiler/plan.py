@@ -9,7 +9,7 @@ from tolspec.analysis.registry import ANALYSES
 from tolspec.model.assembly import Assembly
 from tolspec.model.figures import listing
 from tolspec.model.stack import Stack
-from tolspec.spec.diagnostics import Diagnostic, SpecError
+from tolspec.spec.diagnostics import SpecError
 
 
 class Step(NamedTuple):
@@ -88,7 +88,7 @@ def adopt(assembly: Assembly) -> tuple[str, str]:
             'combined with a shim ("choose" or "adjust") or with "matching"'
         )
         fix = 'give the parts their tolerances, or allocate from a "sigma" or "process"'
-        raise SpecError(Diagnostic(assembly.allocation.place, message, fix))
+        raise assembly.allocation.place.refusal(message, fix)
     if refusals := list(ALLOCATIONS[adopted].lacks(assembly)):
         raise SpecError(*refusals)
     return adopted, why

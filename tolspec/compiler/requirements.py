@@ -72,7 +72,7 @@ class Requirements:
             self.mistakes.add(Diagnostic(requirement.place, message, "list each temperature once"))
         if len(self.lowered) > (most := MOST_ENTRIES["requirements"]):
             message = f"with its temperatures, the spec passes {most:,} requirements"
-            raise SpecError(Diagnostic(requirement.place, message, "check only the extremes"))
+            raise requirement.place.refusal(message, "check only the extremes")
 
     def _measured(self, stated: RequirementDesign, measure: "MeasureDesign") -> list[Requirement]:
         if self.structures is None:

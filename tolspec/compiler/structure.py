@@ -26,7 +26,7 @@ from tolspec.model.shape import Shape
 from tolspec.numerics.digits import significant
 from tolspec.numerics.errors import NotConvergedError
 from tolspec.spec import units
-from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
+from tolspec.spec.diagnostics import SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.notation import Deviations
 
@@ -207,7 +207,7 @@ class Structures:
             if (first := locating.setdefault(joint.part, joint)) is not joint:
                 message = f'{joint.part} is located twice: by "{first.name}" and by "{joint.name}"'
                 fix = "put all its mates in one joint, in order of precedence"
-                raise SpecError(Diagnostic(joint.place, message, fix))
+                raise joint.place.refusal(message, fix)
         try:
             order = list(
                 TopologicalSorter({p: j.supports for p, j in locating.items()}).static_order()
@@ -216,12 +216,12 @@ class Structures:
             circle = " → ".join(reversed(error.args[1]))
             message = f"these parts are located on each other in a circle: {circle}"
             fix = "one part is located by none; measure across the joint that closes the loop"
-            raise SpecError(Diagnostic(locating[error.args[1][0]].place, message, fix)) from None
+            raise locating[error.args[1][0]].place.refusal(message, fix) from None
         loose = sorted((n for n in self.parts if n not in locating), key=lambda n: n not in order)
         if len(loose) > 1:
             message = f"nothing locates {listing(loose[1:])} on {loose[0]}"
             fix = "exactly one part is located by no joint: add a joint for each of the others"
-            raise SpecError(Diagnostic(self.parts[loose[1]].place, message, fix))
+            raise self.parts[loose[1]].place.refusal(message, fix)
         return [locating[name] for name in order if name in locating]
 
     def _add_floats(self, mechanics: Mechanics) -> None:
@@ -233,9 +233,7 @@ class Structures:
             owner, _, kind = bound.term.rpartition(".")
             where = mechanics.layout.joints[owner] if kind == "float" else self.parts[owner]
             if bound.term in self._every:
-                raise SpecError(
-                    Diagnostic(where.place, f'"{bound.term}" is a dimension too', "rename that one")
-                )
+                raise where.place.refusal(f'"{bound.term}" is a dimension too', "rename that one")
             given = [mechanics.variables.parameter(v) for v in bound.radius.variables.tolist()]
             sizes = [each.dimension for each in given if each.kind == "size"]
             half = mechanics.span(bound.radius.only(np.array([p.kind != "zone" for p in given])))[1]
@@ -277,7 +275,7 @@ class Measured(NamedTuple):
             return gauge.linearised(replace(requirement, nominal=gauge.nominal), {})
         except NotConvergedError as error:
             message = f'cannot analyse "{requirement.name}": {error}'
-            raise SpecError(Diagnostic(requirement.place, message)) from None
+            raise requirement.place.refusal(message) from None
 
 
 def _rigid(gauge: Gauge, requirement: Requirement) -> Iterator[Notice]:

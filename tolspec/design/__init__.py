@@ -48,14 +48,17 @@ class Stated(NamedTuple, Generic[T]):
     def place(self) -> Place:
         return self.passage.place
 
-    def place_at(self, offset: int) -> Place:
-        return self.passage.place_after(self.text[:offset]) if offset else self.place
-
     def holding(self, value: U) -> "Stated[U]":
         return Stated(value, self.text, self.passage)
 
     def refusal(self, message: str, fix: str = "") -> SpecError:
-        return SpecError(Diagnostic(self.place, message, fix))
+        return self.place.refusal(message, fix)
+
+    def diagnostic(self, error: InputError) -> Diagnostic:
+        """Of a mistake that was found somewhere in its text."""
+        before = self.text[: error.offset]
+        place = self.passage.place_after(before) if error.offset else self.place
+        return Diagnostic(place, error.message, error.fix)
 
     def blamed(self) -> "_Blame":
         """Gives this place to the mistakes that are raised inside a `with`, and have none."""
@@ -75,9 +78,7 @@ class _Blame:
         errors = raised.exceptions if isinstance(raised, ExceptionGroup) else [raised]
         mistakes = [each for each in errors if isinstance(each, InputError)]
         if len(mistakes) == len(errors):
-            place_at = self._stated.place_at
-            found = (Diagnostic(place_at(e.offset), e.message, e.fix) for e in mistakes)
-            raise SpecError(*found) from None
+            raise SpecError(*map(self._stated.diagnostic, mistakes)) from None
 
 
 Name = Stated[str]
@@ -135,11 +136,8 @@ def unit_of(callout: Callout, default: str) -> str:
         return callout.nominal.unit or default
     upper, lower = callout.tolerance.upper, callout.tolerance.lower
     is_length = units.is_length(default)
-    if (
-        upper.unit is None
-        or upper.unit in ("%", default)
-        or (upper.unit == "ppm" and not is_length)
-    ):
+    is_share = upper.unit == "%" or (upper.unit == "ppm" and not is_length)
+    if upper.unit is None or upper.unit == default or is_share:
         return default
     if upper.unit not in _FINE_UNITS and (is_length or not units.has_prefix(upper.unit)):
         return upper.unit

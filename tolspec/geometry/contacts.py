@@ -10,7 +10,6 @@ from tolspec.geometry.twists import NEGLIGIBLE, across, sine, unit
 from tolspec.geometry.zones import Workbench
 from tolspec.model.figures import number
 from tolspec.numerics.arrays import Array
-from tolspec.spec.diagnostics import Diagnostic, SpecError
 
 MEETS = 1e-6  # of the assembly's radius: the widest gap that counts as none
 
@@ -47,7 +46,7 @@ def contacts_of(mate: Mate, bench: Workbench) -> list[Contact]:
     first, second = sorted((mate.located[0].feature.kind, mate.other[0].feature.kind))
     if (first, second) not in _RESTING | _FITTING | _FASTENED:
         fix = "mate flats with flats, points or pins; and holes or slots with pins, tabs or holes"
-        raise _refusal(mate, f"a {first} cannot mate with a {second}", fix)
+        raise mate.place.refusal(f"a {first} cannot mate with a {second}", fix)
     along, tilts = _held(mate, mate.located[0], mate.other[0])
     if mate.located[0].feature.kind == "plane":
         pairs = [(mate.located[0], other) for other in mate.other]
@@ -116,12 +115,12 @@ def _check_attitude(mate: Mate, located: Member, other: Member, *, is_across: bo
     if off > NEGLIGIBLE:
         angle = number(math.degrees(math.asin(min(off, 1.0))), 4)
         fix = 'check each "normal" or "axis", and the "place" of each part'
-        raise _refusal(
-            mate, f"{' and '.join(mate.names)} do not meet: they are {angle}° askew", fix
+        raise mate.place.refusal(
+            f"{' and '.join(mate.names)} do not meet: they are {angle}° askew", fix
         )
     if not (located.feature.has_size or other.feature.has_size) and cosine > 0:
         fix = 'a "normal" points out of the material, so those of two faces that touch are opposed'
-        raise _refusal(mate, f"{' and '.join(mate.names)} face the same way", fix)
+        raise mate.place.refusal(f"{' and '.join(mate.names)} face the same way", fix)
 
 
 def _check_meeting(contact: Contact, mate: Mate, bench: Workbench) -> None:
@@ -132,18 +131,14 @@ def _check_meeting(contact: Contact, mate: Mate, bench: Workbench) -> None:
     if contact.rests and (sized := next((m for m in contact.members if m.feature.has_size), None)):
         if not sized.feature.size:
             message = f"{sized.name} needs its size to rest against a plane"
-            raise _refusal(mate, message, 'give it a "size"')
+            raise mate.place.refusal(message, 'give it a "size"')
         plane = other if sized is located else located
         height = float((sized.centre - plane.centre) @ plane.direction)
         miss, how = abs(height - bench.dimensions[sized.feature.size].nominal / 2), "tangent"
     if miss > MEETS * bench.space.radius:
         message = f"{located.name} and {other.name} do not meet: they are {number(miss, 6)} apart"
         fix = f"mates must be {how} at nominal; tolspec closes no gap, so correct the coordinates"
-        raise _refusal(mate, message, fix)
+        raise mate.place.refusal(message, fix)
     if not (contact.rests or contact.is_fastened or len(engaged(located, other))):
         message = f"{located.name} and {other.name} do not meet: neither reaches into the other"
-        raise _refusal(mate, message, 'check their centres and each "length"')
-
-
-def _refusal(mate: Mate, message: str, fix: str) -> SpecError:
-    return SpecError(Diagnostic(mate.place, message, fix))
+        raise mate.place.refusal(message, 'check their centres and each "length"')

@@ -14,7 +14,7 @@ from tolspec.geometry.twists import NEGLIGIBLE, Precedence, Space, ranges, unit
 from tolspec.geometry.zones import MadePart, Workbench
 from tolspec.model.figures import number
 from tolspec.numerics.arrays import Array
-from tolspec.spec.diagnostics import Diagnostic, SpecError
+from tolspec.spec.diagnostics import SpecError
 from tolspec.spec.mistakes import Mistakes
 
 _HEAVIEST_PRESS = 0.1  # interference, of the size: thrice that of ISO 286's heaviest fit at Ø3
@@ -161,7 +161,7 @@ class Seat:
         else:
             message = f"{' and '.join(mate.names)} are both openings, with nothing through them"
             fix = f'give the joint "{self.joint.name}" a "fastener", such as Ø6 0/-0.2'
-            raise SpecError(Diagnostic(mate.place, message, fix))
+            raise mate.place.refusal(message, fix)
         rooms = [(self.whole.size(each, mate) - inner) * 0.5 for each in openings]
         for index in Linear.stacked(rooms).variables.tolist():
             self.bench.limited(
@@ -186,12 +186,12 @@ class Seat:
         if contact.is_fastened and most < -self._none:
             message = f'the fastener of "{self.joint.name}" can never enter {name}: {by}'
             fix = 'check both sizes; a tapped hole is "threaded: true", and a pressed dowel a "pin"'
-            raise SpecError(Diagnostic(mate.place, message, fix))
+            raise mate.place.refusal(message, fix)
         if most < -_HEAVIEST_PRESS * size:
             inner = next(m.feature.name for m in contact.members if m != opening)
             message = f"{inner} can never enter {name}: {by}, which is beyond any press fit"
             fix = "check both sizes; give a part that yields, such as a spring pin, its fitted size"
-            raise SpecError(Diagnostic(mate.place, message, fix))
+            raise mate.place.refusal(message, fix)
         return most
 
     def _free(self, room: Linear) -> Linear | None:
@@ -267,14 +267,12 @@ class Seat:
         if not pushed:
             if self.floating or all(each[0].rests for each in self.contacts):
                 message = f'nothing in the joint "{joint.name}" has clearance in that direction'
-                raise SpecError(
-                    Diagnostic(joint.place, message, 'push across a pin, or remove "push"')
-                )
+                raise joint.place.refusal(message, 'push across a pin, or remove "push"')
             return []
         if ranges(np.array(stops))[0].shape[1] < len(stops):
             message = f'"{joint.name}" is pushed against several pins, and any may stop it first'
             fix = 'mate only those that carry the part, or use "float: worst"'
-            raise SpecError(Diagnostic(joint.place, message, fix))
+            raise joint.place.refusal(message, fix)
         self.pose += freedoms @ np.linalg.pinv(np.vstack(rows)) @ Linear.stacked(wanted)
         return pushed
 

@@ -38,7 +38,7 @@ class Gauging:
 
     def __init__(self, request: Request, mechanics: Mechanics) -> None:
         self.request, self.mechanics, self.space = request, mechanics, mechanics.space
-        self.constant = mechanics.variables.constant
+        self.place, self.constant = request.place, mechanics.variables.constant
         self.ground = request.joint.part if request.joint else request.first[0].feature.part
         self.factor = request.factor / (self.space.radius if request.kind == "angle" else 1)
 
@@ -64,7 +64,7 @@ class Gauging:
     def _single(self, members: Sequence[Member]) -> Member:
         if len(members) > 1:
             name = members[0].feature.name
-            raise self._refusal(f"{name} is a pattern", f"name one of it, such as {name}.0")
+            raise self.place.refusal(f"{name} is a pattern", f"name one of it, such as {name}.0")
         return members[0]
 
     def _twist(self, member: Member) -> Linear:
@@ -91,7 +91,7 @@ class Gauging:
         if along is None:
             if np.linalg.norm(between) <= MEETS * self.space.radius:
                 message = f"{a.name} and {b.name} have the same centre, so this has no direction"
-                raise self._refusal(message, 'give it "along", or measure an "offset"')
+                raise self.place.refusal(message, 'give it "along", or measure an "offset"')
             along = unit(between)
         ends = [self.space.shifts(each.centre, along) @ self._twist(each) for each in (a, b)]
         turning = self.space.turns(np.cross(along, between) / self.space.radius)
@@ -103,12 +103,12 @@ class Gauging:
     def _offset(self, a: Member, b: Member) -> Shape:
         if not a.feature.has_size:
             message = f"{a.name} is a {a.feature.kind}, and has no axis"
-            raise self._refusal(message, 'name a hole or pin first, or measure a "distance"')
+            raise self.place.refusal(message, 'name a hole or pin first, or measure a "distance"')
         is_face = a.feature.is_round and b.feature.kind == "plane" and not b.feature.exact
         if is_face and sine(a.direction, b.direction) <= NEGLIGIBLE:
             message = f"{b.name} is a face, which wobbles about {a.name} and has no axis of its own"
             fix = 'measure their "angle": an indicator reads that, in radians, times the diameter'
-            raise self._refusal(message, fix)
+            raise self.place.refusal(message, fix)
         times = 2.0 if self.request.kind == "runout" else 1.0
         ways = a.feature.held_along
         offset, drawn = self._apart(a, b, b.centre, ways) * times, ways @ (b.centre - a.centre)
@@ -121,7 +121,7 @@ class Gauging:
         for each in (a, b):
             if each.feature.kind == "point":
                 message = f"{each.name} is a point, and has no attitude"
-                raise self._refusal(message, "name a plane, hole, pin, slot or tab")
+                raise self.place.refusal(message, "name a plane, hole, pin, slot or tab")
         turn = (self._twist(b) - self._twist(a)) * self.factor
         if self.request.direction is not None:
             return Points(self.space.turns(self.request.direction) @ turn)
@@ -142,7 +142,7 @@ class Gauging:
                 Linear.stacked([v for each in others for v in self._to_plane(plane, each)])
             )
         if "point" in kinds:
-            raise self._refusal("a point has a gap only to a plane", 'measure a "distance"')
+            raise self.place.refusal("a point has a gap only to a plane", 'measure a "distance"')
         one, other = first[0], second[0]
         are_round = one.feature.is_round and other.feature.is_round
         if are_round and sine(one.direction, other.direction) > NEGLIGIBLE:
@@ -174,10 +174,12 @@ class Gauging:
         off = abs(a.direction @ b.direction) if is_across else sine(a.direction, b.direction)
         if off > NEGLIGIBLE:
             message = f"{a.name} and {b.name} do not run side by side, so they have no one gap"
-            raise self._refusal(message, 'measure a "distance", or name a point where it matters')
+            raise self.place.refusal(
+                message, 'measure a "distance", or name a point where it matters'
+            )
 
     def _half_size(self, member: Member) -> Linear:
-        return self.mechanics.made(member).size(member, self.request.place) * (self.factor / 2)
+        return self.mechanics.made(member).size(member, self.place) * (self.factor / 2)
 
     def _drawn_size(self, member: Member) -> float:
         return sum(self.mechanics.span(self._half_size(member))) / self.factor
@@ -207,7 +209,7 @@ class Gauging:
         drawn = _ways(a, b) @ (b.centre - a.centre)
         if np.linalg.norm(drawn) <= MEETS * self.space.radius:
             message = f"{a.name} and {b.name} are in line, with no wall between them"
-            raise self._refusal(message, 'measure their "offset"')
+            raise self.place.refusal(message, 'measure their "offset"')
         halves = self._half_size(a) + self._half_size(b)
         yield from (unit(drawn) @ offset - halves for offset in self._stations(a, b))
 
@@ -219,10 +221,10 @@ class Gauging:
         none = MEETS * self.space.radius
         if any(abs(on) > (m.feature.length or 0.0) / 2 + none for m, on in ((a, on_a), (b, on_b))):
             message = f"{a.name} and {b.name} neither run side by side nor pass each other"
-            raise self._refusal(message, 'check each "length", or measure a "distance"')
+            raise self.place.refusal(message, 'check each "length", or measure a "distance"')
         if abs(drawn) <= none:
             message = f"the axes of {a.name} and {b.name} meet, with no wall between them"
-            raise self._refusal(message, 'measure a "distance", with "along" across both')
+            raise self.place.refusal(message, 'measure a "distance", with "along" across both')
         apart = self._apart(a, b, b.centre + on_b * b.direction, np.sign(drawn) * way)
         return apart - self._half_size(a) - self._half_size(b)
 
@@ -231,13 +233,13 @@ class Gauging:
         stations = seat.stations(seat.unfitted)
         if not stations:
             message = f'nothing in the joint "{seat.joint.name}" has clearance, so nothing floats'
-            raise self._refusal(
+            raise self.place.refusal(
                 message, 'mate a hole with a pin or a hole, and give each its "size"'
             )
         for tight, loose in seat.overruled():
             message = f"{tight} has no clearance, so it holds the part before {loose} can"
             fix = f"list the pressed pin first: put {tight.names[0]} before {loose.names[0]}"
-            raise SpecError(Diagnostic(tight.place, message, fix))
+            raise tight.place.refusal(message, fix)
         rows = np.vstack([each.rows for each in stations])
         moves = ranges(rows @ seat.freedoms(seat.clearing))[0]
         offsets = Linear.stacked([each.offset for each in stations]) * self.factor
@@ -257,9 +259,6 @@ class Gauging:
             placed=self.mechanics.variables.motions("joint", "", moves, self.space.middle),
             caps=Linear.stacked([Linear.zero(0), *caps]),
         )
-
-    def _refusal(self, message: str, fix: str) -> SpecError:
-        return SpecError(Diagnostic(self.request.place, message, fix))
 
     def _open_freedoms(self, leak: Linear) -> list[Diagnostic]:
         """A datum's own motion only shows up beside that of whatever is not tied to it."""
@@ -295,7 +294,7 @@ class Gauging:
         self, kind: str, owner: str, twist: Array, at: Array
     ) -> tuple[int, Diagnostic]:
         """With a rank: the lower, the likelier to be the cause."""
-        layout, name, place = self.mechanics.layout, self.request.name, self.request.place
+        layout, name, place = self.mechanics.layout, self.request.name, self.place
         motion = self.space.in_words(twist, at)
         if kind in ("joint", "float"):
             joint = layout.joints.get(owner.removesuffix(".float"))

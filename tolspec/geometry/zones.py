@@ -49,9 +49,7 @@ class Workbench:
     def limited(self, size: str, place: Place, purpose: str) -> None:
         if self.dimensions[size].kind is Kind.VARIABLE:
             message = f"{size} has no tolerance, and {purpose} depends on its limits"
-            raise SpecError(
-                Diagnostic(place, message, "give it one; it cannot be allocated as well")
-            )
+            raise place.refusal(message, "give it one; it cannot be allocated as well")
 
 
 class _Step(NamedTuple):
@@ -94,7 +92,7 @@ class MadePart:
         feature = member.feature
         if not feature.size:
             fix = f'give the {feature.kind} its "size"'
-            raise SpecError(Diagnostic(place, f"this needs the size of {feature.name}", fix))
+            raise place.refusal(f"this needs the size of {feature.name}", fix)
         if member not in self._sizes:
             self._sizes[member] = self.variables.new(Parameter("size", feature.size, feature.name))
         own = self.bench.dimensions[feature.size].origin.cte

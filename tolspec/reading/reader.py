@@ -46,6 +46,7 @@ from tolspec.reading.values import (
     datums_of,
     flattened,
     general_tolerance_of,
+    hole_and_fastener_of,
     name_of,
     options_of,
     pair_of,
@@ -112,9 +113,8 @@ class Reader:
         listed = root.section("requirements")
         for key in [*(entry.key for entry in spec.dimensions.values()), *listed.keys.values()]:
             if not key.text.strip() or not key.text.isprintable():
-                self.mistakes.reject(
-                    key, "this name is empty or has invisible characters", "retype it"
-                )
+                message = "this name is empty or has invisible characters"
+                self.mistakes.reject(key, message, "retype it")
         if "general_tolerance" in root:
             self.general_tolerance(root["general_tolerance"], spec.units)
         sound = ((key, node) for key, node in listed.entries.items() if not node.rejected)
@@ -175,7 +175,7 @@ class Reader:
             return None
         for rivals in _DIMENSION_RIVALS:
             self.mistakes.allow_one_of(node, *rivals)
-        unit = self.unit(node)
+        unit, general = self.unit(node), entry.general_tolerance
         process = self.process(node, unit)
         if shim := self.shim(node, unit):
             self.shims[entry.key.text] = shim
@@ -188,8 +188,7 @@ class Reader:
             entry=stated_at(node, frozenset(node.entries)),
             size=size,
             process=process,
-            general_tolerance=entry.general_tolerance
-            and self.general_tolerance(*entry.general_tolerance),
+            general_tolerance=self.general_tolerance(*general) if general else None,
             grades=tuple(grades),
             fixed=node.is_true("fixed"),
             count=self.read(node.get("count"), lambda count: int(count.number)),
@@ -237,23 +236,17 @@ class Reader:
         # --set of a tolerance takes the place of the callout's; otherwise two are one too many.
         for key in node.given(LIMIT_KEYS) if size.tolerance else ():
             if key != "tolerance" or node[key].document.name != overrides.SOURCE:
-                message, fix = (
-                    "the nominal already holds a tolerance",
-                    f'remove it there, or "{key}"',
-                )
-                self.mistakes.reject(node[key], message, fix)
+                fix = f'remove it there, or "{key}"'
+                self.mistakes.reject(node[key], "the nominal already holds a tolerance", fix)
         characteristic = next(iter(node.given(ZONES)), None)
         modifier = next(filter(node.get, ("mmc", "lmc")), None)
+        bonus = stated_at(node[modifier], (modifier, name_of(node[modifier]))) if modifier else None
         return size._replace(
             tolerance=tolerance or size.tolerance,
             limits=limits,
             zone=self.zone(characteristic, node[characteristic]) if characteristic else size.zone,
-            shift=self.read(
-                node.get("shift"), lambda n: (name_of(n["hole"]), name_of(n["fastener"]))
-            ),
-            bonus=stated_at(node[modifier], (modifier, name_of(node[modifier])))
-            if modifier
-            else None,
+            shift=self.read(node.get("shift"), hole_and_fastener_of),
+            bonus=bonus,
             feature=name_of(node["feature"]) if node.get("feature") else size.feature,
         )
 
@@ -304,19 +297,21 @@ class Reader:
     def called_out(self, node: Node, blank: Size, has_more: bool) -> Size:
         """A nominal from --set keeps whatever it leaves out of the one that it replaces."""
         # On its own, 25e8 may be a shaft's class, which the notation refuses to guess at.
-        is_number = node.is_number and has_more
-        callout = (
-            Callout(quantity_of(node)) if is_number else parse_callout(node.text, blank.declared)
-        )
+        if node.is_number and has_more:
+            callout = Callout(quantity_of(node))
+        else:
+            callout = parse_callout(node.text, blank.declared)
         if node.overridden and node.overridden.text:
             with suppress(InputError):  # then there is nothing to keep
                 before = self.called_out(node.overridden, blank, has_more)
-                if self.is_kept(before, blank, unit_of(callout, before.bare), callout):
+                if self.is_kept(before, blank, callout):
                     return before.with_callout(stated_at(node, callout))
         size = written_in(unit_of(callout, blank.bare), blank)
         return size.with_callout(stated_at(node, callout))
 
-    def is_kept(self, before: Size, blank: Size, unit: str, callout: Callout) -> bool:
+    def is_kept(self, before: Size, blank: Size, callout: Callout) -> bool:
+        """Whether the size that --set replaces lends its unit and tolerance to the new callout."""
+        unit = unit_of(callout, before.bare)
         if (units.Unit.read(unit) / units.Unit.read(before.unit)).kinds:
             return False
         if before.bare != before.unit and not before.tolerance:  # the `unit` key then holds
@@ -328,7 +323,8 @@ class Reader:
 
     def zone(self, characteristic: str, node: Node) -> Zone | None:
         is_diameter = node.text.startswith(tuple(DIAMETER_SIGNS))
-        width = self.read(node, lambda _: quantity_of(replace(node, text=node.text[is_diameter:])))
+        number = replace(node, text=node.text[1:]) if is_diameter else node
+        width = self.read(node, lambda _: quantity_of(number))
         return width and Zone(characteristic, width, is_diameter)
 
     def general_tolerance(self, node: Node, stated_in: str | None) -> GeneralTolerance:
@@ -395,18 +391,15 @@ class Reader:
     def measurements(self, data: Node, entry: Entry) -> Measurements:
         from tolspec.tables.measurements import Selection, read_measurements
 
-        def each(node: Node) -> list[Node]:
-            return node.items or ([node] if node.text else [])
-
         def heading(node: Node) -> str | int:
             return node.value if type(node.value) is int else node.text.strip()
 
         where = data.section("where").entries
         selection = Selection(
-            columns=tuple(map(heading, each(data.section("column")))),
-            subgroup=next(map(heading, each(data.section("subgroup"))), None),
+            columns=tuple(map(heading, data.section("column").one_or_more)),
+            subgroup=next(map(heading, data.section("subgroup").one_or_more), None),
             sheet=data.words("sheet") or None,
-            where={key: tuple(label.text for label in each(where[key])) for key in where},
+            where={key: tuple(label.text for label in where[key].one_or_more) for key in where},
             unit=data.words("unit") or None,
         )
         path = entry.folder / data["file"].text.replace("\\", "/")

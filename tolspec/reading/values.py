@@ -5,11 +5,7 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from tolspec.allocation.registry import allocation_options
-from tolspec.design import (
-    Name,
-    Size,
-    Stated,
-)
+from tolspec.design import Name, Size, Stated
 from tolspec.model.assembly import AllocationOptions
 from tolspec.model.shape import Shape
 from tolspec.model.stack import Simulation
@@ -55,6 +51,10 @@ def quantity_of(node: Node, unit: str | None = None) -> Quantity:
 def pair_of(node: Node, unit: str | None) -> tuple[Quantity, Quantity]:
     low, high = node.items
     return quantity_of(low, unit), quantity_of(high, unit)
+
+
+def hole_and_fastener_of(node: Node) -> tuple[Name, Name]:
+    return name_of(node["hole"]), name_of(node["fastener"])
 
 
 def tolerance_of(node: Node, unit: str | None = None) -> Tolerance:

@@ -24,7 +24,8 @@ class DatumReference(NamedTuple):
     modifier: str = ""  # mmc or lmc: the boundary within which the datum feature may shift
 
     def __str__(self) -> str:
-        return "-".join(self.letters) + _bracketed(self.modifier)
+        letters = "-".join(self.letters)
+        return f"{letters}({self.modifier[0].upper()})" if self.modifier else letters
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,3 @@ def _reference(found: re.Match[str]) -> DatumReference:
         message = f'the features of the common datum "{found[0]}" have different modifiers'
         raise InputError(message, "give each the same one, as in A(M)-B(M)")
     return DatumReference(tuple(letters), MODIFIERS[last])
-
-
-def _bracketed(modifier: str) -> str:
-    return f"({modifier[0].upper()})" if modifier else ""

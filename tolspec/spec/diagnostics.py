@@ -21,8 +21,8 @@ class Place:
     def __str__(self) -> str:
         return f"{self.file}:{self.line or 1}:{self.column or 1}"
 
-    def shifted(self, columns: int) -> "Place":
-        return replace(self, column=self.column + columns)
+    def refusal(self, message: str, fix: str = "") -> "SpecError":
+        return SpecError(Diagnostic(self, message, fix))
 
     def excerpt(self) -> str:
         """The offending line, cut to the part around the column when it is long."""
@@ -110,7 +110,7 @@ class InputError(ValueError):
         self.message, self.fix, self.offset = message, fix, offset
 
     def at(self, place: Place) -> Diagnostic:
-        return Diagnostic(place.shifted(self.offset), self.message, self.fix)
+        return Diagnostic(replace(place, column=place.column + self.offset), self.message, self.fix)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -103,7 +103,7 @@ def load(path: Path, overrides: Sequence[str] = (), reader: Reader = read_bytes)
     inputs = Inputs(reader)
     if path.suffix.lower() in _TABLE_SUFFIXES:
         fix = "`tolspec import` turns a stack in a table into a spec"
-        raise SpecError(Diagnostic(Place(str(path)), "this is a table, not a spec", fix))
+        raise Place(str(path)).refusal("this is a table, not a spec", fix)
     try:
         text = inputs.read_text(path)
     except InputError as error:
@@ -129,50 +129,43 @@ def _load(text: str, path: Path, overrides: Sequence[str], inputs: Inputs) -> Sp
     main = _File(path, read_yaml(text, str(path), mistakes))
     if not main.root.entries:
         fix = "`tolspec init` writes one to start from; `tolspec import` reads a spreadsheet"
-        raise SpecError(Diagnostic(main.root.place, "this file holds no spec", fix))
+        raise main.root.place.refusal("this file holds no spec", fix)
     changes = [Override.read(inputs.note(each), mistakes) for each in overrides]
     for change in (each for each in changes if each.path[0] not in _SHARED):
         main.root = change.applied_to(main.root)
-    files = {_normal(path): main}
-    is_whole = _read_includes(main, files, inputs, mistakes)
+    by_path = {_normal(path): main}
+    is_whole = _read_includes(main, by_path, inputs, mistakes)
+    files = list(by_path.values())
     for change in (each for each in changes if each.path[0] in _SHARED):
-        owner = _owner(change, list(files.values()))
+        owner = _owner(change, files)
         owner.root = change.applied_to(owner.root)
 
-    _check_sizes(list(files.values()))
-    for file in files.values():
+    _check_sizes(files)
+    for file in files:
         check_structure(file.root, mistakes, included=file is not main)
         is_whole &= not any(file.root[key].rejected for key in _SHARED if key in file.root)
-    dimensions, processes, parts = (_gather(key, list(files.values()), mistakes) for key in _SHARED)
-    return Spec(
-        main.root,
-        dimensions,
-        processes,
-        parts,
-        path.parent,
-        tuple(overrides),
-        inputs,
-        mistakes,
-        is_whole,
-    )
+    dimensions, processes, parts = (_gather(key, files, mistakes) for key in _SHARED)
+    folder, given = path.parent, tuple(overrides)
+    return Spec(main.root, dimensions, processes, parts, folder, given, inputs, mistakes, is_whole)
 
 
 def _normal(path: Path) -> Path:
     return Path(os.path.normpath(path))
 
 
-def _read_includes(file: _File, files: dict[Path, _File], inputs: Inputs, found: Mistakes) -> bool:
+def _read_includes(
+    file: _File, files: dict[Path, _File], inputs: Inputs, mistakes: Mistakes
+) -> bool:
     """Each file is read once, however many others include it."""
-    listed = file.root.section("include")
     is_whole = True
-    for name in listed.items or ([listed] if listed.text else []):
-        with found.reading(name):
+    for name in file.root.section("include").one_or_more:
+        with mistakes.reading(name):
             path = _normal(file.path.parent / name.text.replace("\\", "/"))
             _check_lineage(path, file)
             if path not in files:
-                root = read_yaml(inputs.read_text(path), str(path), found)
+                root = read_yaml(inputs.read_text(path), str(path), mistakes)
                 files[path] = _File(path, root, file)
-                is_whole &= _read_includes(files[path], files, inputs, found)
+                is_whole &= _read_includes(files[path], files, inputs, mistakes)
         is_whole &= not name.rejected
     return is_whole
 
@@ -202,7 +195,7 @@ def _check_sizes(files: list[_File]) -> None:
         if count > most:
             message = f"there are {count:,} {section}, and the limit is {most:,}"
             place = files[0].root.section(section).place
-            raise SpecError(Diagnostic(place, message, "split the assembly into several specs"))
+            raise place.refusal(message, "split the assembly into several specs")
 
 
 def _gather(section: str, files: list[_File], mistakes: Mistakes) -> dict[str, Entry]:

@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 import yaml
 
-from tolspec.spec.diagnostics import Diagnostic, Place, SpecError
+from tolspec.spec.diagnostics import Place
 
 NAME = "<mapping>"
 
@@ -30,4 +30,4 @@ def as_yaml(spec: Mapping[str, object]) -> str:
         return yaml.dump(spec, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
     except (yaml.YAMLError, RecursionError):
         message = "a spec holds only text, numbers, lists and mappings, nested at most 50 deep"
-        raise SpecError(Diagnostic(Place(NAME), message)) from None
+        raise Place(NAME).refusal(message) from None

@@ -52,9 +52,8 @@ class Mistakes:
             yield
         except (InputError, SpecError) as error:
             node.rejected = True
-            self.add(
-                *(error.diagnostics if isinstance(error, SpecError) else [error.at(node.place)])
-            )
+            found = error.diagnostics if isinstance(error, SpecError) else [error.at(node.place)]
+            self.add(*found)
 
     @property
     def found(self) -> tuple[Diagnostic, ...]:

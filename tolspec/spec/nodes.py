@@ -40,6 +40,11 @@ class Node:
         return self.value if isinstance(self.value, list) else []
 
     @property
+    def one_or_more(self) -> "list[Node]":
+        """Of a key that takes a list, or a single value without brackets."""
+        return self.items or ([self] if self.text else [])
+
+    @property
     def is_number(self) -> bool:
         return type(self.value) in (int, float)
 
@@ -90,10 +95,3 @@ class Node:
         """Free text exactly as written, so that a part number 007 keeps its zeros."""
         child = self.get(key)
         return "" if child is None else printable(child.text).strip()
-
-    def plain(self) -> object:
-        if isinstance(self.value, dict):
-            return {key: child.plain() for key, child in self.value.items()}
-        if isinstance(self.value, list):
-            return [child.plain() for child in self.value]
-        return self.value

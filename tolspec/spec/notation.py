@@ -182,18 +182,10 @@ def split_callout(text: str, unit: str | None = None) -> tuple[str, str, str, st
     start = lead.end() if lead else 0
     end = len(text)
     # The tolerance starts at the first sign or space from which it reads as one.
-    for at in (
-        found.start() for found in re.finditer(r"\s*[-+−±]|\s+|(?<=\d)(?=[a-zA-Z]{1,2}\d+$)", text)
-    ):
-        with suppress(InputError):
-            if (
-                at > start
-                and parse_callout(text, unit).tolerance
-                and not parse_callout(text[:at], unit).tolerance
-            ):
-                parse_tolerance(text[at:], unit)
-                end = at
-                break
+    for gap in re.finditer(r"\s*[-+−±]|\s+|(?<=\d)(?=[a-zA-Z]{1,2}\d+$)", text):
+        if gap.start() > start and _tolerance_starts(text, gap.start(), unit):
+            end = gap.start()
+            break
     middle = end
     with suppress(InputError):
         trailing = re.search(rf"\s*(?:{_UNIT})$", text[start:end])
@@ -202,12 +194,18 @@ def split_callout(text: str, unit: str | None = None) -> tuple[str, str, str, st
     return text[:start], text[start:middle], text[middle:end], text[end:]
 
 
+def _tolerance_starts(text: str, at: int, unit: str | None) -> bool:
+    with suppress(InputError):
+        if parse_callout(text, unit).tolerance and not parse_callout(text[:at], unit).tolerance:
+            return bool(parse_tolerance(text[at:], unit))
+    return False
+
+
 def parse_temperature(text: str) -> float:
     """In °C, from `-40°C`, `185 °F` or `300 K`."""
     quantity = parse_quantity(text)
-    scale = {None: "°C", "C": "°C", "F": "°F"}.get(quantity.unit) or str(
-        units.Unit.read(quantity.unit or "")
-    )
+    written = quantity.unit or "C"
+    scale = f"°{written}" if written in ("C", "F") else str(units.Unit.read(written))
     if scale not in units.KELVINS:
         raise InputError(f'"{text}" is not a temperature', "write it as -40, -40°C, 185°F or 300 K")
     celsius = (quantity.value - {"°C": 0, "°F": 32, "K": 273.15}[scale]) * units.KELVINS[scale]
@@ -416,12 +414,10 @@ def _unequal(reader: _Reader, *written: tuple[str, Quantity]) -> Deviations:
     first = replace(first, unit=first.unit or second.unit)
     second = replace(second, unit=second.unit or first.unit)
     try:
-        comparable = second.value * units.factor(
-            second.unit or "", first.unit or "", of_difference=True
-        )
+        factor = units.factor(second.unit or "", first.unit or "", of_difference=True)
     except InputError:
         raise reader.refusal("mixes two kinds of unit", "give both deviations in one") from None
-    if first.value > comparable:
+    if first.value > second.value * factor:
         return Deviations(first, second)
     if first.value <= 0 <= second.value:
         return Deviations(second, first)

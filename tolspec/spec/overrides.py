@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from tolspec.spec.diagnostics import Diagnostic, Place, SpecError, did_you_mean
+from tolspec.spec.diagnostics import Place, did_you_mean
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node
 from tolspec.spec.yaml_reader import MOST_NESTING, read_yaml
@@ -23,7 +23,7 @@ class Override(NamedTuple):
         if not (equals and all(path) and value.strip()) or len(path) > MOST_NESTING:
             fix = "for example --set dimensions.C.nominal=0.068; the value null removes a key"
             place = Place(SOURCE, 1, 1, text)
-            raise SpecError(Diagnostic(place, "--set takes a key, an = and a value", fix))
+            raise place.refusal("--set takes a key, an = and a value", fix)
         # Padding keeps the value's columns true to the argument as it was typed.
         node = read_yaml(" " * (len(key) + 1) + value, SOURCE, mistakes)
         node.document.lines[0] = text
@@ -39,21 +39,18 @@ class Override(NamedTuple):
         if isinstance(node.value, list):
             return self._apply_to_list(node, path)
         entries, keys = dict(node.entries), dict(node.keys)
-        if (
-            node.value is not None
-            and node.text
-            and (longhand := longhand_of(self.path[: -len(path)]))
-        ):
+        is_plain_value = node.value is not None and node.text
+        if is_plain_value and (longhand := longhand_of(self.path[: -len(path)])):
             entries[longhand] = keys[longhand] = node
         key, rest = first_key(path, entries)
         marker = Node(None, self.value.document, text=key)
         is_in_section = len(self.path) - len(path) == 1 and self.path[0] in _NAMED_SECTIONS
         if rest and is_in_section and key not in entries and (near := did_you_mean(key, entries)):
             fix = f"{near.partition('?')[0]}? To add it, set it whole: {self.path[0]}.{key}={{...}}"
-            raise SpecError(Diagnostic(marker.place, f'there is no "{key}" to change', fix))
+            raise marker.place.refusal(f'there is no "{key}" to change', fix)
         if not rest and self.value.value is None:
             if entries.pop(key, None) is None:
-                raise SpecError(Diagnostic(marker.place, f'there is no "{key}" to remove'))
+                raise marker.place.refusal(f'there is no "{key}" to remove')
         else:
             entries[key] = self._apply(entries.get(key, marker), rest)
             keys.setdefault(key, marker)
@@ -64,7 +61,7 @@ class Override(NamedTuple):
         if path[0] not in map(str, range(len(items))):
             message = f'this list has no item "{path[0]}"'
             fix = f"its {len(items)} items are numbered from 0"
-            raise SpecError(Diagnostic(self.value.document.place(0, 0), message, fix))
+            raise self.value.document.place(0, 0).refusal(message, fix)
         items[int(path[0])] = self._apply(items[int(path[0])], path[1:])
         return replace(node, value=items)
 

@@ -47,8 +47,40 @@ def with_override(content: bytes, argument: str) -> bytes:
     """The file with one `--set` argument written into it. Whoever calls this checks the outcome."""
     root = read_yaml(decode(content), "", Mistakes())
     override = Override.read(argument, Mistakes())
-    value, path = argument.partition("=")[2].strip(), override.path
-    node, is_in_flow = root, False
+    new, value = override.value, argument.partition("=")[2].strip()
+    node, key, child, path, is_in_flow = _deepest(root, override.path)
+    if new.value is None:
+        return spliced(content, [_removal(node, key)] if child and node.entries else [])
+    longhand = longhand_of(override.path[:-1])
+    is_size = override.path[0] == "dimensions" or longhand == "nominal"
+    if child and len(path) == 1 and (whole := _shorthand(child, longhand, path[0], new)):
+        path, value = (), _plain(whole, is_in_flow)
+    elif is_size and not path and (callout := _callout(node, key, new)):
+        key, child, value = "nominal", node["nominal"], callout
+        value = json.dumps(value, ensure_ascii=False) if child.style else _plain(value, is_in_flow)
+    elif not (new.style or isinstance(new.value, list | dict)):
+        value = _plain(value, is_in_flow or bool(path))
+    for inner in reversed(path):
+        kept = f"{longhand}: {_plain(child.text, True)}, " if child and longhand else ""
+        value = f"{{{kept}{inner}: {value}}}"
+    if child is None:
+        return spliced(content, [_addition(node, f"{_plain(key, is_in_flow)}: {value}")])
+    if not path and new.items and len(new.items) == len(child.items):
+        texts = [_plain(item.text, True) for item in new.items]
+        if all(texts):  # one by one, which keeps a list's comments
+            return spliced(content, map(_replacement, child.items, texts))
+    return spliced(content, [_replacement(child, value)])
+
+
+def _deepest(
+    node: Node, path: tuple[str, ...]
+) -> tuple[Node, str, Node | None, tuple[str, ...], bool]:
+    """The last list or mapping on the path that the file has.
+
+    With it come the next key, that key's value if it has one, the rest of the path, and whether
+    all this stands inside brackets.
+    """
+    is_in_flow = False
     while True:
         is_in_flow |= _is_flow(node)
         child: Node | None
@@ -58,40 +90,8 @@ def with_override(content: bytes, argument: str) -> bytes:
             key, path = first_key(path, node.entries)
             child = node.entries.get(key)
         if not (path and child and isinstance(child.value, list | dict)):
-            break
+            return node, key, child, path, is_in_flow
         node = child
-    if override.value.value is None:
-        return spliced(content, [_removal(node, key)] if child and node.entries else [])
-    longhand = longhand_of(override.path[:-1])
-    if child and len(path) == 1 and (whole := _shorthand(child, longhand, path[0], override.value)):
-        path, value = (), _plain(whole, is_in_flow)
-    elif (
-        (override.path[0] == "dimensions" or longhand == "nominal")
-        and not path
-        and (callout := _callout(node, key, override.value))
-    ):
-        key, child, value = "nominal", node["nominal"], callout
-        value = json.dumps(value, ensure_ascii=False) if child.style else _plain(value, is_in_flow)
-    elif not (override.value.style or isinstance(override.value.value, list | dict)):
-        value = _plain(value, is_in_flow or bool(path))
-    for inner in reversed(path):
-        kept = f"{longhand}: {_plain(child.text, True)}, " if child and longhand else ""
-        value = f"{{{kept}{inner}: {value}}}"
-    items = override.value.items
-    if (
-        child
-        and not path
-        and items
-        and len(items) == len(child.items)
-        and all(i.text for i in items)
-    ):
-        pairs = zip(child.items, items, strict=True)  # one by one, which keeps a list's comments
-        return spliced(
-            content, (Splice((a.line, a.column), _end(a), _plain(b.text, True)) for a, b in pairs)
-        )
-    if child is None:
-        return spliced(content, [_addition(node, f"{_plain(key, is_in_flow)}: {value}")])
-    return spliced(content, [Splice((child.line, child.column), _end(child), value)])
 
 
 def _shorthand(typed: Node, longhand: str, key: str, new: Node) -> str:
@@ -118,9 +118,8 @@ def _callout(dimension: Node, key: str, new: Node) -> str:
 
 
 def _plain(text: str, is_in_flow: bool) -> str:
-    return (
-        json.dumps(text, ensure_ascii=False) if is_in_flow and re.search(r"[][{},]", text) else text
-    )
+    needs_quotes = is_in_flow and re.search(r"[][{},]", text)
+    return json.dumps(text, ensure_ascii=False) if needs_quotes else text
 
 
 def _is_flow(node: Node) -> bool:
@@ -131,6 +130,10 @@ def _end(node: Node) -> Position:
     """A mapping or list without brackets ends with its last value."""
     children = [*node.entries.values(), *node.items]
     return max(map(_end, children)) if children and not _is_flow(node) else node.end
+
+
+def _replacement(node: Node, text: str) -> Splice:
+    return Splice((node.line, node.column), _end(node), text)
 
 
 def _addition(mapping: Node, entry: str) -> Splice:
@@ -151,7 +154,7 @@ def _removal(mapping: Node, name: str) -> Splice:
     names = list(mapping.entries)
     if index := names.index(name):
         return Splice(_end(mapping[names[index - 1]]), end, "")
-    following = mapping.keys[names[1]] if names[1:] else None
-    return Splice(
-        (key.line, key.column), (following.line, following.column) if following else end, ""
-    )
+    if len(names) > 1:
+        following = mapping.keys[names[1]]
+        end = following.line, following.column
+    return Splice((key.line, key.column), end, "")

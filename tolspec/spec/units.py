@@ -185,10 +185,9 @@ class Unit:
         """With one symbol for each kind, no % beside a unit, and no angle beside a length."""
         unit, first_of = Unit(), dict[frozenset[tuple[str, float]], str]()
         for symbol, power in self.powers:
-            kinds = frozenset(_look_up(symbol).kinds.items()) if len(self.powers) > 1 else None
-            unit *= Unit(
-                ((symbol if kinds is None else first_of.setdefault(kinds, symbol), power),)
-            )
+            if len(self.powers) > 1:  # a lone symbol needs no looking up, which may load Pint
+                symbol = first_of.setdefault(frozenset(_look_up(symbol).kinds.items()), symbol)
+            unit *= Unit(((symbol, power),))
         unit = Unit(tuple(each for each in unit.powers if each[0] not in SHARES)) or unit
         angles = tuple(each for each in unit.powers if each[0] in _RADIANS and each[1] > 0)
         return unit / Unit(angles) if angles and unit.kinds.get(LENGTH, 0) > 0 else unit

@@ -13,7 +13,6 @@ import yaml
 from tolspec.spec.diagnostics import Diagnostic, Document, SpecError
 from tolspec.spec.mistakes import Mistakes
 from tolspec.spec.nodes import Node, Scalar
-from tolspec.spec.yaml_advice import explain_split, explain_syntax
 
 MOST_NESTING = 50
 MOST_NODES = 1_000_000
@@ -25,6 +24,21 @@ _ODD_SPACES = re.compile("[\xa0\x85\u2000-\u200a\u2028\u2029\u202f]")
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_NUMBER = 100
 
+_QUOTE = "put the whole value in quotes"
+_INDENT = "indent it like the lines beside it, and write a space after each colon"
+
+# A phrase of PyYAML's, then our message and fix.
+_SYNTAX = (
+    ("nesting depth", "this is nested more than 50 deep", "check the brackets"),
+    ("mapping values", "this colon is not expected", f"{_INDENT}; if it is text, {_QUOTE}"),
+    ("',' or '}'", 'a "{" is not closed, or a comma is missing', f"add it; for text, {_QUOTE}"),
+    ("',' or ']'", 'a "[" is not closed, or a comma is missing', f"add it; for text, {_QUOTE}"),
+    ("expected ':'", "this line has no colon", 'write it as "name: value"'),
+    ("quoted scalar", "a quote is not closed, or holds a backslash", "close it, or use '...'"),
+    ("cannot start", "a value cannot start with this character", _QUOTE),
+    ("block", "this does not line up with what is above it", _INDENT),
+)
+
 
 def read_yaml(text: str, name: str, mistakes: Mistakes) -> Node:
     """Raises SpecError where reading cannot go on, and notes lesser mistakes."""
@@ -34,13 +48,13 @@ def read_yaml(text: str, name: str, mistakes: Mistakes) -> Node:
         start = found.start()
         place = document.place(text.count("\n", 0, start), start - text.rfind("\n", 0, start) - 1)
         message = f"there is an invisible control character here (code {ord(found[0])})"
-        raise SpecError(Diagnostic(place, message, "type this line again"))
+        raise place.refusal(message, "type this line again")
     try:
         return _Reader(yaml.parse(text, _Parser), document, mistakes).read_document()
     except yaml.MarkedYAMLError as error:
-        raise SpecError(explain_syntax(error, document)) from None
+        raise SpecError(_explain_syntax(error, document)) from None
     except (yaml.YAMLError, ValueError):
-        raise SpecError(Diagnostic(document.place(0, 0), "this file is not YAML")) from None
+        raise document.place(0, 0).refusal("this file is not YAML") from None
 
 
 def resolve(text: str) -> Scalar:
@@ -111,7 +125,7 @@ class _Reader:
             if any(tight) and not all(tight):
                 index = tight.index(True)
                 node.rejected = True
-                self._mistakes.reject(items[index], *explain_split(*items[index : index + 2]))
+                self._mistakes.reject(items[index], *_explain_split(*items[index : index + 2]))
 
     def _fill_mapping(self, node: Node, depth: int, under: str) -> None:
         entries: dict[str, Node] = {}
@@ -125,7 +139,7 @@ class _Reader:
             value = self._read(next(self._events), depth, key.text)
             if previous and not value.text and value.value is None and not self._has_colon(key):
                 if not previous.rejected:
-                    self._mistakes.reject(previous, *explain_split(previous, key))
+                    self._mistakes.reject(previous, *_explain_split(previous, key))
                 continue
             previous = value if value.text and not value.style else None
             if key.text == "<<" and not key.style:
@@ -164,7 +178,7 @@ class _Reader:
         return Node(None, self._document, event.start_mark.line, event.start_mark.column)
 
     def _stop(self, event: yaml.Event, message: str, fix: str) -> NoReturn:
-        raise SpecError(Diagnostic(self._node_at(event).place, message, fix))
+        raise self._node_at(event).place.refusal(message, fix)
 
 
 def _end_of(event: yaml.Event) -> tuple[int, int]:
@@ -187,3 +201,36 @@ def _repeated(key: Node, first: Node, under: str) -> Diagnostic:
         "for one part that acts twice, add up its sensitivities"
     )
     return Diagnostic(key.place, message, fix)
+
+
+def _explain_syntax(error: yaml.MarkedYAMLError, document: Document) -> Diagnostic:
+    """PyYAML's complaint, in an engineer's words."""
+    complaint = f"{error.problem} {error.context}"
+    marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
+    places = [document.place(mark.line, mark.column) for mark in marks] or [document.place(0, 0)]
+    if "\t" in places[0].source[: places[0].column]:
+        return Diagnostic(places[0], "YAML does not allow a tab here", "indent with spaces")
+    opened_earlier = any(words in complaint for words in ("flow", "simple key", "quoted"))
+    place = places[-1] if opened_earlier and places[-1].line != places[0].line else places[0]
+    for phrase, message, fix in _SYNTAX:
+        if phrase in complaint:
+            return Diagnostic(place, message, fix)
+    return Diagnostic(place, f"this cannot be read as YAML: {error.problem}", _QUOTE)
+
+
+def _explain_split(before: Node, after: Node) -> tuple[str, str]:
+    """Inside brackets every comma starts a new entry, also one meant as part of a value."""
+    if before.text.count("(") > before.text.count(")"):
+        return (
+            "a comma cuts this expression in two, because it stands inside {...}",
+            'quote the expression, as in response: "hypot(x, y)"',
+        )
+    if before.text[-1:].isdigit() and after.text[:1].isdigit():
+        return (
+            f'the comma in "{before.text},{after.text}" splits the value in two',
+            "inside brackets, write a decimal point for a decimal comma, or quote the value",
+        )
+    return (
+        f'"{after.text}" has no value, or a comma cuts it off from "{before.text}"',
+        f'write "name: value" with a space after the colon; for text with a comma, {_QUOTE}',
+    )
