@@ -11,8 +11,8 @@ from tolspec.compiler.dimensions import Lowered, named_dimension
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
 from tolspec.design.parts import JointDesign, MeasureDesign, PartDesign
+from tolspec.geometry.cautions import doubts
 from tolspec.geometry.describing import parts_of, seats_of
-from tolspec.geometry.doubts import doubts
 from tolspec.geometry.features import Joint, Layout, Mate, Member, Part
 from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.measures import Request
@@ -51,7 +51,7 @@ class Structures:
             self._every = {**plain, **self.dimensions}
             self._mechanics[None, True] = mechanics = Mechanics(layout, self._every)
             self._add_floats(mechanics)
-            self.notices += [*_idle_mates(mechanics), *doubts(mechanics)]
+            self.notices += doubts(mechanics)
             self.layout = layout
 
     @property
@@ -227,7 +227,7 @@ class Structures:
     def _add_floats(self, mechanics: Mechanics) -> None:
         """Each float and shift is a dimension too, whose limits are its largest clearance."""
         found: dict[str, Dimension] = {}
-        for bound in (each for each in mechanics.bench.bounds if not each.callout):
+        for bound in (each for each in mechanics.system.bounds if not each.callout):
             if bound.term in self._every and self._every[bound.term].origin.marking.is_float:
                 continue
             owner, _, kind = bound.term.rpartition(".")
@@ -288,20 +288,6 @@ def _rigid(gauge: Gauge, requirement: Requirement) -> Iterator[Notice]:
             f'{request.name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
         )
         yield Notice("no-cte", message, requirement.place)
-
-
-def _idle_mates(mechanics: Mechanics) -> Iterator[Notice]:
-    for seat in mechanics.seats.values():
-        joint = seat.joint
-        for index, mate in enumerate(joint.mates):
-            if not seat.freedoms([index]).size and index not in seat.floating:
-                message = (
-                    f'{mate} holds nothing: the earlier mates of "{joint.name}" leave it no freedom'
-                )
-                yield Notice("idle-mate", message, mate.place)
-        if joint.fastener and not any(each[0].is_fastened for each in seat.contacts):
-            message = f'"{joint.name}" mates no two holes, so tolspec ignores its "fastener"'
-            yield Notice("ignored-key", message, joint.place)
 
 
 def _unit(stated: RequirementDesign, measure: MeasureDesign, lengths: str) -> tuple[str, float]:

@@ -75,7 +75,7 @@ class Fit(Shape):
         tightest = np.argsort(np.round(floors, 9), kind="stable")[:_TIGHTEST].tolist()
         singly = (self._jams([each]) for each in tightest)
         in_pairs = (self._jams(list(pair)) for pair in combinations(tightest, 2))
-        is_simple = len(self.offsets) - self.moves.shape[1] <= 1  # it can jam in only one way
+        is_simple = self.placer.jams_one_way
         spaces = [self._jams(self._stations)] if is_simple else [*singly, *in_pairs]
         forces = np.vstack([np.empty((0, len(self.offsets))), *map(_spread_over, spaces)])
         family = Linear.stacked([self.rooms, self._under(forces), self.caps])
@@ -83,10 +83,11 @@ class Fit(Shape):
         worst = first_greatest(-lows)
         low, linear = float(lows[worst]), family[worst : worst + 1]
         slack = _CLOSED * float(np.abs([low, *programme.most(self.rooms, dimensions)]).max())
-        proven = is_simple or floors.min() >= low - slack
         floor = float(floors.min())
+        proven = is_simple or floor >= low - slack
         for better in () if proven else self._better_floors(programme, dimensions):
-            if proven := (floor := max(floor, better)) >= low - slack:
+            floor = max(floor, better)
+            if proven := floor >= low - slack:
                 break
         if not proven and (found := self._searched(tightest, programme, dimensions)):
             if found[0] < low - slack:
@@ -112,14 +113,18 @@ class Fit(Shape):
         ]
 
     def _floors(self, offsets: Linear, programme: Programme, dimensions: Dimensions) -> Array:
+        """What the clearance of each station cannot fall below, with these offsets."""
         floors = [
-            -np.inf if programme.leak(d).variables.size else -programme.ceiling(-c, d, dimensions)
+            -programme.ceiling(-c, d, dimensions) if programme.is_bounded(d) else -np.inf
             for c, d in self._clearances(offsets)
         ]
         return np.array(floors)
 
     def _better_floors(self, programme: Programme, dimensions: Dimensions) -> Iterator[float]:
-        """With the part moved all the way, or the best share of it, by each of some rules."""
+        """With the part moved all the way, or the best share of it, by each of some rules.
+
+        That share is found by golden section.
+        """
 
         def floor(moved: Linear, share: float) -> float:
             return float(self._floors(self.offsets - moved * share, programme, dimensions).min())
@@ -162,6 +167,7 @@ class Fit(Shape):
         return forces
 
     def _under(self, forces: Array) -> Linear:
+        """The clearance that each row of jamming forces leaves: (Σ‖y_j‖c_j − y·d) / Σ‖y_j‖."""
         weights = np.sqrt(np.add.reduceat(forces**2, self._starts[:-1], axis=1))
         total = weights.sum(axis=1, keepdims=True)
         return Linear.total([weights / total @ self.rooms, -forces / total @ self.offsets])
@@ -214,5 +220,5 @@ def aligned(offsets: Linear, sizes: Sequence[int], moves: Array, zones: Programm
     for column in np.flatnonzero(~kept & ~felt.all(axis=0)).tolist():
         alone = Linear(offsets.variables[column : column + 1], np.ones((1, 1)))
         is_own = zones.variables[offsets.variables[column]].kind == "feature"
-        kept[column] = is_own and not zones.leak(alone).variables.size
+        kept[column] = is_own and zones.is_bounded(alone)
     return offsets.only(kept)

@@ -1,14 +1,22 @@
-"""Warns where rigid parts in small motions are a poor picture of a measure."""
+"""Warnings on parts and joints.
+
+`doubts` are of mates and callouts that can be worked out, but are unlikely to be what was meant.
+`cautions` are of a measure, of which rigid parts in small motions are a poor picture.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from tolspec.geometry.contacts import MEETS, Contact
 from tolspec.geometry.describing import seats_of
 from tolspec.geometry.extremes import Points
+from tolspec.geometry.features import Callout, Feature, Part
+from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.linear import Linear
+from tolspec.geometry.programme import Dimensions
 from tolspec.geometry.terms import Itemised, itemised
-from tolspec.geometry.twists import NEGLIGIBLE, across
+from tolspec.geometry.twists import NEGLIGIBLE, across, sine, unit
 from tolspec.model.assembly import Notice
 from tolspec.model.figures import amount, listing, number
 from tolspec.model.stack import Stack
@@ -17,6 +25,102 @@ from tolspec.numerics.errors import NotConvergedError
 
 _MATTERS = 0.1  # of the worst case
 _SMALL_ANGLE = 0.17  # radians; beyond it an angle and its tangent differ by a hundredth
+
+
+def doubts(mechanics: Mechanics) -> Iterator[Notice]:
+    for check in (_idle_mates, _mates_out_of_reach, _doubtful_callouts):
+        yield from check(mechanics)
+
+
+def _idle_mates(mechanics: Mechanics) -> Iterator[Notice]:
+    for seat in mechanics.seats.values():
+        joint = seat.joint
+        for index, mate in enumerate(joint.mates):
+            if not seat.freedoms([index]).size and index not in seat.floating:
+                message = (
+                    f'{mate} holds nothing: the earlier mates of "{joint.name}" leave it no freedom'
+                )
+                yield Notice("idle-mate", message, mate.place)
+        if joint.fastener and not any(each[0].is_fastened for each in seat.contacts):
+            message = f'"{joint.name}" mates no two holes, so tolspec ignores its "fastener"'
+            yield Notice("ignored-key", message, joint.place)
+
+
+def _mates_out_of_reach(mechanics: Mechanics) -> Iterator[Notice]:
+    for seat in mechanics.seats.values():
+        for mate, contacts in zip(seat.joint.mates, seat.contacts, strict=True):
+            miss = max(_miss(each, mechanics.system.dimensions) for each in contacts)
+            if miss > MEETS * mechanics.space.radius:
+                message = (
+                    f"{' and '.join(mate.names)} are in line, but at least {number(miss, 4)} "
+                    "apart, so they never touch; check their centres and how far each extends"
+                )
+                yield Notice("no-contact", message, mate.place)
+
+
+def _miss(contact: Contact, dimensions: Dimensions) -> float:
+    """How far apart two features lie, in the directions that their mate does not hold."""
+    first, second = contact.members
+    if contact.rests:
+        outlined = (each.extremes for each in contact.members if each.feature.outline)
+        sides = [side for each in outlined for side in np.roll(each, 1, axis=0) - each]
+        normal = contact.along[0]
+        ways = [
+            w for side in sides for w in (np.cross(normal, side), side - normal * (side @ normal))
+        ]
+        usable = (unit(way) for way in ways if np.linalg.norm(way) > NEGLIGIBLE)
+        return max((_apart(contact, way) for way in usable), default=0.0)
+    if contact.kinds != ("hole", "pin"):
+        return 0.0
+    # A circle stands for a short bore, which may well be as long as it is wide.
+    sizes = (dimensions[m.feature.size].nominal for m in (first, second) if m.feature.size)
+    apart = _apart(contact, first.direction)
+    return apart if apart > max(sizes, default=np.inf) else 0.0
+
+
+def _apart(contact: Contact, way: Array) -> float:
+    first, second = (each.extremes @ way for each in contact.members)
+    return float(max(first.min() - second.max(), second.min() - first.max()))
+
+
+def _doubtful_callouts(mechanics: Mechanics) -> Iterator[Notice]:
+    for part in mechanics.layout.parts.values():
+        for feature in part.features.values():
+            for callout in feature.callouts:
+                on_segments = _on_segments(callout, feature, mechanics.system.dimensions)
+                for doubt in (*_on_attitude(callout, feature, part), *on_segments):
+                    yield Notice("doubtful-callout", f"{feature.name}: {doubt}", callout.place)
+
+
+def _on_attitude(callout: Callout, feature: Feature, part: Part) -> Iterator[str]:
+    """Against its first datum, where that is one plane or one axis."""
+    if callout.characteristic not in ("parallelism", "perpendicularity"):
+        return
+    letter, *common = callout.datums[0].letters
+    datum = part.lettered[letter]
+    if common or datum.kind == "point" or datum.direction is None or feature.direction is None:
+        return
+    off = sine(feature.direction, datum.direction), abs(float(feature.direction @ datum.direction))
+    off_parallel, off_square = off if feature.is_round == datum.is_round else off[::-1]
+    drawn = "angularity"
+    if min(off) <= NEGLIGIBLE:
+        drawn = "parallelism" if off_parallel < off_square else "perpendicularity"
+    if drawn != callout.characteristic:
+        yield (
+            f"its {callout.characteristic} to {letter} does not suit the way that it lies, and is "
+            f"counted as {drawn}; check the datum and the direction"
+        )
+
+
+def _on_segments(lower: Callout, feature: Feature, dimensions: Dimensions) -> Iterator[str]:
+    if lower.holds != "pattern":
+        return
+    upper = next(each for each in feature.callouts if each.characteristic == lower.characteristic)
+    cited, above = ([datum.letters for datum in each.datums] for each in (lower, upper))
+    if cited != above[: len(cited)]:
+        yield "the lower segment of a composite may only repeat the upper's datums, in their order"
+    if dimensions[lower.dimension].half_width > dimensions[upper.dimension].half_width > 0:
+        yield "the lower segment of its composite is looser than the upper; are they swapped?"
 
 
 def cautions(stack: Stack) -> Iterator[Notice]:
@@ -53,10 +157,8 @@ def _reach(form: Itemised, quantities: Linear) -> Array:
 
 
 def _on_edges(form: Itemised) -> Iterator[Notice]:
-    requirement = form.stack.requirement
-    for edge in (
-        each for seat in seats_of(form.gauge.request, form.gauge.mechanics) for each in seat.edges()
-    ):
+    requirement, seats = form.stack.requirement, seats_of(form.gauge.request, form.gauge.mechanics)
+    for edge in (each for seat in seats for each in seat.edges()):
         if lever := float(np.abs(_levers(form, edge.probe)).max()):
             more = lever * float(_reach(form, edge.lift).max())
             if more > _MATTERS * _half_range(form):
@@ -71,7 +173,7 @@ def _on_tilts(form: Itemised) -> Iterator[Notice]:
     """A force and two moments on a plane tell where the measure acts on it."""
     gauge, requirement = form.gauge, form.stack.requirement
     radius = gauge.mechanics.space.radius
-    for member, probe in gauge.mechanics.bench.probes:
+    for member, probe in gauge.mechanics.system.probes:
         outline, normal = member.feature.outline, member.direction
         levers = _levers(form, probe)
         for force, *moments in levers[np.abs(levers).max(axis=1) > NEGLIGIBLE / radius].tolist():
@@ -133,7 +235,6 @@ def _second_order(form: Itemised, turns: Array, arms: list[Array], relative: Lin
     between = (ways @ arms[0]) @ ways
     if isinstance(form.gauge.shape, Points) and (distance := np.linalg.norm(between)):
         aside = across(between / distance) @ ways.T @ ways
-        error += float(
-            np.sum(_reach(form, space.shifts(b.centre, aside) @ relative) ** 2) / (2 * distance)
-        )
+        sideways = _reach(form, space.shifts(b.centre, aside) @ relative)
+        error += float(np.sum(sideways**2) / (2 * distance))
     return error

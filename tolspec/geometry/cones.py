@@ -18,10 +18,6 @@ _ACCEPTED = 1e-6  # the duality gap of a solve that stopped short of that precis
 _THINNEST = 1e-9  # of the widest radius; a zone of no width has no inside for the solver
 
 
-class JamsError(NotConvergedError):
-    """No sizes within the limits let the floating mates go together."""
-
-
 class Cones:
     """The unknowns are the motions, the parameters from −1 to 1, and a radius for each norm."""
 
@@ -45,10 +41,10 @@ class Cones:
         idle = np.zeros((len(on_motions), len(self.sizes)))
         objectives = np.hstack([on_motions, on_parameters / scale, idle])
         sparse, found = csc_matrix(matrix), np.zeros((len(objectives), len(self.rows)))
-        flat = csc_matrix((matrix.shape[1], matrix.shape[1]))
+        quadratic = csc_matrix((matrix.shape[1], matrix.shape[1]))  # the objective has none
         for row in np.flatnonzero(np.abs(on_motions).max(axis=1) > _PRECISION):
             size = np.abs(objectives[row]).max()
-            solution = self._solve(flat, objectives[row] / size, sparse, limits)
+            solution = self._solve(quadratic, objectives[row] / size, sparse, limits)
             found[row] = -size * np.array(solution.z)[self.rows]
         return found
 
@@ -81,18 +77,21 @@ class Cones:
         limits[self.rows] = self.by_parameter @ middle
         return matrix, limits, scale
 
-    def _solve(self, flat: Any, objective: Array, matrix: Any, limits: Array) -> Any:
+    def _solve(self, quadratic: Any, objective: Array, matrix: Any, limits: Array) -> Any:
         cones = [clarabel.NonnegativeConeT(int(self.heads[0]))]
         cones += [clarabel.SecondOrderConeT(size + 1) for size in self.sizes]
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _PRECISION
-        solution = clarabel.DefaultSolver(flat, -objective, matrix, limits, cones, settings).solve()
+        solution = clarabel.DefaultSolver(
+            quadratic, -objective, matrix, limits, cones, settings
+        ).solve()
         if "PrimalInfeasible" in str(solution.status):
-            raise JamsError("its floating mates cannot all go together, whatever their sizes")
+            raise NotConvergedError(
+                "its floating mates cannot all go together, whatever their sizes"
+            )
         gap = abs(solution.obj_val - solution.obj_val_dual)
-        if "Infeasible" in str(solution.status) or not gap <= _ACCEPTED * (
-            1 + abs(solution.obj_val)
-        ):
+        is_closed = gap <= _ACCEPTED * (1 + abs(solution.obj_val))
+        if "Infeasible" in str(solution.status) or not is_closed:
             raise NotConvergedError("the cone solver did not settle on its worst case")
         return solution

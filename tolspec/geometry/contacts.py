@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tolspec.geometry.features import Mate, Member
-from tolspec.geometry.twists import NEGLIGIBLE, across, sine, unit
-from tolspec.geometry.zones import Workbench
+from tolspec.geometry.twists import NEGLIGIBLE, across, unit
+from tolspec.geometry.zones import System
 from tolspec.model.figures import number
 from tolspec.numerics.arrays import Array
 
@@ -40,8 +40,13 @@ class Contact(NamedTuple):
     def members(self) -> tuple[Member, Member]:
         return self.located, self.other
 
+    @property
+    def resting_size(self) -> Member | None:
+        """The pin or tab that rests against a plane, and so stands off by half its size."""
+        return next((m for m in self.members if m.feature.has_size), None) if self.rests else None
 
-def contacts_of(mate: Mate, bench: Workbench) -> list[Contact]:
+
+def contacts_of(mate: Mate, system: System) -> list[Contact]:
     """Each member of a pattern goes with the nearest one of the other that it meets."""
     first, second = sorted((mate.located[0].feature.kind, mate.other[0].feature.kind))
     if (first, second) not in _RESTING | _FITTING | _FASTENED:
@@ -54,7 +59,7 @@ def contacts_of(mate: Mate, bench: Workbench) -> list[Contact]:
         pairs = [(each, _partner(each, mate, along)) for each in mate.located]
     contacts = [Contact(*pair, _point(*pair), along, tilts, (first, second)) for pair in pairs]
     for contact in contacts:
-        _check_meeting(contact, mate, bench)
+        _check_meeting(contact, mate, system)
     return contacts
 
 
@@ -98,44 +103,39 @@ def _held(mate: Mate, located: Member, other: Member) -> tuple[Array, Array]:
     guide = min(directed, key=lambda each: (each.feature.is_round, each.feature.kind == "point"))
     tilts = across(guide.direction)
     if len(directed) == 2:
-        is_across = located.feature.is_round != other.feature.is_round
-        _check_attitude(mate, located, other, is_across=is_across)
-        if is_across:
+        _check_attitude(mate, located, other)
+        if located.feature.is_round != other.feature.is_round:
             tilts = unit(np.cross(located.direction, other.direction))[None]
     holds_tilts = located.feature.tilts and other.feature.tilts
     return guide.feature.held_along, tilts if holds_tilts else np.empty((0, 3))
 
 
-def _check_attitude(mate: Mate, located: Member, other: Member, *, is_across: bool) -> None:
-    cosine = float(located.direction @ other.direction)
-    if {located.feature.kind, other.feature.kind} == {"plane", "point"}:
-        off = 0.0  # a point may lie on a curved surface
-    else:
-        off = abs(cosine) if is_across else sine(located.direction, other.direction)
-    if off > NEGLIGIBLE:
+def _check_attitude(mate: Mate, located: Member, other: Member) -> None:
+    names, cosine = " and ".join(mate.names), located.direction @ other.direction
+    # A point may lie on a curved surface, where its normal is not that of the plane.
+    is_point_on_plane = {located.feature.kind, other.feature.kind} == {"plane", "point"}
+    if not is_point_on_plane and (off := located.askew_to(other)) > NEGLIGIBLE:
         angle = number(math.degrees(math.asin(min(off, 1.0))), 4)
         fix = 'check each "normal" or "axis", and the "place" of each part'
-        raise mate.place.refusal(
-            f"{' and '.join(mate.names)} do not meet: they are {angle}° askew", fix
-        )
+        raise mate.place.refusal(f"{names} do not meet: they are {angle}° askew", fix)
     if not (located.feature.has_size or other.feature.has_size) and cosine > 0:
         fix = 'a "normal" points out of the material, so those of two faces that touch are opposed'
-        raise mate.place.refusal(f"{' and '.join(mate.names)} face the same way", fix)
+        raise mate.place.refusal(f"{names} face the same way", fix)
 
 
-def _check_meeting(contact: Contact, mate: Mate, bench: Workbench) -> None:
+def _check_meeting(contact: Contact, mate: Mate, system: System) -> None:
     located, other = contact.members
     apart = located.centre - other.centre
     miss = float(np.linalg.norm(apart if contact.kinds[0] == "point" else contact.along @ apart))
     how = "coaxial" if len(contact.along) == 2 else "coplanar"
-    if contact.rests and (sized := next((m for m in contact.members if m.feature.has_size), None)):
+    if sized := contact.resting_size:
         if not sized.feature.size:
             message = f"{sized.name} needs its size to rest against a plane"
             raise mate.place.refusal(message, 'give it a "size"')
         plane = other if sized is located else located
         height = float((sized.centre - plane.centre) @ plane.direction)
-        miss, how = abs(height - bench.dimensions[sized.feature.size].nominal / 2), "tangent"
-    if miss > MEETS * bench.space.radius:
+        miss, how = abs(height - system.dimensions[sized.feature.size].nominal / 2), "tangent"
+    if miss > MEETS * system.space.radius:
         message = f"{located.name} and {other.name} do not meet: they are {number(miss, 6)} apart"
         fix = f"mates must be {how} at nominal; tolspec closes no gap, so correct the coordinates"
         raise mate.place.refusal(message, fix)

@@ -71,7 +71,7 @@ def geometry_of(request: Request, mechanics: Mechanics, digits: int) -> dict[str
         found[f"joint {seat.joint.name}"] = _joint(seat.joint, digits)
     for part in map(layout.parts.__getitem__, parts_of(request, mechanics)):
         found[f"datums of {part.name}"] = " ".join(map(str, part.datums))
-        if mechanics.bench.temperature is not None and part.cte is not None:
+        if mechanics.system.temperature is not None and part.cte is not None:
             found[f"expansion of {part.name}"] = f"{number(part.cte * 1e6, digits)} ppm/K"
         found |= {each.name: _feature(each, digits) for each in part.features.values()}
     return found
@@ -97,7 +97,8 @@ def _feature(feature: Feature, digits: int) -> str:
         shape = "round" if outline.is_round else "outline"
         words.append(" ".join([shape, *(_vector(each, digits) for each in sides)]))
     words += [f"{number(feature.length, digits + 2)} long"] if feature.length else []
-    words += [word for word in ("threaded", "exact") if getattr(feature, word)]
+    words += ["threaded"] if feature.threaded else []
+    words += ["exact"] if feature.exact else []
     words += [f"datum {feature.letter}"] if feature.letter not in ("", feature.key) else []
     words += [
         f"{each.dimension} moves it by {_vector(each.slope, digits)}" for each in feature.drives

@@ -16,7 +16,7 @@ from tolspec.geometry.linear import Linear, Motion
 from tolspec.geometry.programme import Dimensions, Programme
 from tolspec.numerics.arrays import Array
 
-CLOSED = 1e-8  # of the spread: the gap between a value reached and a bound that proves it
+_CLOSED = 1e-8  # of the spread: the gap between a value reached and a bound that proves it
 
 _FIRST_ARCS, _MOST_ARCS, _MOST_HALVINGS = 8, 256, 16
 _NEARLY_CLOSED = 1e-4  # the gap that so many arcs leave round a perfect circle
@@ -45,6 +45,8 @@ class Farthest(NamedTuple):
 
 
 class Shape(ABC):
+    """How a measure is made up of linear quantities."""
+
     @property
     @abstractmethod
     def quantities(self) -> Linear:
@@ -122,15 +124,9 @@ class Round(Shape):
         room, offset = self.clearances[worst]
         ends = -found[worst].value, roomiest(self.clearances, programme, dimensions)
         low, high = sorted(self.sign * end + 0.0 for end in ends)
-        linear = (room - found[worst].direction @ offset) * self.sign
-        return Extremes(
-            low,
-            high,
-            all(each.proven for each in found),
-            linear,
-            worst,
-            tuple(found[worst].direction),
-        )
+        direction, proven = found[worst].direction, all(each.proven for each in found)
+        linear = (room - direction @ offset) * self.sign
+        return Extremes(low, high, proven, linear, worst, tuple(direction))
 
 
 def at_nominal(values: Linear, programme: Programme, dimensions: Dimensions) -> Array:
@@ -173,7 +169,7 @@ def farthest(
     if len(vector) == 1:
         return best
     spread = best.value - float(programme.most(base, dimensions)[0])
-    slack = CLOSED * max(spread, 1e-5 * abs(best.value))
+    slack = _CLOSED * max(spread, 1e-5 * abs(best.value))
     ceiling = programme.ceiling(base, vector, dimensions)
     width = 2 * np.pi / _FIRST_ARCS
     middles = (np.arange(_FIRST_ARCS) + 0.5) * width
@@ -198,12 +194,11 @@ def roomiest(
 ) -> float:
     """The most that the least clearance can be: all the room there is, if all can be centred."""
     offsets = Linear.stacked([each.offset for each in clearances])
-    given = [offsets.only(np.array([not programme.is_motion(v) for v in offsets.variables], bool))]
+    given = [programme.parameters_in(offsets)]
     given += [Linear(each.parameters, each.by_parameter) for each in programme.clusters(offsets)]
     for each in given:
         box = programme.box(each.variables, dimensions)
         if np.abs(each.matrix @ box.middle).max() > 1e-12 or (np.abs(each.matrix) @ box.half).any():
             return programme.highest_least(clearances, dimensions)
-    return float(
-        programme.most(Linear.stacked([each.room for each in clearances]), dimensions).min()
-    )
+    rooms = Linear.stacked([each.room for each in clearances])
+    return float(programme.most(rooms, dimensions).min())

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tolspec.geometry.twists import across
+from tolspec.geometry.twists import across, sine
 from tolspec.numerics.arrays import Array
 from tolspec.spec.control_frame import DatumReference
 from tolspec.spec.diagnostics import Place
@@ -150,6 +150,12 @@ class Member(NamedTuple):
         if feature.length is not None:
             return self.centre + np.outer([-0.5, 0.5], feature.length * self.direction)
         return self.centre + feature.outline.corners if feature.outline else self.centre[None]
+
+    def askew_to(self, other: "Member") -> float:
+        """The sine of the angle by which the two fail to run side by side."""
+        if self.feature.is_round != other.feature.is_round:  # an axis lies across a normal
+            return abs(float(self.direction @ other.direction))
+        return sine(self.direction, other.direction)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from tolspec.geometry.features import Joint, Layout, Mate, Member
 from tolspec.geometry.linear import Linear, Motion, Parameter
 from tolspec.geometry.programme import Bound, Box, Dimensions, Programme
 from tolspec.geometry.twists import NEGLIGIBLE, Precedence, Space, ranges, unit
-from tolspec.geometry.zones import MadePart, Workbench
+from tolspec.geometry.zones import MadePart, System
 from tolspec.model.figures import number
 from tolspec.numerics.arrays import Array
 from tolspec.spec.diagnostics import SpecError
@@ -45,13 +45,17 @@ class _Play(NamedTuple):
 
 
 class Seat:
-    """One joint. Its `pose` is the twist of its part against the first part that it rests on."""
+    """How one joint seats its part. Each mate is two steps: its tilts, and then its shifts.
 
-    def __init__(self, joint: Joint, whole: "Mechanics") -> None:
-        self.joint, self.whole, self.bench = joint, whole, whole.bench
+    Its `pose` is the twist of the part against its `anchor`, the first part that it rests on.
+    `unfitted` is the same before any fit that `assembles` judges has placed it.
+    """
+
+    def __init__(self, joint: Joint, mechanics: "Mechanics") -> None:
+        self.joint, self.mechanics, self.system = joint, mechanics, mechanics.system
         self.anchor = joint.supports[0]
-        self.contacts = [contacts_of(mate, self.bench) for mate in joint.mates]
-        space, variables = self.bench.space, self.bench.variables
+        self.contacts = [contacts_of(mate, self.system) for mate in joint.mates]
+        space, variables = self.system.space, self.system.variables
         self._rows = rows = [
             [space.shifts(c.point, c.along) if is_shift else space.turns(c.tilts) for c in contacts]
             for contacts in self.contacts
@@ -114,17 +118,16 @@ class Seat:
 
     def edges(self) -> Iterator[Edge]:
         for index, probe in self._probes.items():
-            contact, space = self.contacts[index][0], self.bench.space
+            contact, space = self.contacts[index][0], self.system.space
             rows = np.vstack([space.shifts(p, contact.along) for p in contact.located.extremes])
             rows -= space.shifts(contact.point, contact.along)
             yield Edge(self.joint.mates[index], probe, rows @ (self.pose + self._apart(contact)))
 
     def _apart(self, contact: Contact) -> Linear:
         """The twist of the located feature against the other, before its part is moved."""
-        located = contact.located
-        return self.whole.made(located).twist(located) - self.whole.twist(
-            contact.other, self.anchor
-        )
+        located, other = contact.members
+        own = self.mechanics.made(located).twist(located)
+        return own - self.mechanics.twist(other, self.anchor)
 
     def _wanted(self, step: int, rows: list[Array]) -> Linear:
         """What the part's twist must make of these rows, for the features to touch."""
@@ -132,16 +135,15 @@ class Seat:
         mate, contacts, wanted = self.joint.mates[index], self.contacts[index], []
         for each, contact in zip(rows, contacts, strict=True):
             closing = -each @ self._apart(contact)
-            sized = next((m for m in contact.members if m.feature.has_size), None)
-            if is_shift and contact.rests and sized:
-                drawn = self.bench.dimensions[sized.feature.size].nominal
-                more = self.whole.size(sized, mate) - self.bench.variables.constant(drawn)
+            if is_shift and (sized := contact.resting_size):
+                drawn = self.system.dimensions[sized.feature.size].nominal
+                more = self.mechanics.size(sized, mate) - self.system.variables.constant(drawn)
                 side = np.sign(contact.along[0] @ (contact.located.centre - contact.other.centre))
                 closing += more * (side / 2)
             wanted.append(closing)
         tilts_taken = self.order.taken[2 * index].shape[1]
         if is_shift and contacts[0].kinds == ("plane", "plane") and tilts_taken < 2:
-            self._probes[index] = self.bench.variables.new(Parameter("probe"))
+            self._probes[index] = self.system.variables.new(Parameter("probe"))
             wanted[0] += self._probes[index]
         return Linear.stacked(wanted)
 
@@ -154,36 +156,34 @@ class Seat:
         if self.joint.floats == "centred" and not any(m.feature.size for m in sized):
             return None
         if not contact.is_fastened:
-            inner = self.whole.size(next(m for m in contact.members if m not in openings), mate)
+            inner = self.mechanics.size(next(m for m in contact.members if m not in openings), mate)
         elif name := self.joint.fastener:
-            inner = self.bench.variables.new(Parameter("size", name, name))
-            inner *= self.bench.growth(self.bench.dimensions[name].origin.cte)
+            inner = self.system.variables.new(Parameter("size", name, name))
+            inner *= self.system.growth(self.system.dimensions[name].origin.cte)
         else:
             message = f"{' and '.join(mate.names)} are both openings, with nothing through them"
             fix = f'give the joint "{self.joint.name}" a "fastener", such as Ø6 0/-0.2'
             raise mate.place.refusal(message, fix)
-        rooms = [(self.whole.size(each, mate) - inner) * 0.5 for each in openings]
+        rooms = [(self.mechanics.size(each, mate) - inner) * 0.5 for each in openings]
         for index in Linear.stacked(rooms).variables.tolist():
-            self.bench.limited(
-                self.bench.variables.parameter(index).dimension, mate.place, "its fit"
-            )
+            size = self.system.variables.parameter(index).dimension
+            self.system.require_limits(size, mate.place, "its fit")
         drawn = [self._as_drawn(*each, contact, mate) for each in zip(openings, rooms, strict=True)]
         free = [each for each in map(self._free, rooms) if each is not None]
-        return _Play(
-            rooms, Linear.total([Linear.zero(1), *free]), bool(free), max(drawn) <= self._none
-        )
+        is_pressed = max(drawn) <= self._no_clearance
+        return _Play(rooms, Linear.total([Linear.zero(1), *free]), bool(free), is_pressed)
 
     @property
-    def _none(self) -> float:
+    def _no_clearance(self) -> float:
         """A clearance that only rounding keeps from 0."""
-        return 1e-12 * self.bench.space.radius
+        return 1e-12 * self.system.space.radius
 
     def _as_drawn(self, opening: Member, room: Linear, contact: Contact, mate: Mate) -> float:
         """The largest clearance across it at 20 °C. Refuses what could never be put in."""
-        most = self.whole.span(Linear(room.variables, np.sign(room.matrix)))[1]
-        name, size = opening.feature.name, self.bench.dimensions[opening.feature.size].nominal
+        most = self.mechanics.span(Linear(room.variables, np.sign(room.matrix)))[1]
+        name, size = opening.feature.name, self.system.dimensions[opening.feature.size].nominal
         by = f"it is at least {number(-most, 6)} too large"
-        if contact.is_fastened and most < -self._none:
+        if contact.is_fastened and most < -self._no_clearance:
             message = f'the fastener of "{self.joint.name}" can never enter {name}: {by}'
             fix = 'check both sizes; a tapped hole is "threaded: true", and a pressed dowel a "pin"'
             raise mate.place.refusal(message, fix)
@@ -196,32 +196,29 @@ class Seat:
 
     def _free(self, room: Linear) -> Linear | None:
         """A transition fit is centred while it is tight: its play runs from 0 to the greatest."""
-        least, most = self.whole.span(room)
-        if most <= self._none:
+        least, most = self.mechanics.span(room)
+        if most <= self._no_clearance:
             return None
         if least >= 0:
             return room
-        return (room - self.bench.variables.constant(least)) * (most / (most - least))
+        return (room - self.system.variables.constant(least)) * (most / (most - least))
 
     def _places(self, index: int) -> Iterator[tuple[_Play, Array, Linear]]:
         """Where a mate must clear, with the offset there before its part is moved."""
-        space = self.bench.space
+        space = self.system.space
         for contact, play in zip(self.contacts[index], self._plays[index], strict=True):
             assert play is not None
-            open_ones = [m for m in contact.members if not m.feature.threaded]
-            if (
-                contact.is_fastened
-                and len(open_ones) == 2
-                and any(m.feature.length for m in open_ones)
-            ):
-                yield from ((play, *each) for each in self._through_both(contact))
-                continue
+            unthreaded = [m for m in contact.members if not m.feature.threaded]
+            has_length = any(m.feature.length for m in unthreaded)
             if not contact.is_fastened:
                 points = engaged(*contact.members)
+            elif not has_length:
+                points = contact.point[None]
+            elif len(unthreaded) == 1:
+                points = unthreaded[0].extremes
             else:
-                points = (
-                    open_ones[0].extremes if open_ones[0].feature.length else contact.point[None]
-                )
+                yield from ((play, *each) for each in self._through_both(contact))
+                continue
             apart = self._apart(contact)
             for point in points:
                 rows = space.shifts(point, contact.along)
@@ -229,11 +226,11 @@ class Seat:
 
     def _through_both(self, contact: Contact) -> Iterator[tuple[Array, Linear]]:
         """A loose bolt stands square to the face that it clamps, and must pass every end."""
-        space, (located, other) = self.bench.space, contact.members
+        space, (located, other) = self.system.space, contact.members
         faces = (each[0].other for each in self.contacts if each[0].kinds == ("plane", "plane"))
-        square = self.whole.twist(next(faces, other), self.anchor)
-        own = self.whole.made(located).twist(located) - square
-        theirs = self.whole.twist(other, self.anchor) - square
+        square = self.mechanics.twist(next(faces, other), self.anchor)
+        own = self.mechanics.made(located).twist(located) - square
+        theirs = self.mechanics.twist(other, self.anchor) - square
         near, far = (m.extremes if m.feature.length else m.centre[None] for m in contact.members)
         for rows in (space.shifts(point, contact.along) for point in near):
             for point in far:
@@ -241,11 +238,11 @@ class Seat:
 
     def _float(self, mates: Sequence[int], near: Array) -> None:
         freedoms = self.freedoms(mates)
-        self.pose += self.bench.variables.motions("float", self.term, freedoms, near)
+        self.pose += self.system.variables.motions("float", self.term, freedoms, near)
         for play, rows, offset in (each for index in mates for each in self._places(index)):
             if np.abs(rows @ freedoms).max() > NEGLIGIBLE:
                 apart = rows @ self.pose + offset
-                self.bench.bounds.append(Bound(apart, (len(rows),), play.free, self.term))
+                self.system.bounds.append(Bound(apart, (len(rows),), play.free, self.term))
 
     def _push(self) -> list[int]:
         """Moves the part by the whole play of each mate that can stop it, and names those."""
@@ -291,12 +288,12 @@ class Mechanics:
         features = (each for part in layout.parts.values() for each in part.features.values())
         points = np.vstack([member.extremes for each in features for member in each.members])
         self.layout, self.space = layout, Space.around(points)
-        self.bench = Workbench(self.space, dimensions, temperature, zones_grow)
-        self.variables, mistakes = self.bench.variables, Mistakes()
+        self.system = System(self.space, dimensions, temperature, zones_grow)
+        self.variables, mistakes = self.system.variables, Mistakes()
         self.parts: dict[str, MadePart] = {}
         for name, part in layout.parts.items():
             with mistakes.collecting():
-                self.parts[name] = MadePart(part, self.bench)
+                self.parts[name] = MadePart(part, self.system)
         mistakes.raise_any()
         self.seats: dict[str, Seat] = {}  # by the part that each locates
         self._programmes: dict[frozenset[str], Programme] = {}
@@ -312,7 +309,9 @@ class Mechanics:
         floats: frozenset[str] = frozenset()
         while True:
             if floats not in self._programmes:
-                bounds = [each for each in self.bench.bounds if each.callout or each.term in floats]
+                bounds = [
+                    each for each in self.system.bounds if each.callout or each.term in floats
+                ]
                 self._programmes[floats] = Programme(self.variables, bounds)
             programme = self._programmes[floats]
             reached = (each.motions for each in programme.clusters(quantities))
@@ -325,14 +324,13 @@ class Mechanics:
     @cached_property
     def ranks(self) -> dict[str, int]:
         """Of each dimension, and then of each float and shift."""
-        floats = (bound.term for bound in self.bench.bounds if not bound.callout)
-        return {
-            name: rank for rank, name in enumerate(dict.fromkeys([*self.bench.dimensions, *floats]))
-        }
+        floats = (bound.term for bound in self.system.bounds if not bound.callout)
+        names = dict.fromkeys([*self.system.dimensions, *floats])
+        return {name: rank for rank, name in enumerate(names)}
 
     @cached_property
     def zones(self) -> Programme:
-        return Programme(self.variables, self.bench.bounds, with_floats=False)
+        return Programme(self.variables, self.system.bounds, with_floats=False)
 
     def made(self, member: Member) -> MadePart:
         return self.parts[member.feature.part]
@@ -342,7 +340,7 @@ class Mechanics:
 
     def span(self, given: Linear) -> tuple[float, float]:
         """The least and greatest value of a quantity that has only parameters."""
-        box = Box.of(given.variables, self.variables, self.bench.dimensions)
+        box = Box.of(given.variables, self.variables, self.system.dimensions)
         return -float(box.most(-given.matrix)[0]), float(box.most(given.matrix)[0])
 
     def twist(self, member: Member, seen_from: str) -> Linear:

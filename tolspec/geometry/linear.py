@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tolspec.numerics.arrays import Array
 
 Indices = NDArray[np.intp]
+MotionKind = Literal["feature", "frame", "joint", "float"]
 
 _CANCELLED = 1e-11  # a coefficient that only rounding keeps from 0
 
@@ -71,7 +72,9 @@ class Linear:
             matrix[:, at[found]] = self.matrix[:, found]
         return matrix
 
-    def only(self, kept: NDArray[np.bool_]) -> "Linear":
+    def only(self, kept: ArrayLike) -> "Linear":
+        """With a flag for each variable."""
+        kept = np.asarray(kept, bool)
         return Linear(self.variables[kept], self.matrix[:, kept])
 
 
@@ -87,7 +90,7 @@ def _pruned(variables: Indices, matrix: Array) -> Linear:
 class Motion(NamedTuple):
     """One way in which something may move. Only `Bound`s say how far."""
 
-    kind: Literal["feature", "frame", "joint", "float"]
+    kind: MotionKind
     owner: str  # the feature, the feature that cites the frame, the joint, or the float's term
     twist: Array  # of a unit of it
     at: Array  # a point near the owner
@@ -125,13 +128,7 @@ class Variables(list[Motion | Parameter]):
     def constant(self, *values: float) -> Linear:
         return _pruned(self.shared(Parameter("nominal")).variables, np.array(values)[:, None])
 
-    def motions(
-        self,
-        kind: Literal["feature", "frame", "joint", "float"],
-        owner: str,
-        twists: Array,
-        at: Array,
-    ) -> Linear:
+    def motions(self, kind: MotionKind, owner: str, twists: Array, at: Array) -> Linear:
         """A twist that is any mixture of the columns of `twists`."""
         first = len(self)
         self.extend(Motion(kind, owner, column, at) for column in twists.T)

@@ -33,7 +33,7 @@ class Request(NamedTuple):
     factor: float = 1.0  # from the spec's lengths, or from radians, to the requirement's unit
 
 
-class Gauging:
+class MeasureSetup:
     """Sets one measure up. Everything is seen from the part of its first feature."""
 
     def __init__(self, request: Request, mechanics: Mechanics) -> None:
@@ -44,22 +44,23 @@ class Gauging:
 
     def shape(self) -> tuple[Shape, Programme]:
         """Raises SpecError where it depends on a motion that nothing limits."""
-        request = self.request
-        if request.joint:
-            shape: Shape = self._assembles(self.mechanics.seats[request.joint.part])
-        elif request.kind == "gap":
-            shape = self._gap()
-        else:
-            build = {"distance": self._distance, "angle": self._angle}.get(
-                request.kind, self._offset
-            )
-            shape = build(self._single(request.first), self._single(request.second))
-        quantities = shape.quantities
+        shape = self._by_kind()
         programme = self.mechanics.programme_for(shape.inputs)
         for each in (self.mechanics.zones, programme):
-            if (leak := each.leak(quantities * (1 / self.factor))).variables.size:
-                raise SpecError(*self._open_freedoms(leak))
+            if (unbounded := each.unbounded(shape.quantities * (1 / self.factor))).variables.size:
+                raise SpecError(*self._open_freedoms(unbounded))
         return shape, programme
+
+    def _by_kind(self) -> Shape:
+        request = self.request
+        if request.joint:
+            return self._assembles(self.mechanics.seats[request.joint.part])
+        if request.kind == "gap":
+            return self._gap()
+        a, b = self._single(request.first), self._single(request.second)
+        if request.kind == "distance":
+            return self._distance(a, b)
+        return self._angle(a, b) if request.kind == "angle" else self._offset(a, b)
 
     def _single(self, members: Sequence[Member]) -> Member:
         if len(members) > 1:
@@ -80,9 +81,8 @@ class Gauging:
         """Where a point of b is from a's centre, in directions that move with a."""
         grown = (self.mechanics.made(b).growth - 1) * (point - b.centre)
         moved = self.space.shifts(point, directions) @ (self._twist(b) - self._twist(a))
-        return (
-            moved + self.constant(*np.atleast_2d(directions) @ (point + grown - a.centre))
-        ) * self.factor
+        drawn = self.constant(*np.atleast_2d(directions) @ (point + grown - a.centre))
+        return (moved + drawn) * self.factor
 
     def _distance(self, a: Member, b: Member) -> Shape:
         along, between = self.request.direction, b.centre - a.centre
@@ -96,9 +96,8 @@ class Gauging:
         ends = [self.space.shifts(each.centre, along) @ self._twist(each) for each in (a, b)]
         turning = self.space.turns(np.cross(along, between) / self.space.radius)
         swung = turning @ self.mechanics.made(a).frame
-        return Points(
-            (ends[1] - ends[0] + swung + self.constant(float(along @ between))) * self.factor
-        )
+        drawn = self.constant(float(along @ between))
+        return Points((ends[1] - ends[0] + swung + drawn) * self.factor)
 
     def _offset(self, a: Member, b: Member) -> Shape:
         if not a.feature.has_size:
@@ -113,7 +112,7 @@ class Gauging:
         ways = a.feature.held_along
         offset, drawn = self._apart(a, b, b.centre, ways) * times, ways @ (b.centre - a.centre)
         is_eccentric = np.linalg.norm(drawn) > MEETS * self.space.radius
-        if is_eccentric and self.mechanics.zones.leak(offset * (1 / self.factor)).variables.size:
+        if is_eccentric and not self.mechanics.zones.is_bounded(offset * (1 / self.factor)):
             return Points(unit(drawn) @ offset)  # it may be free to go round the axis
         return Round([Clearance(Linear.zero(1), offset)], sign=-1)
 
@@ -138,9 +137,8 @@ class Gauging:
             outline = others[0].feature.outline
             if others[0].feature.kind == "plane" and outline and outline.is_round:
                 return self._to_rim(plane, others[0])
-            return Points(
-                Linear.stacked([v for each in others for v in self._to_plane(plane, each)])
-            )
+            heights = [height for each in others for height in self._to_plane(plane, each)]
+            return Points(Linear.stacked(heights))
         if "point" in kinds:
             raise self.place.refusal("a point has a gap only to a plane", 'measure a "distance"')
         one, other = first[0], second[0]
@@ -170,9 +168,7 @@ class Gauging:
         yield from (self._apart(plane, other, point, normal) - half for point in other.extremes)
 
     def _check_parallel(self, a: Member, b: Member) -> None:
-        is_across = a.feature.is_round != b.feature.is_round
-        off = abs(a.direction @ b.direction) if is_across else sine(a.direction, b.direction)
-        if off > NEGLIGIBLE:
+        if a.askew_to(b) > NEGLIGIBLE:
             message = f"{a.name} and {b.name} do not run side by side, so they have no one gap"
             raise self.place.refusal(
                 message, 'measure a "distance", or name a point where it matters'
@@ -233,9 +229,8 @@ class Gauging:
         stations = seat.stations(seat.unfitted)
         if not stations:
             message = f'nothing in the joint "{seat.joint.name}" has clearance, so nothing floats'
-            raise self.place.refusal(
-                message, 'mate a hole with a pin or a hole, and give each its "size"'
-            )
+            fix = 'mate a hole with a pin or a hole, and give each its "size"'
+            raise self.place.refusal(message, fix)
         for tight, loose in seat.overruled():
             message = f"{tight} has no clearance, so it holds the part before {loose} can"
             fix = f"list the pressed pin first: put {tight.names[0]} before {loose.names[0]}"
@@ -260,13 +255,13 @@ class Gauging:
             caps=Linear.stacked([Linear.zero(0), *caps]),
         )
 
-    def _open_freedoms(self, leak: Linear) -> list[Diagnostic]:
+    def _open_freedoms(self, unbounded: Linear) -> list[Diagnostic]:
         """A datum's own motion only shows up beside that of whatever is not tied to it."""
-        row = leak.matrix[np.argmax(np.round(np.abs(leak.matrix).max(axis=1), 6))]
-        if np.abs(own := self._beyond_frames(leak, row)).max() > NEGLIGIBLE:
+        row = unbounded.matrix[np.argmax(np.round(np.abs(unbounded.matrix).max(axis=1), 6))]
+        if np.abs(own := self._beyond_frames(unbounded, row)).max() > NEGLIGIBLE:
             row = own
         moving: dict[tuple[str, str], list[tuple[float, Motion]]] = {}
-        for index, lever in zip(leak.variables.tolist(), row.tolist(), strict=True):
+        for index, lever in zip(unbounded.variables.tolist(), row.tolist(), strict=True):
             motion = self.mechanics.variables[index]
             if isinstance(motion, Motion) and abs(lever) > NEGLIGIBLE:
                 moving.setdefault((motion.kind, motion.owner), []).append((lever, motion))
@@ -277,9 +272,9 @@ class Gauging:
         first = min(rank for rank, _ in found)
         return [each for rank, each in sorted(found) if rank <= max(first, 1)][:_MOST_NAMED]
 
-    def _beyond_frames(self, leak: Linear, levers: Array) -> Array:
+    def _beyond_frames(self, unbounded: Linear, levers: Array) -> Array:
         """Less the motions by which a datum defines its part's frame, which need no limit."""
-        left, variables = Linear(leak.variables, levers[None]), self.mechanics.variables
+        left, variables = Linear(unbounded.variables, levers[None]), self.mechanics.variables
         for made in self.mechanics.parts.values():
             datums: dict[str, list[int]] = defaultdict(list)
             for index in made.frame.variables.tolist():
@@ -288,7 +283,7 @@ class Gauging:
             for each in map(np.array, datums.values()):
                 defining = ranges(made.frame.over(each).T)[0]
                 left -= Linear(each, left.over(each) @ defining @ defining.T)
-        return np.asarray(left.over(leak.variables)[0])
+        return np.asarray(left.over(unbounded.variables)[0])
 
     def _open_freedom(
         self, kind: str, owner: str, twist: Array, at: Array
@@ -325,22 +320,19 @@ class Gauging:
         is_datum = any(feature.letter in each.letters for each in part.datums)
         earlier = takewhile(lambda each: feature.letter not in each.letters, part.datums)
         frame = " ".join(str(each._replace(modifier="")) for each in earlier)
-        message, fix = _unbounded(feature, owner, twist, at, self.space, frame or "its datums")
-        return 3 if is_datum else 1, Diagnostic(
-            place, f"{message}, and {name} depends on that", fix
-        )
+        message, fix = _nothing_limits(feature, owner, twist, at, self.space, frame or "its datums")
+        message += f", and {name} depends on that"
+        return 3 if is_datum else 1, Diagnostic(place, message, fix)
 
 
-def _unbounded(
+def _nothing_limits(
     feature: Feature, name: str, twist: Array, at: Array, space: Space, frame: str
 ) -> tuple[str, str]:
     slide, turn = space.shifts(at, np.eye(3)) @ twist, twist[3:]
     size = NEGLIGIBLE * float(np.linalg.norm(twist))
     if feature.direction is None:
-        return (
-            f"nothing limits where {name} is",
-            'give it a "normal" and a profile, or "exact: true"',
-        )
+        fix = 'give it a "normal" and a profile, or "exact: true"'
+        return f"nothing limits where {name} is", fix
     if np.linalg.norm(feature.held_along @ slide) > size:
         return f"nothing limits how far {name} is from {frame}", f"give it a {_locator(feature)}"
     if np.linalg.norm(tilt := turn - feature.direction * (turn @ feature.direction)) > size:

@@ -142,8 +142,7 @@ class Sampler:
     ) -> None:  # fmt: skip
         self.programme, self.dimensions = programme, dimensions
         self.stations = np.split(np.arange(len(offsets)), np.cumsum(sizes)[:-1])
-        moved = np.array([programme.is_motion(each) for each in offsets.variables], bool)
-        self.rooms, self.caps, self.given = rooms, caps, offsets.only(~moved)
+        self.rooms, self.caps, self.given = rooms, caps, programme.parameters_in(offsets)
         draws = [each for c in programme.clusters(offsets) for each in self._draws(c, offsets)]
         self.radii = Linear.stacked([Linear.zero(0), *(each.radii for each in draws)])
         effects = [each.effect * each.spreads for each in draws]
@@ -153,11 +152,8 @@ class Sampler:
 
     def sample(self, random: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
         """Rooms, offsets and the least cap, with what is `fixed` where it takes the most room."""
-        box, rooms, given = (
-            self.box,
-            self.rooms.over(self.parameters),
-            self.given.over(self.parameters),
-        )
+        box = self.box
+        rooms, given = self.rooms.over(self.parameters), self.given.over(self.parameters)
         values = np.tile(box.middle[:, None], count)
         lost = np.zeros(len(rooms))
         for row in np.flatnonzero(box.half).tolist():

@@ -105,7 +105,7 @@ class Cluster:
         if len(self._solved) > _REMEMBERED:
             self._solved.clear()
         if new := [row for row, key in enumerate(keys) if key not in self._solved]:
-            found = self._cones.forces(loads[new], pulls[new], box)
+            found = self.cones.forces(loads[new], pulls[new], box)
             for row, each in zip(new, found, strict=True):
                 self._solved[keys[row]] = self._balanced(each, loads[row])
         return np.array([self._solved[key] for key in keys])
@@ -125,9 +125,8 @@ class Cluster:
         force, moments = balance[:, :1], balance[:, 1:count] + balance[:, count:]
         share = np.ones_like(force)
         if inner < outer:
-            lever = self.norms(np.hstack([0 * force, 0 * moments, moments])).max(
-                axis=1, keepdims=True
-            )
+            on_inner = np.hstack([0 * force, 0 * moments, moments])
+            lever = self.norms(on_inner).max(axis=1, keepdims=True)
             share = np.minimum(1.0, np.abs(force) / np.maximum(lever, 1e-300))
         return np.hstack([force, share * moments, (1 - share) * moments])
 
@@ -147,7 +146,7 @@ class Cluster:
         return np.asarray(forces + (load - forces @ self.by_motion) @ self.inverse)
 
     @cached_property
-    def _cones(self) -> "Cones":
+    def cones(self) -> "Cones":
         from tolspec.geometry.cones import Cones  # most specs need no solver
 
         return Cones(self.by_motion, self.by_parameter, self.radii, [b.groups for b in self.bounds])
@@ -174,6 +173,8 @@ class Balance:
 
 
 class Programme:
+    """All the bounds of an assembly, in clusters that share no variable."""
+
     def __init__(
         self, variables: Variables, bounds: Sequence[Bound], *, with_floats: bool = True
     ) -> None:
@@ -195,6 +196,14 @@ class Programme:
         variable = self.variables[index]
         return isinstance(variable, Motion) and (self._with_floats or variable.kind != "float")
 
+    def motions_in(self, quantities: Linear) -> Linear:
+        """The part of each that the motions give."""
+        return quantities.only([self.is_motion(v) for v in quantities.variables.tolist()])
+
+    def parameters_in(self, quantities: Linear) -> Linear:
+        """The rest, which the drawing's numbers give."""
+        return quantities.only([not self.is_motion(v) for v in quantities.variables.tolist()])
+
     def clusters(self, objectives: Linear) -> Iterator[Cluster]:
         moved = filter(self.is_motion, objectives.variables.tolist())
         for leader in dict.fromkeys(map(self._find, moved)):
@@ -206,15 +215,17 @@ class Programme:
     def is_closed_form(self, objectives: Linear) -> bool:
         return all(cluster.is_determinate for cluster in self.clusters(objectives))
 
-    def leak(self, objectives: Linear) -> Linear:
+    def unbounded(self, objectives: Linear) -> Linear:
         """The part of the objectives that no bound holds, and which so has no limit."""
-        moved = [self.is_motion(each) for each in objectives.variables.tolist()]
         held = (
             Linear(each.motions, -objectives.over(each.motions) @ each.inverse @ each.by_motion)
             for each in self.clusters(objectives)
         )
-        rest = Linear.total([objectives.only(np.array(moved, bool)), *held])
+        rest = Linear.total([self.motions_in(objectives), *held])
         return rest.only(np.abs(rest.matrix).max(axis=0) > NEGLIGIBLE)
+
+    def is_bounded(self, objectives: Linear) -> bool:
+        return not self.unbounded(objectives).variables.size
 
     def box(self, indices: Indices, dimensions: Dimensions) -> Box:
         return Box.of(indices, self.variables, dimensions)
@@ -255,15 +266,11 @@ class Programme:
         self, clearances: Sequence[tuple[Linear, Linear]], dimensions: Dimensions
     ) -> float:
         """The most that the least of some room − ‖offset‖ can be. It is concave, so one solve."""
-        from tolspec.geometry.cones import Cones
-
         own = [Bound(offset, (len(offset),), room, "") for room, offset in clearances]
         touched = self.clusters(Linear.stacked([bound.rows for bound in own]))
         bounds = [*own, *(bound for cluster in touched for bound in cluster.bounds)]
         whole = Cluster(bounds, self.is_motion)
-        box = self.box(whole.parameters, dimensions)
-        cones = Cones(whole.by_motion, whole.by_parameter, whole.radii, [b.groups for b in bounds])
-        return cones.most_to_spare(len(own), box)
+        return whole.cones.most_to_spare(len(own), self.box(whole.parameters, dimensions))
 
     def _gathered(
         self,
@@ -273,7 +280,7 @@ class Programme:
         levers: Sequence[Array],
         dimensions: Dimensions,
     ) -> Balance:
-        given = {each for each in objectives.variables.tolist() if not self.is_motion(each)}
+        given = set(self.parameters_in(objectives).variables.tolist())
         given.update(each for cluster in clusters for each in cluster.parameters.tolist())
         parameters = np.array(sorted(given), np.intp)
         direct = objectives.over(parameters)
@@ -282,7 +289,8 @@ class Programme:
         for cluster, each in zip(clusters, forces, strict=True):
             columns = np.searchsorted(parameters, cluster.parameters)
             direct[:, columns] -= each @ cluster.by_parameter
-            radii[row : (row := row + len(cluster.bounds)), columns] = cluster.radii
+            radii[row : row + len(cluster.bounds), columns] = cluster.radii
+            row += len(cluster.bounds)
         every = np.hstack([np.empty((len(objectives), 0)), *levers])
         every[every < _RANK * NEGLIGIBLE] = 0.0
         return Balance(parameters, self.box(parameters, dimensions), direct, bounds, every, radii)

@@ -17,21 +17,24 @@ import numpy as np
 
 from tolspec.geometry.assembling import Fit
 from tolspec.geometry.describing import geometry_of
-from tolspec.geometry.extremes import Extremes, Points, Shape
+from tolspec.geometry.extremes import Extremes, Points
 from tolspec.geometry.joints import Mechanics
-from tolspec.geometry.linear import Linear
-from tolspec.geometry.measures import Gauging, Request
+from tolspec.geometry.linear import Linear, Parameter
+from tolspec.geometry.measures import MeasureSetup, Request
 from tolspec.geometry.programme import Balance, Dimensions
 from tolspec.model.dimension import Dimension, Kind, Limits, Origin, Process
 from tolspec.model.forms import ROUNDING, Form, Measure, Range, Sizes, Sum
 from tolspec.model.requirement import Requirement, Risk, Rounding
-from tolspec.model.stack import Stack, Term
+from tolspec.model.stack import Stack, Term, correlations_among
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.digits import significant
 
 _SOLVED = 1e-8  # of the range: what a search or a solver may leave
 _REMEMBERED = 16
+_ORIENTING = ("parallelism", "perpendicularity", "angularity")
 _REFINEMENT = 0.25  # of a locating zone: where an orientation zone starts before it is allocated
+
+Levers = dict[tuple[str, str], Array]  # by term and dimension, for each of some quantities
 
 
 class Share(NamedTuple):
@@ -66,8 +69,7 @@ class Gauge(Measure):
 
     def __init__(self, request: Request, mechanics: Mechanics, dimensions: Dimensions) -> None:
         self.request, self.mechanics, self.given = request, mechanics, dimensions
-        self.shape: Shape
-        self.shape, self.programme = Gauging(request, mechanics).shape()
+        self.shape, self.programme = MeasureSetup(request, mechanics).shape()
         self._evaluations: dict[tuple[Limits, ...], Evaluation] = {}
 
     @property
@@ -105,7 +107,7 @@ class Gauge(Measure):
     def dimensions(self) -> list[str]:
         """All that it may depend on, in the order of the spec."""
         quantities, names = self.shape.inputs, set[str]()
-        given = {v for v in quantities.variables.tolist() if not self.programme.is_motion(v)}
+        given = set(self.programme.parameters_in(quantities).variables.tolist())
         for cluster in self.programme.clusters(quantities):
             given.update(cluster.parameters.tolist())
             names.update(bound.term for bound in cluster.bounds if not bound.callout)
@@ -125,12 +127,10 @@ class Gauge(Measure):
             if dimension.kind is not Kind.VARIABLE or dimension.half_width:
                 return dimension
             marking, sigma = dimension.origin.marking, dimension.process.sigma
-            refines = marking.frame and (
-                marking.frame.is_lower or marking.geometric.endswith(("ism", "larity"))
-            )
-            return dimension.with_tolerance(
-                6 * sigma if sigma else usual * (_REFINEMENT / 2 if refines else 1)
-            )
+            if sigma:
+                return dimension.with_tolerance(6 * sigma)
+            refines = marking.frame and (marking.frame.is_lower or marking.geometric in _ORIENTING)
+            return dimension.with_tolerance(usual * (_REFINEMENT / 2 if refines else 1))
 
         return {name: widened(each) for name, each in sized.items()}
 
@@ -151,53 +151,20 @@ class Gauge(Measure):
         """
         found = self.programme.balance(Linear.stacked([quantities, -quantities]), sized)
         ups, downs = np.split(found.values, 2)
-        levers: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(quantities)))
-        floats: dict[str, float] = {}
-        for term, dimension, each in self._levers(found, floats):
-            levers[term, dimension] += each
-        return [
-            Spread(
-                -down, up, tuple(Share(*key, _tidy(a[row])) for key, a in levers.items()), floats
-            )
-            for row, (up, down) in enumerate(zip(ups.tolist(), downs.tolist(), strict=True))
-        ]
-
-    def _levers(self, found: Balance, floats: dict[str, float]) -> Iterator[tuple[str, str, Array]]:
-        def mean(both: Array) -> Array:
-            return np.asarray(np.mean(np.split(both, 2), axis=0))
-
+        levers: Levers = defaultdict(lambda: np.zeros(len(quantities)))
         parameters = [self.mechanics.variables.parameter(v) for v in found.parameters.tolist()]
-        is_zone = np.array([each.kind == "zone" for each in parameters], bool)
-        pulls = mean(found.levers)
-        clearances = found.box.most(np.where(is_zone, 0.0, found.radii))
-        for bound, clearance in zip(found.bounds, clearances.tolist(), strict=True):
-            if not bound.callout:
-                floats[bound.term] = max(floats.get(bound.term, 0.0), clearance)
-        for at, bound in enumerate(found.bounds):
-            for column in np.flatnonzero(is_zone & (found.radii[at] != 0)).tolist():
-                yield (
-                    bound.term,
-                    parameters[column].dimension,
-                    pulls[:, at] * found.radii[at, column],
-                )
-            if not bound.callout:
-                share = clearances[at] / floats[bound.term] if floats[bound.term] > 0 else 0.0
-                yield bound.term, bound.term, pulls[:, at] * share
-        ways = np.array([1.0 if bound.callout else -1.0 for bound in found.bounds])
-        sways = np.maximum(mean(np.abs(found.net)) + (pulls * ways) @ np.abs(found.radii), 0.0)
-        signs = np.where(np.subtract(*np.split(found.direct, 2)) < -1e-12, -1.0, 1.0)
-        named: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for column, each in enumerate(parameters):
-            if each.kind in ("size", "coordinate"):
-                named[each.term, each.dimension].append(column)
-        for key, columns in named.items():
-            sign = np.where((signs * sways)[:, columns].sum(axis=1) < 0, -1.0, 1.0)
-            yield *key, sign * sways[:, columns].sum(axis=1)
+        floats = _add_levers_of_bounds(levers, found, parameters)
+        _add_levers_of_sizes(levers, found, parameters)
+        spreads = []
+        for row, (up, down) in enumerate(zip(ups.tolist(), downs.tolist(), strict=True)):
+            shares = tuple(Share(*key, _tidy(each[row])) for key, each in levers.items())
+            spreads.append(Spread(-down, up, shares, floats))
+        return spreads
 
     def linearised(self, requirement: Requirement, changed: Dimensions) -> Requirement:
         """With the levers that these tolerances give."""
         sized = self.provisional(changed)
-        spread = governing(self.evaluated(sized).spreads, requirement)
+        spread = _governing(self.evaluated(sized).spreads, requirement)
         levers = dict.fromkeys(self.dimensions, 0.0)
         for share in spread.shares:
             levers[share.dimension] += share.lever
@@ -211,7 +178,48 @@ class Gauge(Measure):
         )
 
 
-def governing(spreads: Sequence[Spread], requirement: Requirement) -> Spread:
+def _add_levers_of_bounds(
+    levers: Levers, found: Balance, parameters: Sequence[Parameter]
+) -> dict[str, float]:
+    """Of each zone, and of each float or shift. Gives the largest clearance of each of those."""
+    is_zone = np.array([each.kind == "zone" for each in parameters], bool)
+    on_bounds = _both_ways(found.levers)
+    clearances = found.box.most(np.where(is_zone, 0.0, found.radii))
+    floats: dict[str, float] = {}
+    for bound, clearance in zip(found.bounds, clearances.tolist(), strict=True):
+        if not bound.callout:
+            floats[bound.term] = max(floats.get(bound.term, 0.0), clearance)
+    for at, bound in enumerate(found.bounds):
+        lever, radius = on_bounds[:, at], found.radii[at]
+        for column in np.flatnonzero(is_zone & (radius != 0)).tolist():
+            levers[bound.term, parameters[column].dimension] += lever * radius[column]
+        if not bound.callout:
+            share = clearances[at] / floats[bound.term] if floats[bound.term] > 0 else 0.0
+            levers[bound.term, bound.term] += lever * share
+    return floats
+
+
+def _add_levers_of_sizes(levers: Levers, found: Balance, parameters: Sequence[Parameter]) -> None:
+    """Of each size and coordinate: with the bonus that it gives, less what a float has counted."""
+    ways = np.array([1.0 if bound.callout else -1.0 for bound in found.bounds])
+    by_bounds = (_both_ways(found.levers) * ways) @ np.abs(found.radii)
+    amounts = np.maximum(_both_ways(np.abs(found.net)) + by_bounds, 0.0)
+    signs = np.where(np.subtract(*np.split(found.direct, 2)) < -1e-12, -1.0, 1.0)
+    members: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for column, each in enumerate(parameters):
+        if each.kind in ("size", "coordinate"):
+            members[each.term, each.dimension].append(column)
+    for key, columns in members.items():
+        sign = np.where((signs * amounts)[:, columns].sum(axis=1) < 0, -1.0, 1.0)
+        levers[key] += sign * amounts[:, columns].sum(axis=1)
+
+
+def _both_ways(rows: Array) -> Array:
+    """The mean of the rows for the highest values, and those for the lowest, which follow them."""
+    return np.asarray(np.mean(np.split(rows, 2), axis=0))
+
+
+def _governing(spreads: Sequence[Spread], requirement: Requirement) -> Spread:
     """The one that comes nearest to a limit; without limits, the lowest."""
     least, most = requirement.min, requirement.max
 
@@ -243,7 +251,7 @@ class Itemised(Form):
     @property
     def spread(self) -> Spread:
         spreads = self.gauge.evaluated(self.gauge.provisional(self.sized)).spreads
-        return governing(spreads, self.stack.requirement)
+        return _governing(spreads, self.stack.requirement)
 
     @cached_property
     def analysed(self) -> Stack:
@@ -255,9 +263,8 @@ class Itemised(Form):
         sized |= {name: sized[name].with_tolerance(t) for name, t in spread.floats.items()}
         grouped: dict[str, list[Term]] = defaultdict(list)
         levers = dict.fromkeys(sized, 0.0)
-        for term, name, lever in sorted(
-            spread.shares, key=lambda s: self.gauge.mechanics.ranks[s.dimension]
-        ):
+        ranks = self.gauge.mechanics.ranks
+        for term, name, lever in sorted(spread.shares, key=lambda share: ranks[share.dimension]):
             levers[name] += lever
             if lever and (sized[name].half_width or sized[name].sigma or term == name):
                 grouped[term].append(Term(sized[name], lever, sized[name].count))
@@ -265,12 +272,10 @@ class Itemised(Form):
         if not terms:
             still = Dimension(requirement.stem, Kind.SET, requirement.unit, Limits(0.0))
             terms = [Term(still, 1.0, 1)]
-        constant = spread.middle - math.fsum(
-            t.count * t.sensitivity * t.dimension.middle for t in terms
-        )
+        middles = (t.count * t.sensitivity * t.dimension.middle for t in terms)
+        constant = spread.middle - math.fsum(middles)
         whole = replace(requirement, sensitivities=levers, constant=constant, measure=measure)
-        names = {term.name for term in terms}
-        linked = {pair: rho for pair, rho in self.stack.correlations.items() if names >= set(pair)}
+        linked = correlations_among({term.name for term in terms}, self.stack.correlations)
         return Stack(whole, tuple(terms), linked, self.stack.simulation)
 
     def range(self, prove: bool, stretch: float) -> Range:
@@ -345,11 +350,8 @@ class ByFeature(Sum):
 
     def rounding(self, limits: Sequence[float]) -> Rounding:
         gauge, plain = self.source.gauge, super().rounding(limits)
-        error = (
-            _SOLVED * self.stack.reach
-            + ROUNDING * gauge.request.factor * gauge.mechanics.space.radius
-        )
-        return plain._replace(error=plain.error + error)
+        of_coordinates = ROUNDING * gauge.request.factor * gauge.mechanics.space.radius
+        return plain._replace(error=plain.error + (_SOLVED * self.stack.reach + of_coordinates))
 
 
 def itemised(stack: Stack) -> Itemised:
@@ -400,6 +402,5 @@ def _as_one(name: str, members: Sequence[Term], kind: Kind, unit: str) -> Term:
             mean=mean or None,
             inflation=drifted / sigma if sigma else 1.0,
         )
-    return Term(
-        Dimension(name, kind, unit, Limits(0.0, half, -half), 1, process, origin=origin), 1.0, 1
-    )
+    whole = Dimension(name, kind, unit, Limits(0.0, half, -half), process=process, origin=origin)
+    return Term(whole, 1.0, 1)

@@ -31,8 +31,8 @@ class Probe(NamedTuple):
 
 
 @dataclass
-class Workbench:
-    """What the parts and joints of an assembly share while they are set up."""
+class System:
+    """An assembly's unknowns and their bounds, to which each part and joint adds its own."""
 
     space: Space
     dimensions: Dimensions
@@ -46,7 +46,7 @@ class Workbench:
         warming = 0.0 if self.temperature is None else self.temperature - DRAWING_TEMPERATURE
         return 1 + (cte or 0.0) * warming
 
-    def limited(self, size: str, place: Place, purpose: str) -> None:
+    def require_limits(self, size: str, place: Place, purpose: str) -> None:
         if self.dimensions[size].kind is Kind.VARIABLE:
             message = f"{size} has no tolerance, and {purpose} depends on its limits"
             raise place.refusal(message, "give it one; it cannot be allocated as well")
@@ -59,15 +59,13 @@ class _Step(NamedTuple):
 
 
 class MadePart:
-    def __init__(self, part: Part, bench: Workbench) -> None:
-        self.part, self.bench, self.space, self.variables = (
-            part,
-            bench,
-            bench.space,
-            bench.variables,
-        )
-        self.growth = bench.growth(part.cte)
-        self._zone_growth = self.growth if bench.zones_grow else 1.0
+    """Its `frame` is the twist of the frame that its own datums set up."""
+
+    def __init__(self, part: Part, system: System) -> None:
+        self.part, self.system = part, system
+        self.space, self.variables = system.space, system.variables
+        self.growth = system.growth(part.cte)
+        self._zone_growth = self.growth if system.zones_grow else 1.0
         self._twists: dict[Member, Linear] = {}
         self._sizes: dict[Member, Linear] = {}
         self._frames: dict[object, Linear] = {}
@@ -78,7 +76,7 @@ class MadePart:
         for feature in part.features.values():
             for callout in feature.callouts:
                 for member in feature.members:
-                    bench.bounds += self._zone(member, callout)
+                    system.bounds += self._zone(member, callout)
 
     def twist(self, member: Member) -> Linear:
         """With the part's growth. What cannot tilt keeps its attitude to the part's frame."""
@@ -95,8 +93,12 @@ class MadePart:
             raise place.refusal(f"this needs the size of {feature.name}", fix)
         if member not in self._sizes:
             self._sizes[member] = self.variables.new(Parameter("size", feature.size, feature.name))
-        own = self.bench.dimensions[feature.size].origin.cte
-        return self._sizes[member] * (self.growth if own is None else self.bench.growth(own))
+        return self._sizes[member] * self._growth_of(feature.size)
+
+    def _growth_of(self, dimension: str) -> float:
+        """One with a cte of its own grows by that, and any other with its part."""
+        own = self.system.dimensions[dimension].origin.cte
+        return self.growth if own is None else self.system.growth(own)
 
     def _twist(self, member: Member) -> Linear:
         feature = member.feature
@@ -105,11 +107,9 @@ class MadePart:
                 self._twists[member] = self._driven(member)
             return self.frame + self._twists[member]
         if member not in self._twists:
-            ways = [
-                self.space.sliding(np.eye(3)),
-                self.space.turning(member.centre, _axes(feature)),
-            ]
-            twist = self.variables.motions("feature", member.name, np.hstack(ways), member.centre)
+            turning = self.space.turning(member.centre, _error_axes(feature))
+            ways = np.hstack([self.space.sliding(np.eye(3)), turning])
+            twist = self.variables.motions("feature", member.name, ways, member.centre)
             if main := self._main(feature):
                 twist += self._zone_twist(member, main)
             self._twists[member] = twist
@@ -122,20 +122,19 @@ class MadePart:
         return min(bounding, key=lambda callout: _MAIN_FIRST.index(callout.holds), default=None)
 
     def _driven(self, member: Member) -> Linear:
-        """How ± dimensions move an exact feature. One with a cte of its own grows by that."""
+        """How ± dimensions move an exact feature."""
         twist = Linear.zero(6)
         drives = [each for each in member.feature.drives if each.member == member.number]
         for _, name, slope in drives:
-            dimension = self.bench.dimensions[name]
-            own = dimension.origin.cte
+            dimension = self.system.dimensions[name]
             value = self.variables.shared(Parameter("coordinate", name, name))
-            value *= self.growth if own is None else self.bench.growth(own)
+            value *= self._growth_of(name)
             drawn = self.variables.constant(dimension.count * dimension.nominal * self.growth)
             twist += self.space.sliding(slope) @ (value - drawn)
         is_plane = member.feature.kind == "plane"
         if is_plane and any(abs(each.slope @ member.direction) > NEGLIGIBLE for each in drives):
             probe = Linear.stacked([self.variables.new(Parameter("probe")) for _ in range(3)])
-            self.bench.probes.append(Probe(member, probe))
+            self.system.probes.append(Probe(member, probe))
             tilting = self.space.turning(member.centre, across(member.direction))
             twist += np.hstack([self.space.sliding(member.direction), tilting]) @ probe
         return twist
@@ -143,8 +142,7 @@ class MadePart:
     def _own_frame(self) -> Linear:
         """With no shift, and with the open freedoms of the callouts that cite its datums."""
         datums = self.part.datums
-        steps = self._steps(datums)
-        order = Precedence([np.vstack(step.rows) for step in steps])
+        steps, order = self._steps(datums)
         cited = (c for f in self.part.features.values() for c in f.callouts if c.is_simultaneous)
         alike = [c.datums for c in cited if _letters(c.datums) == _letters(datums)]
         key = datums if datums in alike or not alike else alike[0]
@@ -154,8 +152,8 @@ class MadePart:
             pieces.append(order.follower(index) @ _seen(step.rows, list(twists)))
         return Linear.total(pieces)
 
-    def _steps(self, datums: Datums) -> list[_Step]:
-        """Tilts first; but a common datum runs through the centres of its features."""
+    def _steps(self, datums: Datums) -> tuple[list[_Step], Precedence]:
+        """Each datum holds its tilts first; but a common one runs through its features' centres."""
         steps = []
         for datum in datums:
             members = [m for letter in datum.letters for m in self._lettered[letter].members]
@@ -163,7 +161,7 @@ class MadePart:
             shifts = [self.space.shifts(m.centre, m.feature.held_along) for m in members]
             in_turn = (tilts, shifts) if len(datum.letters) == 1 else (shifts, tilts)
             steps += [_Step(datum, members, rows) for rows in in_turn]
-        return steps
+        return steps, Precedence([np.vstack(step.rows) for step in steps])
 
     def _left_open(self, key: object, owner: str, order: Precedence) -> Linear:
         if key not in self._open:
@@ -177,8 +175,7 @@ class MadePart:
     def _cited_frame(self, feature: Feature, callout: Callout) -> Linear:
         key = callout.datums if callout.is_simultaneous else callout
         if key not in self._frames:
-            steps = self._steps(callout.datums)
-            order = Precedence([np.vstack(step.rows) for step in steps])
+            steps, order = self._steps(callout.datums)
             pieces = [self._left_open(key, feature.name, order)]
             for index, step in enumerate(steps):
                 twists = list(map(self._twist, step.members))
@@ -211,7 +208,7 @@ class MadePart:
                     rows = self.space.shifts(point, member.feature.held_along)
                     if np.abs(rows @ shift.matrix).max(initial=0.0) > NEGLIGIBLE:
                         apart = rows @ (self._twist(member) - frame)
-                        self.bench.bounds.append(Bound(apart, (len(rows),), radius, self._shift))
+                        self.system.bounds.append(Bound(apart, (len(rows),), radius, self._shift))
 
     def _to_boundary(
         self, member: Member, citing: Callout, rank: int, *, is_placed: bool
@@ -220,7 +217,7 @@ class MadePart:
 
         That is its position where those datums already place it, and else its least tolerance.
         """
-        feature, dimensions = member.feature, self.bench.dimensions
+        feature, dimensions = member.feature, self.system.dimensions
         modifier, earlier = citing.datums[rank].modifier, set(_letters(citing.datums[:rank]))
         clearance = self._departure(member, modifier, citing.place)
         own = [
@@ -246,8 +243,8 @@ class MadePart:
         """Half of how far the feature's size is from its MMC or LMC."""
         feature = member.feature
         size = self.size(member, place)
-        self.bench.limited(feature.size, place, "its bonus or datum shift")
-        limits = self.bench.dimensions[feature.size]
+        self.system.require_limits(feature.size, place, "its bonus or datum shift")
+        limits = self.system.dimensions[feature.size]
         from_smallest = feature.is_internal == (modifier == "mmc")
         drawn = Linear(size.variables, np.ones((1, 1)))
         departure = drawn - self.variables.constant(limits.lower if from_smallest else limits.upper)
@@ -293,7 +290,7 @@ class MadePart:
 
     def _check_that_it_turns(self, member: Member, callout: Callout) -> None:
         """Two parallel planes hold an axis as a Ø zone does, if the datums hold only one tilt."""
-        order = Precedence([np.vstack(step.rows) for step in self._steps(callout.datums)])
+        _, order = self._steps(callout.datums)
         if not ranges(self.space.turns(_tilt_axes(member.feature)) @ order.open)[0].size:
             raise SpecError(needs_diameter(member.feature.name, callout.place))
 
@@ -330,6 +327,7 @@ def _letters(datums: Datums) -> list[str]:
 
 
 def _seen(rows: Sequence[Array], twists: Sequence[Linear]) -> Linear:
+    """What the rows of each datum feature read of its twist."""
     return Linear.stacked([each @ twist for each, twist in zip(rows, twists, strict=True)])
 
 
@@ -339,7 +337,7 @@ def _tilt_axes(feature: Feature) -> Array:
     return across(feature.direction)
 
 
-def _axes(feature: Feature) -> Array:
+def _error_axes(feature: Feature) -> Array:
     """That it may be made turned about. The edge of a flat problem does not roll."""
     if not feature.tilts or feature.direction is None:
         return np.empty((0, 3))

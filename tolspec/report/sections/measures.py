@@ -121,7 +121,7 @@ def _points(mechanics: Mechanics, member: Member) -> Array:
         points = member.centre + _ROUND @ feature.outline.spans
     if not feature.has_size:
         return points
-    size = mechanics.bench.dimensions[feature.size].middle if feature.size else 0.0
+    size = mechanics.system.dimensions[feature.size].middle if feature.size else 0.0
     half = size / 2 or mechanics.space.radius / 50
     if feature.is_round:
         sideways = half * _ROUND @ across(member.direction)
