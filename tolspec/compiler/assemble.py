@@ -10,7 +10,7 @@ from tolspec.compiler.lint import lint
 from tolspec.compiler.requirements import Requirements
 from tolspec.design import Definitions, Design
 from tolspec.model.assembly import Assembly
-from tolspec.model.dimension import Kind
+from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.stack import correlations_among
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, printable
@@ -59,31 +59,28 @@ def lower(design: Design, known: Lowered | None = None) -> Assembly:
         report=design.report,
         description=design.description,
         meta=design.meta,
-        definitions=_definitions(design.definitions),
+        definitions=_as_written(design.definitions),
         overrides=design.overrides,
         digest=design.digest,
         fitting=fitting,
     )
     assembly = _without_idle_dimensions(assembly, design, on_parts)
-    assembly = replace(
-        assembly,
-        notices=tuple(dict.fromkeys([*lint(assembly, design, on_parts), *requirements.notices])),
-    )
+    notices = dict.fromkeys([*lint(assembly, design, on_parts), *requirements.notices])
+    assembly = replace(assembly, notices=tuple(notices))
     return fitted(assembly, design) if fitting else assembly
 
 
 def rewrites_for_real_units(design: Design) -> list["Splice"]:
     """For a sound design in format 1: conversions by hand to take out, and units to put in."""
-    requirements = Requirements(design, lower_dimensions(design, Mistakes(), {}), Mistakes())
+    requirements = Requirements(design, lower_dimensions(design, Mistakes(), {}), Mistakes(), {})
     return [*requirements.formulas.rewrites(), *requirements.rewrites]
 
 
-def _definitions(definitions: Definitions) -> tuple[str, ...]:
+def _as_written(definitions: Definitions) -> tuple[str, ...]:
     named = (*definitions.constants.items(), *definitions.derived.items())
     lines = [f"{name} = {stated.text}" for name, stated in named if stated]
-    lines += [
-        each.text for each in (definitions.equations.value if definitions.equations else ()) if each
-    ]
+    if definitions.equations:
+        lines += [each.text for each in definitions.equations.value if each]
     return tuple(printable(line).strip() for line in lines)
 
 
@@ -94,15 +91,12 @@ def _without_idle_dimensions(
 
     Nor is the spread of a temperature coefficient a dimension where no temperature is asked for.
     """
-    kept = {
-        name: d
-        for name, d in assembly.dimensions.items()
-        if name in assembly.used
-        or (
-            (name in design.dimensions or name in on_parts)
-            and not (d.origin.included and d.kind is Kind.VARIABLE)
-        )
-    }
+
+    def is_own(d: Dimension) -> bool:
+        is_stated = d.name in design.dimensions or d.name in on_parts
+        return is_stated and not (d.origin.included and d.kind is Kind.VARIABLE)
+
+    kept = {n: d for n, d in assembly.dimensions.items() if n in assembly.used or is_own(d)}
     if len(kept) == len(assembly.dimensions):
         return assembly
     linked = correlations_among(kept, assembly.correlations)

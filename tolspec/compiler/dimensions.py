@@ -1,7 +1,6 @@
 """Lowers every dimension: first each by itself, then those that depend on others."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from tolspec.compiler.processes import find_process, lower_process
 from tolspec.compiler.scale import Scale
@@ -182,7 +181,7 @@ def _linked(
 def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:
     """It is bought in if its part is, and otherwise varies like any other tolerance."""
     label = f"Temperature coefficient of {dimension.name}, from part to part"
-    origin = Origin(label=label, part=dimension.origin.part, included=True)
+    part, place = dimension.origin.part, dimension.origin.place
     half_width = tidy(per_kelvin * 1e6)
     return Dimension(
         name=cte_of(dimension.name),
@@ -190,5 +189,5 @@ def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:
         unit="ppm/K",
         limits=Limits(0.0, half_width, -half_width),
         count=dimension.count,
-        origin=replace(origin, place=dimension.origin.place),
+        origin=Origin(label=label, part=part, included=True, place=place),
     )

@@ -21,7 +21,6 @@ from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing, number
 from tolspec.model.fitting import MOST_SIZES, Fitting, Matching, Shim
 from tolspec.model.requirement import Requirement
-from tolspec.model.stack import Stack
 from tolspec.numerics.digits import tidy
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, SpecError, did_you_mean
@@ -38,21 +37,21 @@ _NOT_ON_A_SHIM = {
 }
 
 
-def prepared(design: Design, dimensions: dict[str, Dimension], found: Mistakes) -> Fitting:
+def prepared(design: Design, dimensions: dict[str, Dimension], mistakes: Mistakes) -> Fitting:
     """Changes `dimensions`: a matched part is screened, and a shim has its nominal."""
     stated = design.fitting or FittingDesign()
     matchings: list[Matching] = []
     for each in stated.matchings.values():
-        with found.collecting():
+        with mistakes.collecting():
             matchings.append(_matching(each, design, dimensions, matchings))
             for name in matchings[-1].between:
                 dimensions[name] = dimensions[name].with_process(screened=True)
-    shims = _shims(design, stated.shims, dimensions, found) if stated.shims else []
+    shims = _shims(design, stated.shims, dimensions, mistakes) if stated.shims else []
     fitting = Fitting(tuple(shims), tuple(matchings))
     for item in design.correlations.value if design.correlations else ():
         for tied in (each for each in item.value[:2] if each.value in fitting.names):
             message = f'"{tied.value}" is picked to suit at assembly, so it cannot be correlated'
-            found.add(Diagnostic(tied.place, message, "remove this correlation"))
+            mistakes.add(Diagnostic(tied.place, message, "remove this correlation"))
     return fitting
 
 
@@ -100,19 +99,19 @@ def _shims(
     design: Design,
     stated: Mapping[str, ShimDesign],
     dimensions: dict[str, Dimension],
-    found: Mistakes,
+    mistakes: Mistakes,
 ) -> list[Shim]:
     """In the order of fitting. Each is read off its requirement at 20 °C."""
     loops = {name: each for name, each in design.requirements.items() if not each.measure}
     at_twenty = {name: replace(each, temperatures=()) for name, each in loops.items()}
     alone = replace(design, requirements=at_twenty, structure=None)
-    lowered = Requirements(alone, dimensions, found).lowered
+    lowered = Requirements(alone, dimensions, mistakes, {}).lowered
     shims: dict[str, Shim] = {}
     served: dict[str, str] = {}
     for name, each in stated.items() if len(lowered) == len(at_twenty) else ():
         users, part = [r for r in lowered.values() if name in r.sensitivities], dimensions.get(name)
         if part and (users or (each.requirement and not part.origin.included)):
-            with found.collecting():
+            with mistakes.collecting():
                 requirement = _its_requirement(name, each, users, design)
                 if (rival := served.setdefault(requirement.name, name)) != name:
                     message = f'"{rival}" and "{name}" are both chosen for {requirement.name}'
@@ -152,14 +151,12 @@ def _its_requirement(
         fix = did_you_mean(wanted, design.requirements) or "name a requirement that uses it"
         raise stated.requirement.refusal(f'unknown requirement "{wanted}"', fix)
     if design.requirements[wanted].measure:
-        raise stated.requirement.refusal(
-            f'{wanted} is measured on "parts": {_AS_IT_COMES}', _AS_A_LOOP
-        )
+        message = f'{wanted} is measured on "parts": {_AS_IT_COMES}'
+        raise stated.requirement.refusal(message, _AS_A_LOOP)
     if wanted not in names:
         message = f'{wanted} does not use "{name}", so no size of it can help'
-        raise stated.requirement.refusal(
-            message, "add it to that loop, or name another requirement"
-        )
+        fix = "add it to that loop, or name another requirement"
+        raise stated.requirement.refusal(message, fix)
     return users[names.index(wanted)]
 
 
@@ -196,6 +193,7 @@ def _shim(
             fix = f"choose the shim for a requirement without {name}, and judge this one beside it"
             raise stated.key.refusal(message, fix)
     scale, unit = Scale(_size_of(part, design).bare, part.unit), requirement.unit
+    off_centre = slope * (part.limits.plus + part.limits.minus) / 2
     shim = Shim(
         name=part.name,
         requirement=requirement.name,
@@ -203,8 +201,7 @@ def _shim(
         slopes=slopes,
         slope=slope,
         aim=_aim(requirement, part, design),
-        constant=(0.0 if curve else requirement.constant)
-        + slope * (part.limits.plus + part.limits.minus) / 2,
+        constant=(0.0 if curve else requirement.constant) + off_centre,
         curve=curve,
         gauge=_gauge(stated.gauge, scale, slope, unit) if stated.gauge else 0.0,
         place=part.origin.place,
@@ -302,9 +299,8 @@ def _with_sizes(shim: Shim, stated: ShimDesign, scale: Scale) -> Shim:
         for (one, _), (other, index) in pairwise(listed):
             if one == other:
                 raise stated.sizes[index].refusal("this size is listed twice", "keep one")
-        return replace(
-            shim, sizes=tuple(size for size, _ in listed), find="" if listed else "fewest"
-        )
+        sizes = tuple(size for size, _ in listed)
+        return replace(shim, sizes=sizes, find="" if sizes else "fewest")
     step = scale.spread(stated.step)
     if not ends:
         return replace(shim, find="range", step=step)
@@ -318,17 +314,18 @@ def _with_sizes(shim: Shim, stated: ShimDesign, scale: Scale) -> Shim:
     return replace(shim, sizes=tuple(tidy(ends[0] + n * step) for n in range(round(steps) + 1)))
 
 
-def _beyond_reach(stack: Stack, fitting: Fitting) -> Diagnostic | None:
+def _without_worst_case(requirement: Requirement, fitting: Fitting) -> Iterator[Diagnostic]:
     """With a curve, the worst case is known where the reading and the rest can be taken apart."""
-    requirement, shim = stack.requirement, fitting.shims[-1]
+    shim = fitting.shims[-1]
     used, is_its_own = requirement.sensitivities, requirement.stem == shim.requirement
     shared = [
         name for name in shim.slopes if name in used and not _is_constant(fitting.parts[name])
     ]
+    comes_apart = requirement.temperature is None if is_its_own else not shared
     if len(fitting.shims) > 1:
         why, fix = "it depends on several shims, and on a curve", "write each response as a loop"
-    elif requirement.temperature is None if is_its_own else not shared:
-        return None
+    elif comes_apart:
+        return
     elif any(cte_of(name) in used for name in used):
         why, fix = 'a "cte" that varies makes it non-linear', 'give each "cte" as one value'
     elif is_its_own:
@@ -337,7 +334,7 @@ def _beyond_reach(stack: Stack, fitting: Fitting) -> Diagnostic | None:
         why = f"it shares {listing(shared)} with the reading, and one of the two is not linear"
         fix = "write each response as a loop, with its sensitivities"
     message = f'no true worst case is known for {requirement.stem} with "{shim.name}": {why}'
-    return Diagnostic(requirement.place, message, fix)
+    yield Diagnostic(requirement.place, message, fix)
 
 
 def _is_constant(part: Dimension) -> bool:
@@ -363,7 +360,7 @@ def _refusals(assembly: Assembly, fitting: Fitting) -> Iterator[Diagnostic]:
             message = f'a "series" of units cannot be analysed with {names} picked to suit'
             yield Diagnostic(requirement.place, message, "state the requirement for one unit")
         if own and own.shims and (own.reads_a_curve or not stack.is_linear):
-            yield from filter(None, [_beyond_reach(stack, own)])
+            yield from _without_worst_case(requirement, own)
         judged.update(own.names if own and requirement.is_binding else ())
     shims = {shim.name for shim in fitting.shims}
     for part in assembly.dimensions.values():

@@ -54,7 +54,7 @@ class Formulas:
     """What a response may draw on. An entry with a mistake is reported, and left out."""
 
     def __init__(
-        self, design: Design, dimensions: Mapping[str, Dimension], found: Mistakes
+        self, design: Design, dimensions: Mapping[str, Dimension], mistakes: Mistakes
     ) -> None:
         self.design, self.dimensions, definitions = design, dimensions, design.definitions
         self.names = dict.fromkeys(
@@ -68,19 +68,21 @@ class Formulas:
         self.unit_of = {name: dimension.unit for name, dimension in dimensions.items()}
         self.guesses: dict[str, float] = {}
         for name, unknown in definitions.unknowns.items():
-            with found.collecting():
+            with mistakes.collecting():
                 self.unit_of[name], self.guesses[name] = self._guess(unknown)
         self.operands = {name: Operand.of(_entering(unit)) for name, unit in self.unit_of.items()}
         self.derived: dict[str, Checked] = {}
         for name, constant in definitions.constants.items():
             if constant:
-                self._define(name, constant.holding(constant.text), _literal(constant.value), found)
+                self._define(
+                    name, constant.holding(constant.text), _literal(constant.value), mistakes
+                )
                 self.unit_of[name] = working_unit(constant.value.unit or "", design)
-        self._define_derived(found)
+        self._define_derived(mistakes)
         self.equations: list[Checked] = []
         self.mechanism: Mechanism | None = None
         if definitions.equations:
-            self._close(definitions.equations, found)
+            self._close(definitions.equations, mistakes)
 
     def read(self, stated: Stated[str]) -> Checked:
         """Raises an empty SpecError where it depends on something that has a mistake."""
@@ -94,7 +96,7 @@ class Formulas:
         return units.factor(unit, _entering(unit))
 
     def new_check(self) -> UnitCheck:
-        return UnitCheck(is_strict=self.design.has_real_units, shows_degrees=self._shows_degrees)
+        return UnitCheck(is_strict=self.design.has_real_units, shows_degrees="deg" in self._labels)
 
     def behind(self, checked: Checked) -> list[str]:
         return names_behind([checked.written], self._expressions)
@@ -109,16 +111,13 @@ class Formulas:
         derived, mechanism = self._expressions, self.mechanism
         if temperature not in (None, DRAWING_TEMPERATURE) and self._drifting:
             expression, (derived, mechanism) = self._with_drift(expression), self._when_warm
-        drawn = self._scales(None)
         return build_response(
             expression,
             derived=derived,
             mechanism=mechanism,
             scales=self._scales(temperature),
             output_scale=output_scale,
-            nominal={
-                name: d.count * d.nominal * drawn[name] for name, d in self.dimensions.items()
-            },
+            nominal=self._nominals,
             limits=limits,
         )
 
@@ -127,9 +126,7 @@ class Formulas:
         known = {
             n: each.converted if converted else each.expression for n, each in self.derived.items()
         }
-        scales = self._scales(None)
-        nominal = {name: d.count * d.nominal * scales[name] for name, d in self.dimensions.items()}
-        nominal |= self.mechanism.solution if self.mechanism else {}
+        nominal = self._nominals | dict(self.mechanism.solution if self.mechanism else {})
         response = build_response(
             expression, derived=known, mechanism=None, scales={}, output_scale=1, nominal=nominal
         )
@@ -146,9 +143,10 @@ class Formulas:
             yield from checked.check.rewrites
 
     @cached_property
-    def _shows_degrees(self) -> bool:
-        asked = (each.unit.value for each in self.design.requirements.values() if each.unit)
-        return "deg" in (*self.unit_of.values(), *asked)
+    def _nominals(self) -> dict[str, float]:
+        """Of each dimension, as it enters an expression."""
+        scales = self._scales(None)
+        return {name: d.count * d.nominal * scales[name] for name, d in self.dimensions.items()}
 
     @cached_property
     def _labels(self) -> set[str]:
@@ -168,24 +166,26 @@ class Formulas:
         unit = working_unit(written, self.design)
         return unit, Scale(written, unit).size(unknown.guess) * self.to_radians(unit)
 
-    def _define_derived(self, found: Mistakes) -> None:
+    def _define_derived(self, mistakes: Mistakes) -> None:
         stated = {name: text for name, text in self.design.definitions.derived.items() if text}
         parsed = {}
         for name, text in stated.items():
-            with found.collecting():
+            with mistakes.collecting():
                 parsed[name] = self._parsed(text, parse)
         if cycle := derived_cycle(parsed):
             message = f"these names are defined by one another: {' → '.join(cycle)}"
-            found.add(Diagnostic(stated[cycle[0]].place, message, 'use "unknowns" and "equations"'))
+            mistakes.add(
+                Diagnostic(stated[cycle[0]].place, message, 'use "unknowns" and "equations"')
+            )
             return
         for name in names_behind([Expression("", tuple(parsed), ())], parsed):
             if name in parsed:
-                self._define(name, stated[name], parsed[name], found)
+                self._define(name, stated[name], parsed[name], mistakes)
 
     def _define(
-        self, name: str, stated: Stated[str], expression: Expression, found: Mistakes
+        self, name: str, stated: Stated[str], expression: Expression, mistakes: Mistakes
     ) -> None:
-        with found.collecting():
+        with mistakes.collecting():
             self.derived[name] = self._checked(stated, expression)
             self.operands[name] = self.derived[name].operand
 
@@ -206,11 +206,10 @@ class Formulas:
         written, check = self._in_working_units(parsed), self.new_check()
         with stated.blamed():
             try:
-                return Checked(
-                    stated, written, check.follow(written, self.operands, stated.passage), check
-                )
+                operand = check.follow(written, self.operands, stated.passage)
             except InputError as error:
                 raise self._blaming_an_unknown(error, parsed) from None
+        return Checked(stated, written, operand, check)
 
     def _blaming_an_unknown(self, error: InputError, expression: Expression) -> InputError:
         for unknown in filter(None, map(self.design.definitions.unknowns.get, expression.names)):
@@ -225,25 +224,20 @@ class Formulas:
         """A quantity enters as a dimension does: in the spec's lengths, or in radians."""
         postfix, entering = list(expression.postfix), {}
         for position, written in expression.units.items():
-            entering[position], value = (
-                _entering(working_unit(written, self.design)),
-                postfix[position],
-            )
+            entering[position] = _entering(working_unit(written, self.design))
+            value = postfix[position]
             assert isinstance(value, float)
             postfix[position] = value * units.factor(written, entering[position])
         return replace(expression, postfix=tuple(postfix), units=entering)
 
-    def _close(self, listed: Stated[tuple[Stated[str] | None, ...]], found: Mistakes) -> None:
+    def _close(self, listed: Stated[tuple[Stated[str] | None, ...]], mistakes: Mistakes) -> None:
         for stated in filter(None, listed.value):
-            with found.collecting():
+            with mistakes.collecting():
                 self.equations.append(self._checked(stated, self._parsed(stated, parse_equation)))
-        is_sound = len(self.guesses) == len(self.design.definitions.unknowns)
-        if (
-            is_sound
-            and len(self.equations) == len(listed.value)
-            and (self.guesses or self.equations)
-        ):
-            with found.collecting(), listed.blamed():
+        has_every_unknown = len(self.guesses) == len(self.design.definitions.unknowns)
+        has_every_equation = len(self.equations) == len(listed.value)
+        if has_every_unknown and has_every_equation and (self.guesses or self.equations):
+            with mistakes.collecting(), listed.blamed():
                 equations = [each.expression for each in self.equations]
                 self.mechanism = self._solved(equations, self._expressions)
 
@@ -258,11 +252,11 @@ class Formulas:
         scales = {
             n: self.to_radians(d.unit) * d.growth(temperature) for n, d in self.dimensions.items()
         }
-        for part in self._drifting.values() if temperature is not None else ():
-            warming = (temperature or 0.0) - DRAWING_TEMPERATURE
-            scales[cte_of(part.name)] = (
-                1e-6 * warming / (part.count * part.growth(temperature)) or 1.0
-            )
+        if temperature is not None:
+            warming = temperature - DRAWING_TEMPERATURE
+            for part in self._drifting.values():
+                per_ppm = 1e-6 * warming / (part.count * part.growth(temperature))
+                scales[cte_of(part.name)] = per_ppm or 1.0
         return scales
 
     @cached_property
@@ -298,9 +292,8 @@ class Formulas:
             raise stated.refusal(message, 'write the requirement as a "response"')
         value = self.nominal_value(checked.converted, converted=True)
         if not math.isfinite(value):
-            raise stated.refusal(
-                f'the sensitivity "{stated.text}" has no value', "check its numbers"
-            )
+            message = f'the sensitivity "{stated.text}" has no value'
+            raise stated.refusal(message, "check its numbers")
         return value, checked.operand
 
 

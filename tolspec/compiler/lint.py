@@ -8,6 +8,7 @@ from tolspec.design import Design
 from tolspec.model.assembly import Assembly, Notice
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing
+from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Stack
 from tolspec.spec import units
 
@@ -21,7 +22,9 @@ def lint(assembly: Assembly, design: Design, on_parts: Container[str]) -> Iterat
         yield from _on_dimension(dimension, is_used=is_used)
         yield from _on_files(dimension, design)
     for stack in (each for each in assembly.stacks.values() if not each.requirement.measure):
-        yield from _on_stack(stack, assembly)
+        if stack.requirement.temperature is not None:
+            yield from _on_growth(stack, assembly)
+        yield from _on_signs(stack)
         yield from _on_zones(stack)
         if not design.has_real_units:
             yield from _on_radians(stack, design)
@@ -77,32 +80,34 @@ def _on_mechanism(assembly: Assembly, design: Design) -> Iterator[Notice]:
             yield Notice("unused-unknown", message, unknown.name.place)
 
 
-def _on_stack(stack: Stack, assembly: Assembly) -> Iterator[Notice]:
+def _on_growth(stack: Stack, assembly: Assembly) -> Iterator[Notice]:
     requirement = stack.requirement
-    name, place = requirement.stem, requirement.place
-    if requirement.temperature is not None:
-        floats = (t.dimension.origin.marking for t in stack.terms if t.name in requirement.floats)
-        names = [*requirement.sensitivities, *(n for each in floats for n in each.features)]
-        parts = [assembly.dimensions[each] for each in dict.fromkeys(names)]
-        # A resistor beside one that drifts is as likely to have been forgotten as a length is.
-        drifting = [units.Unit.read(d.unit).kinds for d in parts if d.origin.cte is not None]
-        sized = [
-            d
-            for d in parts
-            if d.nominal
-            and (
-                units.is_length(d.unit) or (drifting and units.Unit.read(d.unit).kinds in drifting)
-            )
-        ]
-        if rigid := [d.name for d in sized if d.origin.cte is None]:
-            message = f'{name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
-            yield Notice("no-cte", message, place)
+    floats = (t.dimension.origin.marking for t in stack.terms if t.name in requirement.floats)
+    names = [*requirement.sensitivities, *(n for each in floats for n in each.features)]
+    parts = [assembly.dimensions[each] for each in dict.fromkeys(names)]
+    # A resistor beside one that drifts is as likely to have been forgotten as a length is.
+    drifting = [units.Unit.read(d.unit).kinds for d in parts if d.origin.cte is not None]
+
+    def would_grow(unit: str) -> bool:
+        return units.is_length(unit) or bool(drifting and units.Unit.read(unit).kinds in drifting)
+
+    if rigid := [
+        d.name for d in parts if d.nominal and d.origin.cte is None and would_grow(d.unit)
+    ]:
+        yield without_cte(requirement, rigid)
+
+
+def without_cte(requirement: Requirement, names: list[str]) -> Notice:
+    message = f'{listing(names)} will not expand, for want of a "cte" (0 says so)'
+    return Notice("no-cte", f"{requirement.stem}: {message}", requirement.place)
+
+
+def _on_signs(stack: Stack) -> Iterator[Notice]:
+    requirement = stack.requirement
     twice = [t.name for t in stack.terms if t.sensitivity < 0 and t.dimension.nominal < 0]
     if twice and not requirement.formula:
-        message = (
-            f"{name} adds {listing(twice)}: a negative nominal and a negative sensitivity cancel"
-        )
-        yield Notice("signs", message, place)
+        why = "a negative nominal and a negative sensitivity cancel"
+        yield Notice("signs", f"{requirement.stem} adds {listing(twice)}: {why}", requirement.place)
 
 
 def _on_zones(stack: Stack) -> Iterator[Notice]:

@@ -61,11 +61,11 @@ class Parts:
     """Lowers one part at a time, and gathers the dimensions of those that it has lowered."""
 
     def __init__(
-        self, design: Design, plain: Mapping[str, Dimension], found: Mistakes, known: Lowered
+        self, design: Design, plain: Mapping[str, Dimension], mistakes: Mistakes, known: Lowered
     ) -> None:
         assert design.structure is not None
         self.design, self.structure, self.plain = design, design.structure, plain
-        self.mistakes, self.known = found, known
+        self.mistakes, self.known = mistakes, known
         self.dimensions: dict[str, Dimension] = {}
         self.notices: list[Notice] = []
 
@@ -159,9 +159,8 @@ class Parts:
         point, slopes, _ = self._point(stated, scale)
         if slopes:
             message = f"{listing(list(slopes))} varies, and this must not"
-            raise stated[0].refusal(
-                message, "only the centre of an exact feature follows a dimension"
-            )
+            fix = "only the centre of an exact feature follows a dimension"
+            raise stated[0].refusal(message, fix)
         return point
 
     def _feature(
@@ -250,13 +249,11 @@ class Parts:
 
         dimension = self.dimension(f"{name}.{stated.key}")
         projected, unequal = length(frame.projected), length(frame.unequal)
-        if unequal is not None and (
-            not frame.zone or unequal > 2 * dimension.half_width * (1 + 1e-9)
-        ):
+        widest = 2 * dimension.half_width * (1 + 1e-9)
+        if unequal is not None and (not frame.zone or unequal > widest):
             fix = "0.3 (U)0.1 lies from −0.2 to +0.1; an unequal zone cannot be allocated"
             raise stated.frame.refusal("(U) needs a zone at least as wide as itself", fix)
-        is_round = feature.kind in ("hole", "pin")
-        is_diameter = is_round and characteristic not in ("runout", *FORM)
+        is_diameter = feature.is_round and characteristic not in ("runout", *FORM)
         is_diameter = is_diameter if frame.is_diameter is None else frame.is_diameter
         drawn = Frame(
             feature=feature.name.value,
@@ -284,7 +281,7 @@ class Parts:
         return Callout(
             dimension=dimension.name,
             characteristic=characteristic,
-            holds=_holds(stated, is_round=is_round),
+            holds=_holds(stated, feature),
             datums=frame.datums,
             place=stated.frame.place,
             modifier=frame.modifier,
@@ -303,9 +300,9 @@ def _usual_frame(features: Collection[Feature]) -> Datums:
 
 
 def _holds(
-    stated: CalloutDesign, *, is_round: bool
+    stated: CalloutDesign, feature: FeatureDesign
 ) -> Literal["location", "pattern", "orientation"]:
-    is_face_runout = stated.characteristic == "runout" and not is_round
+    is_face_runout = stated.characteristic == "runout" and not feature.is_round
     if stated.characteristic in ORIENTATION or is_face_runout:
         return "orientation"
     return "pattern" if stated.segment else "location"
@@ -331,10 +328,8 @@ def _polygon(corners: Array, normal: Array) -> Outline:
     x, y = across(normal) @ (corners - corners.mean(axis=0)).T
     corners = corners[np.argsort(np.arctan2(y, x))]
     opposite = np.roll(corners, len(corners) // 2, axis=0)
-    if (
-        len(corners) not in (2, 4)
-        or np.abs(corners + opposite).max() > 1e-9 * np.abs(corners).max()
-    ):
+    is_symmetric = np.abs(corners + opposite).max() <= 1e-9 * np.abs(corners).max()
+    if len(corners) not in (2, 4) or not is_symmetric:
         return Outline(corners)
     if len(corners) == 2:
         return Outline.box(corners[:1])
@@ -344,17 +339,14 @@ def _polygon(corners: Array, normal: Array) -> Outline:
 def _check_callout(name: str, feature: FeatureDesign, stated: CalloutDesign) -> None:
     for message, fix in _faults(feature, stated):
         raise stated.frame.refusal(f"{name}: {message}", fix)
-    is_axis = feature.kind in ("hole", "pin") and stated.characteristic in (
-        "position",
-        "concentricity",
-    )
-    if is_axis and stated.frame.value.is_diameter is False:
+    is_located_axis = feature.is_round and stated.characteristic in ("position", "concentricity")
+    if is_located_axis and stated.frame.value.is_diameter is False:
         raise SpecError(needs_diameter(name, stated.frame.place))
 
 
 def _faults(feature: FeatureDesign, stated: CalloutDesign) -> Iterator[tuple[str, str]]:
     frame, characteristic, kind = stated.frame.value, stated.characteristic, feature.kind
-    is_round, has_size = kind in ("hole", "pin"), kind not in ("plane", "point")
+    is_round, has_size = feature.is_round, kind not in ("plane", "point")
     if characteristic in FORM:
         if frame.datums or frame.zone is None:
             yield f"{characteristic} has a zone, and no datums", "write its zone alone"
@@ -392,10 +384,10 @@ def _check_datums(part: Part, drawing: PartDesign) -> None:
         for callout in stated.callouts:
             datums = callout.frame.value.datums
             _check_cited(feature.name, datums, callout.frame, lettered)
-            apart = (
-                d.letters for d in datums if len(d.letters) == 1 or feature.letter not in d.letters
-            )
-            cites.setdefault(key, set()).update(lettered[e].key for each in apart for e in each)
+            cited = cites.setdefault(key, set())
+            for letters in (datum.letters for datum in datums):
+                if len(letters) == 1 or feature.letter not in letters:  # A may cite A-B
+                    cited.update(lettered[letter].key for letter in letters)
     try:
         TopologicalSorter(cites).prepare()
     except CycleError as error:
@@ -415,7 +407,6 @@ def _check_cited(
                 fix = f'{known}name a feature {letter}, or give one "datum: {letter}"'
                 raise stated.refusal(f"{name} cites the unknown datum {letter}", fix)
             if datum.modifier and not lettered[letter].has_size:
-                message = (
-                    f"datum {letter} is a {lettered[letter].kind}, so it has no size to shift in"
-                )
+                kind = lettered[letter].kind
+                message = f"datum {letter} is a {kind}, so it has no size to shift in"
                 raise stated.refusal(message, f"cite it as {letter} alone")

@@ -46,10 +46,8 @@ def make_plan(assembly: Assembly) -> Plan:
         rounding = "to the drawing's decimals, keeping the method's promise"
         steps.append(Step("round", adopted, True, rounding))
     else:
-        adopted = None
-        steps = [
-            Step("allocate", "all methods", False, "every dimension has its tolerance already")
-        ]
+        adopted, why = None, "every dimension has its tolerance already"
+        steps = [Step("allocate", "all methods", False, why)]
     for stack in (each.form.analysed for each in assembly.stacks.values()):
         for name, method in ANALYSES.items():
             lacking = "; ".join(method.lacks_for(stack))

@@ -9,6 +9,7 @@ import numpy as np
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import Drawn, with_tolerance
 from tolspec.design import (
+    Amount,
     CostDesign,
     Design,
     DimensionDesign,
@@ -49,17 +50,8 @@ def find_process(name: Name | None, scale: Scale, design: Design) -> NamedProces
     if own := design.processes.get(name.value):
         if units.is_length(scale.unit):
             scale = scale._replace(bare=units.canonical(own.units or scale.unit))
-        elif (
-            design.has_real_units
-            and own.sigma
-            and not own.sigma.value.unit
-            and scale.unit
-            and units.is_known(scale.unit)
-        ):
-            message = f"this sigma has no unit, and its process makes a dimension in {scale.unit}"
-            raise own.sigma.refusal(
-                message, f"write its unit after it, as in {own.sigma.text} {scale.unit}"
-            )
+        elif design.has_real_units and own.sigma:
+            _check_has_unit(own.sigma, scale.unit)
         sigma = own.sigma and scale.spread(own.sigma)
         return NamedProcess(scale, own.label, sigma, own.inflation, own.shape, own.cost)
     is_unknown = name.value not in library.keys()  # noqa: SIM118
@@ -75,6 +67,13 @@ def find_process(name: Name | None, scale: Scale, design: Design) -> NamedProces
         message = f'"{name.value}" makes lengths, and this dimension is in {scale.unit or "none"}'
         raise name.refusal(message, 'give the dimension its own "sigma"')
     return NamedProcess(scale, found.label, scale.difference(Quantity(found.sigma, "in")))
+
+
+def _check_has_unit(sigma: Amount, unit: str) -> None:
+    """A process may serve dimensions in Ω and in kΩ, so only a length has a unit by default."""
+    if not sigma.value.unit and unit and units.is_known(unit):
+        message = f"this sigma has no unit, and its process makes a dimension in {unit}"
+        raise sigma.refusal(message, f"write its unit after it, as in {sigma.text} {unit}")
 
 
 def lower_process(stated: DimensionDesign, drawn: Drawn, design: Design) -> tuple[Process, Cost]:
@@ -103,11 +102,18 @@ def lower_process(stated: DimensionDesign, drawn: Drawn, design: Design) -> tupl
             cost = Cost(_cost_model(priced.value, cost_scale))
         if "sigma" in priced.value.sizes:
             sigma = cost_scale.spread(priced.value.sizes["sigma"])
-    inflation = own.inflation or named.inflation or 1.0
-    band = own.sorted_out and _band(own.sorted_out, drawn)
-    return Process(
-        named.label, sigma, mean, own.cp, inflation, shape, own.screened, None, study, band
-    ), cost
+    process = Process(
+        label=named.label,
+        sigma=sigma,
+        mean=mean,
+        cp=own.cp,
+        inflation=own.inflation or named.inflation or 1.0,
+        shape=shape,
+        screened=own.screened,
+        study=study,
+        sorted_out=own.sorted_out and _band(own.sorted_out, drawn),
+    )
+    return process, cost
 
 
 def _band(stated: Stated[Tolerance], drawn: Drawn) -> tuple[float, float]:
@@ -151,10 +157,8 @@ def _with_mode(shape: Shape, mode: float, drawn: Drawn, *, has_mean: bool) -> Sh
 
 
 def _cost_model(stated: CostDesign, scale: Scale) -> CostModel:
-    numbers, sizes = (
-        {"a": 0.0, "k": 1.0, "alpha": 1.0, "scrap": 0.0, **stated.numbers},
-        stated.sizes,
-    )
+    numbers = {"a": 0.0, "k": 1.0, "alpha": 1.0, "scrap": 0.0, **stated.numbers}
+    sizes = stated.sizes
     a, k, alpha = numbers["a"], numbers["k"], numbers["alpha"]
     match stated.model:
         case "repair":

@@ -33,10 +33,10 @@ class Requirements:
         self,
         design: Design,
         dimensions: Mapping[str, Dimension],
-        found: Mistakes,
-        known: Lowered | None = None,
+        mistakes: Mistakes,
+        known: Lowered,
     ) -> None:
-        self.design, self.dimensions, self.mistakes = design, dimensions, found
+        self.design, self.dimensions, self.mistakes = design, dimensions, mistakes
         self.lowered: dict[str, Requirement] = {}
         self.notices: list[Notice] = []
         self.rewrites: list[Splice] = []
@@ -46,12 +46,10 @@ class Requirements:
         if design.structure:
             from tolspec.compiler import structure
 
-            self.structures = structure.Structures(
-                design, dimensions, found, {} if known is None else known
-            )
+            self.structures = structure.Structures(design, dimensions, mistakes, known)
         for stated in design.requirements.values():
             expanded: list[Requirement] = []
-            with found.collecting():
+            with mistakes.collecting():
                 if stated.measure:
                     expanded += self._measured(stated, stated.measure)
                 else:
@@ -79,19 +77,17 @@ class Requirements:
             if not self.design.is_whole:
                 raise SpecError
             raise stated.name.refusal(f'"{measure.kind}" needs "parts"', "docs/parts.md has them")
-        source, name = self.structures.measure(stated, measure), stated.name
-        blank = Requirement(
-            name.value, source.unit, {}, 0.0, risk=stated.risk, label=stated.label, place=name.place
-        )
-        gauge = source.gauge(None)
-        drawn = self._with_limits(replace(blank, nominal=gauge.nominal), stated)
+        structures = self.structures
+        request = structures.request(stated, measure)
+        gauge = structures.gauge(request, None)
+        drawn = self._with_limits(_blank(stated, request.unit, nominal=gauge.nominal), stated)
         if measure.kind == "assembles" and drawn.min is None:
             drawn = replace(drawn, min=0.0)
-        warmed = (
-            replace(drawn, name=f"{drawn.name}@{t:g}", temperature=t) for t in stated.temperatures
-        )
-        return [source.lowered(each, source.gauge(each.temperature)) for each in warmed] or [
-            source.lowered(drawn, gauge)
+        if not stated.temperatures:
+            return [structures.lowered(drawn, gauge)]
+        return [
+            structures.lowered(_at(degrees, drawn), structures.gauge(request, degrees))
+            for degrees in stated.temperatures
         ]
 
     def _source(self, stated: RequirementDesign) -> Loop | Formula:
@@ -101,9 +97,8 @@ class Requirements:
                 with self.mistakes.collecting():
                     self.formulas.sensitivity(sensitivity)
             with self.mistakes.collecting():
-                terms.append(
-                    (name, named_dimension(name, self.dimensions, self.design), sensitivity)
-                )
+                dimension = named_dimension(name, self.dimensions, self.design)
+                terms.append((name, dimension, sensitivity))
         if not (stated.response or (stated.loop and len(terms) == len(stated.loop.value))):
             raise SpecError
         shared = {d.unit for _, d, _ in terms} | ({stated.unit.value} if stated.unit else set())
@@ -126,44 +121,26 @@ class Requirements:
         series, measured = stated.series, stated.loop or stated.response
         assert measured is not None
 
-        def along(tangent: Tangent, requirement: Requirement) -> Requirement:
-            return replace(
-                requirement,
-                sensitivities=tangent.sensitivities,
-                nominal=series * tangent.nominal,
-                constant=tangent.constant,
-                response=tangent.response,
-            )
-
-        blank = Requirement(
-            name=stated.name.value,
-            unit=source.unit,
-            sensitivities={},
-            nominal=0.0,
-            formula=printable(measured.text).strip(),
-            risk=stated.risk,
-            series=series,
-            label=stated.label,
-            place=stated.name.place,
-        )
+        blank = _blank(stated, source.unit, formula=printable(measured.text).strip())
         with measured.blamed():
             # The limits stand where they do at 20 °C; otherwise they would follow the expansion.
-            drawn = self._with_limits(along(source.tangent(None), blank), stated)
+            drawn = self._with_limits(_along(source.tangent(None), blank), stated)
             if isinstance(source, Formula) and drawn.response and drawn.response.angles.outputs:
                 limits = (limit / series for limit in (drawn.min, drawn.max) if limit is not None)
                 source = source._replace(limits=tuple(limits))
-                drawn = along(source.tangent(None), drawn)
+                drawn = _along(source.tangent(None), drawn)
             if not stated.temperatures:
                 yield drawn
-            elif isinstance(source, Loop) and any(
-                cte_of(n) in self.dimensions for n in drawn.sensitivities
-            ):
+            elif isinstance(source, Loop) and any(map(self._drifts, drawn.sensitivities)):
                 source = source.as_formula(self.formulas)
             for degrees in stated.temperatures:
-                warmed = along(source.tangent(degrees), drawn)
+                warmed = _along(source.tangent(degrees), drawn)
                 floats = floats_at(degrees, warmed.sensitivities, self.dimensions)
-                name = f"{drawn.name}@{degrees:g}"
-                yield replace(warmed, name=name, temperature=degrees, floats=floats)
+                yield replace(_at(degrees, warmed), floats=floats)
+
+    def _drifts(self, name: str) -> bool:
+        """Whether its temperature coefficient varies from part to part."""
+        return cte_of(name) in self.dimensions
 
     def _with_limits(self, requirement: Requirement, stated: RequirementDesign) -> Requirement:
         unit = requirement.unit
@@ -179,9 +156,8 @@ class Requirements:
         if tolerance := stated.tolerance:
             with self.mistakes.collecting(), tolerance.blamed():
                 if not isinstance(tolerance.value, Deviations | Accuracy):
-                    raise InputError(
-                        "a requirement cannot have an ISO class", 'give "min" and "max"'
-                    )
+                    message = "a requirement cannot have an ISO class"
+                    raise InputError(message, 'give "min" and "max"')
                 target = read.get("target", requirement.nominal)
                 plus, minus = scale._replace(nominal=target).deviations(tolerance.value)
                 read |= {"min": target + minus, "max": target + plus}
@@ -193,3 +169,34 @@ class Requirements:
         return replace(
             requirement, min=least, max=most, screen=read.get("screen"), follows_nominal=follows
         )
+
+
+def _blank(
+    stated: RequirementDesign, unit: str, *, nominal: float = 0.0, formula: str = ""
+) -> Requirement:
+    """Without its terms or its limits."""
+    return Requirement(
+        name=stated.name.value,
+        unit=unit,
+        sensitivities={},
+        nominal=nominal,
+        formula=formula,
+        risk=stated.risk,
+        series=stated.series,
+        label=stated.label,
+        place=stated.name.place,
+    )
+
+
+def _along(tangent: Tangent, requirement: Requirement) -> Requirement:
+    return replace(
+        requirement,
+        sensitivities=tangent.sensitivities,
+        nominal=requirement.series * tangent.nominal,
+        constant=tangent.constant,
+        response=tangent.response,
+    )
+
+
+def _at(temperature: float, drawn: Requirement) -> Requirement:
+    return replace(drawn, name=f"{drawn.name}@{temperature:g}", temperature=temperature)

@@ -85,10 +85,9 @@ def _real_unit(
         return stated.unit.value
     assert value.unit is not None
     unit, is_clear = _natural_unit(value.unit.simplified(), given)
-    unit, keys = working_unit(unit, formulas.design), ("min", "max", "target")
-    asked = next(
-        filter(None, (stated.limits[k].value.unit for k in keys if k in stated.limits)), None
-    )
+    unit = working_unit(unit, formulas.design)
+    sizes = (stated.limits[key].value for key in ("min", "max", "target") if key in stated.limits)
+    asked = next((each.unit for each in sizes if each.unit), None)
     # A ratio is shown as its limits are, and so is a difference between temperatures.
     follows_limits = not unit or (unit in units.KELVINS and not value.zero)
     if is_clear and not (asked and follows_limits):
@@ -144,23 +143,20 @@ def lower_loop(
     listed: Sequence[tuple[Name, Dimension, Stated[float | None]]],
     formulas: Formulas,
 ) -> Converted:
-    found, terms = Mistakes(), []
+    mistakes, terms = Mistakes(), []
     for name, dimension, sensitivity in listed:
-        with found.collecting(), name.blamed():
+        with mistakes.collecting(), name.blamed():
             value, operand = formulas.sensitivity(sensitivity)
             check, part = formulas.new_check(), Operand.of(dimension.unit, name.text)
             text = name.text if abs(value) == 1 else f"{sensitivity.text} × {name.text}"
             product = check.multiply(operand, part, 1, Excerpt.of(text))
             terms.append(_Term(name, dimension, sensitivity, value, product, check))
-    found.raise_any()
+    mistakes.raise_any()
     if not formulas.design.has_real_units:
         return _labelled_loop(stated, terms, formulas)
     first = min(terms, key=lambda term: not units.measures_length(str(term.product.unit))).product
-    if (
-        len({term.dimension.unit for term in terms}) > 1
-        and first.unit
-        and first.unit.kinds == {ANGLE: 1}
-    ):
+    is_angle = first.unit and first.unit.kinds == {ANGLE: 1}
+    if is_angle and len({term.dimension.unit for term in terms}) > 1:
         first = first._replace(unit=RADIANS)
     if len({term.product.zero for term in terms}) == 1 and not math.fsum(t.value for t in terms):
         # Temperatures that cancel leave a difference, which converts to any scale.
@@ -168,14 +164,13 @@ def lower_loop(
     unit = _real_unit(stated, first, (str(term.product.unit) for term in terms), formulas)
     needs = _needs(unit) if stated.unit else f"the loop is {Operand.of(unit).kind}"
     for term in terms:
-        with found.collecting(), term.name.blamed():
+        with mistakes.collecting(), term.name.blamed():
             try:
                 term.check.convert(term.product, Operand.of(unit), needs)
             except InputError as error:
-                raise InputError(
-                    error.message, _loop_fix(term, unit, formulas) or error.fix
-                ) from None
-    found.raise_any()
+                fix = _loop_fix(term, unit, formulas) or error.fix
+                raise InputError(error.message, fix) from None
+    mistakes.raise_any()
     slopes = tuple((t.dimension, t.value * math.prod(t.check.conversions.values())) for t in terms)
     return Converted(Loop(slopes, unit), _notices(stated, _doubts(terms), None, unit), [])
 
@@ -221,11 +216,8 @@ def _labelled_loop(stated: RequirementDesign, terms: list[_Term], formulas: Form
         converted.append((dimension, term.value * scale * math.prod(check.conversions.values())))
     loop = Loop(tuple(slopes), unit)
     readings = loop.tangent(None).nominal, Loop(tuple(converted), unit).tangent(None).nominal
-    if unlike := [
-        t.dimension.unit
-        for t in terms
-        if t.check.doubts and abs(t.value) == 1 and not t.check.conversions
-    ]:
+    unconverted = (t for t in terms if t.check.doubts and not t.check.conversions)
+    if unlike := [t.dimension.unit for t in unconverted if abs(t.value) == 1]:
         kinds = listing(sorted({*unlike, unit or plainest.dimension.unit}))
         message = f"{stated.name.value} adds {kinds} as if they were one unit"
         return Converted(loop, [Notice("units", message, stated.name.place)], [])

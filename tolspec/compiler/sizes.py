@@ -16,7 +16,7 @@ from tolspec.design import (
 )
 from tolspec.model.dimension import Dimension, Kind, Marking, Typed
 from tolspec.model.figures import amount, counted, fixed, number, with_unit
-from tolspec.spec import overrides, units
+from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, printable
 from tolspec.spec.notation import Accuracy, Deviations, FitClass, Quantity, Tolerance
 from tolspec.spec.overrides import SOURCE
@@ -59,7 +59,7 @@ def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
         return with_unit(text if is_whole else number(value, 12), quantity.unit or "")
 
     nominal, tolerance = size.nominal, size.zone.width if size.zone else size.tolerance
-    is_edited = any(s.passage.document.name == overrides.SOURCE for s in (nominal, tolerance) if s)
+    is_edited = any(s.passage.document.name == SOURCE for s in (nominal, tolerance) if s)
     is_whole = bool(nominal and tolerance and nominal.passage == tolerance.passage)
     is_default = size.bare == design.lengths and not stated.included
     value = size.tolerance.value if size.tolerance else None
@@ -77,8 +77,9 @@ def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
 
 def leaves_its_limits(size: Size) -> bool:
     """Whether a what-if has moved the nominal, and not the limits that stand beside it."""
-    stated = (size.nominal, size.limits)
-    return [each and each.place.file == SOURCE for each in stated] == [True, False]
+    if not (size.nominal and size.limits):
+        return False
+    return size.nominal.place.file == SOURCE and size.limits.place.file != SOURCE
 
 
 def _with_limits(drawn: Drawn, size: Size) -> Drawn:
@@ -224,10 +225,8 @@ def floats_at(
     for dimension in (dimensions[name] for name in names):
         if dimension.origin.marking.is_float:
             hole, fastener = (dimensions[name] for name in dimension.origin.marking.features)
-            # The float's own growth is in its sensitivity already.
-            widths[dimension.name] = _play(hole, fastener, temperature) / dimension.growth(
-                temperature
-            )
+            own = dimension.growth(temperature)  # which is in its sensitivity already
+            widths[dimension.name] = _play(hole, fastener, temperature) / own
     return widths
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
 
 import numpy as np
 
 from tolspec.compiler.dimensions import Lowered, named_dimension
+from tolspec.compiler.lint import without_cte
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
 from tolspec.design.parts import JointDesign, MeasureDesign, PartDesign
@@ -18,7 +18,6 @@ from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.measures import Request
 from tolspec.geometry.terms import Gauge
 from tolspec.geometry.twists import unit
-from tolspec.model.assembly import Notice
 from tolspec.model.dimension import Dimension, Kind, Limits, Marking, Origin, Process
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
@@ -37,16 +36,16 @@ class Structures:
     """The parts and joints of a design. `layout` is None if they have a mistake."""
 
     def __init__(
-        self, design: Design, plain: Mapping[str, Dimension], found: Mistakes, known: Lowered
+        self, design: Design, plain: Mapping[str, Dimension], mistakes: Mistakes, known: Lowered
     ) -> None:
         assert design.structure is not None
-        self.design, self.stated, self.mistakes = design, design.structure, found
-        self._lowering = Parts(design, plain, found, known)
+        self.design, self.stated = design, design.structure
+        self._lowering = Parts(design, plain, mistakes, known)
         self.dimensions, self.notices = self._lowering.dimensions, self._lowering.notices
         self.parts: dict[str, Part] = {}
         self.layout: Layout | None = None
         self._mechanics: dict[tuple[float | None, bool], Mechanics] = {}
-        with found.collecting():
+        with mistakes.collecting():
             layout = self._layout()
             self._every = {**plain, **self.dimensions}
             self._mechanics[None, True] = mechanics = Mechanics(layout, self._every)
@@ -68,17 +67,14 @@ class Structures:
         """Those, and the sizes, callouts and floats."""
         return self.dimensions | self.named
 
-    def measure(self, stated: RequirementDesign, measure: MeasureDesign) -> "Measured":
-        names = [each.value for each in measure.names]
+    def request(self, stated: RequirementDesign, measure: MeasureDesign) -> Request:
+        names, place = [each.value for each in measure.names], measure.names[0].place
         shown, factor = _unit(stated, measure, self.design.lengths)
         text = f"{measure.kind} from {names[0]} to {names[-1]}"
-        request = Request(
-            stated.name.value, measure.kind, text, measure.names[0].place, factor=factor
-        )
+        request = Request(stated.name.value, measure.kind, text, place, shown, factor)
         if measure.kind == "assembles":
-            request = request._replace(
-                text=f"least clearance of {names[0]}", joint=self._joint_named(measure.names[0])
-            )
+            joint = self._joint_named(measure.names[0])
+            request = request._replace(text=f"least clearance of {names[0]}", joint=joint)
         else:
             first, second = map(self._members, measure.names)
             request = request._replace(first=first, second=second)
@@ -89,19 +85,27 @@ class Structures:
                 direction=rotation @ unit(np.array(way.value)),
                 text=f"{text}, {'about' if measure.kind == 'angle' else 'along'} {words}",
             )
-        if self.layout is None:
-            raise SpecError
-        return Measured(request, shown, self)
+        return request
 
     def gauge(self, request: Request, temperature: float | None) -> Gauge:
-        assert self.layout is not None
-        key = temperature, temperature is None or request.kind != "angle"
-        if key not in self._mechanics:
-            self._mechanics[key] = Mechanics(
-                self.layout, self._every, temperature, zones_grow=key[1]
-            )
-            self._add_floats(self._mechanics[key])
-        return Gauge(request, self._mechanics[key], self._every)
+        if self.layout is None:
+            raise SpecError
+        zones_grow = temperature is None or request.kind != "angle"
+        if (temperature, zones_grow) not in self._mechanics:
+            mechanics = Mechanics(self.layout, self._every, temperature, zones_grow=zones_grow)
+            self._mechanics[temperature, zones_grow] = mechanics
+            self._add_floats(mechanics)
+        return Gauge(request, self._mechanics[temperature, zones_grow], self._every)
+
+    def lowered(self, requirement: Requirement, gauge: Gauge) -> Requirement:
+        """With the nominal and the levers that the gauge gives it."""
+        if requirement.temperature is not None and (rigid := _without_cte(gauge)):
+            self.notices.append(without_cte(requirement, rigid))
+        try:
+            return gauge.linearised(replace(requirement, nominal=gauge.nominal), {})
+        except NotConvergedError as error:
+            message = f'cannot analyse "{requirement.name}": {error}'
+            raise requirement.place.refusal(message) from None
 
     def _layout(self) -> Layout:
         mistakes, used = Mistakes(), list(self._used())
@@ -118,9 +122,8 @@ class Structures:
                 joints[name] = self._joint(each)
         mistakes.raise_any()
         is_whole = len(self.parts) == len(used) and len(joints) == len(self.stated.joints)
-        if not (
-            is_whole and self.parts and self.design.is_whole and all(self.stated.parts.values())
-        ):
+        is_read = self.design.is_whole and all(self.stated.parts.values())
+        if not (is_whole and is_read and self.parts):
             raise SpecError
         return Layout(self.parts, {each.name: each for each in self._in_order(joints)})
 
@@ -181,10 +184,8 @@ class Structures:
             push=unit(np.array(stated.push.value)) if stated.push else None,
         )
         for mate, (name, _) in zip(mates, stated.mates, strict=True):
-            if (
-                mate.located[0].feature.part != joint.part
-                or joint.part == mate.other[0].feature.part
-            ):
+            located, other = mate.located[0].feature.part, mate.other[0].feature.part
+            if located != joint.part or other == joint.part:
                 message = f'the joint "{joint.name}" locates {joint.part}, and this mate does not'
                 fix = f"name a feature of {joint.part} first, and one of another part second"
                 raise name.refusal(message, fix)
@@ -208,10 +209,9 @@ class Structures:
                 message = f'{joint.part} is located twice: by "{first.name}" and by "{joint.name}"'
                 fix = "put all its mates in one joint, in order of precedence"
                 raise joint.place.refusal(message, fix)
+        supports = {part: joint.supports for part, joint in locating.items()}
         try:
-            order = list(
-                TopologicalSorter({p: j.supports for p, j in locating.items()}).static_order()
-            )
+            order = list(TopologicalSorter(supports).static_order())
         except CycleError as error:
             circle = " → ".join(reversed(error.args[1]))
             message = f"these parts are located on each other in a circle: {circle}"
@@ -236,19 +236,16 @@ class Structures:
                 raise where.place.refusal(f'"{bound.term}" is a dimension too', "rename that one")
             given = [mechanics.variables.parameter(v) for v in bound.radius.variables.tolist()]
             sizes = [each.dimension for each in given if each.kind == "size"]
-            half = mechanics.span(bound.radius.only(np.array([p.kind != "zone" for p in given])))[1]
+            _, half = mechanics.span(bound.radius.only([each.kind != "zone" for each in given]))
             if earlier := found.get(bound.term):
-                half, sizes = (
-                    max(half, earlier.half_width),
-                    [*earlier.origin.marking.features, *sizes],
-                )
+                half = max(half, earlier.half_width)
+                sizes = [*earlier.origin.marking.features, *sizes]
             half = significant(half, 12)
             marking = Marking(is_float=True, features=tuple(dict.fromkeys(sizes)))
+            is_worst = isinstance(where, Joint) and where.floats == "worst"
             found[bound.term] = Dimension(
                 name=bound.term,
-                kind=Kind.FIXED
-                if isinstance(where, Joint) and where.floats == "worst"
-                else Kind.SET,
+                kind=Kind.FIXED if is_worst else Kind.SET,
                 unit=self.design.lengths,
                 limits=Limits(0.0, half, -half),
                 process=Process(shape=Shape("uniform")),
@@ -258,36 +255,13 @@ class Structures:
         self._every |= found
 
 
-class Measured(NamedTuple):
-    """A measure, which may be set up at any temperature."""
-
-    request: Request
-    unit: str
-    structures: Structures
-
-    def gauge(self, temperature: float | None) -> Gauge:
-        return self.structures.gauge(self.request, temperature)
-
-    def lowered(self, requirement: Requirement, gauge: Gauge) -> Requirement:
-        if requirement.temperature is not None:
-            self.structures.notices += _rigid(gauge, requirement)
-        try:
-            return gauge.linearised(replace(requirement, nominal=gauge.nominal), {})
-        except NotConvergedError as error:
-            message = f'cannot analyse "{requirement.name}": {error}'
-            raise requirement.place.refusal(message) from None
-
-
-def _rigid(gauge: Gauge, requirement: Requirement) -> Iterator[Notice]:
+def _without_cte(gauge: Gauge) -> list[str]:
+    """Of the parts and the fasteners in a measure's loop."""
     request, mechanics = gauge.request, gauge.mechanics
-    seats = seats_of(request, mechanics)
-    rigid = [n for n in parts_of(request, mechanics) if mechanics.layout.parts[n].cte is None]
-    screws = (s.joint.fastener for s in seats if s.joint.fastener in gauge.dimensions)
-    if rigid := [*rigid, *(name for name in screws if gauge.given[name].origin.cte is None)]:
-        message = (
-            f'{request.name}: {listing(rigid)} will not expand, for want of a "cte" (0 says so)'
-        )
-        yield Notice("no-cte", message, requirement.place)
+    parts = [n for n in parts_of(request, mechanics) if mechanics.layout.parts[n].cte is None]
+    fasteners = (seat.joint.fastener for seat in seats_of(request, mechanics))
+    used = (name for name in fasteners if name in gauge.dimensions)
+    return [*parts, *(name for name in used if gauge.given[name].origin.cte is None)]
 
 
 def _unit(stated: RequirementDesign, measure: MeasureDesign, lengths: str) -> tuple[str, float]:

@@ -151,11 +151,10 @@ class UnitCheck:
             self.check_not_converted(value._replace(factors=tuple(factors)), factor, target.unit)
         elif not math.isclose(factor, 1) and not self._is_accounted(factors, factor):
             self._scale(value, factor)
-            message = f'"{value.excerpt}" is {value.kind}, and is taken as if {target.kind}'
-            if value.kind == target.kind:
-                message = (
-                    f'"{value.excerpt}" is in {value.unit}, and is taken as if in {target.unit}'
-                )
+            own, taken = value.kind, target.kind
+            if own == taken:
+                own, taken = f"in {value.unit}", f"in {target.unit}"
+            message = f'"{value.excerpt}" is {own}, and is taken as if {taken}'
             self.doubts.append(InputError(message, offset=value.excerpt.start))
 
     def _check_turns(self, value: Operand, target: Operand) -> None:
@@ -194,14 +193,11 @@ class UnitCheck:
         if left.unit is None or right.unit is None:
             return Operand(None, factors)
         constant = None
-        if (
-            left.constant is not None
-            and right.constant is not None
-            and (right.constant or power > 0)
-        ):
-            constant = (
-                left.constant * right.constant if power > 0 else left.constant / right.constant
-            )
+        if left.constant is not None and right.constant is not None:
+            if power > 0:
+                constant = left.constant * right.constant
+            elif right.constant:
+                constant = left.constant / right.constant
         if power < 0 and right.zero.startswith("°"):
             self._mismatch(_not_absolute(right))
         for one, other in ((left, right.unit), (right, left.unit)):
@@ -218,10 +214,10 @@ class UnitCheck:
         match operation:
             case "multiply" | "divide":
                 return self.multiply(first, last, 1 if operation == "multiply" else -1, whole)
-            case "negate" | "abs" if first.constant is not None:
-                return first._replace(
-                    constant=abs(first.constant) if operation == "abs" else -first.constant
-                )
+            case "negate" if first.constant is not None:
+                return first._replace(constant=-first.constant)
+            case "abs" if first.constant is not None:
+                return first._replace(constant=abs(first.constant))
             case "sqrt":
                 return self._raised(first, 0.5)
             case "power":
@@ -295,30 +291,23 @@ class UnitCheck:
         for each in operands:
             if each.last != target.last:
                 self.convert(each, target)
-        varying = [
-            each.unit.simplified() for each in operands if each.unit and each.constant is None
-        ]
+        varying = {o.unit.simplified() for o in operands if o.unit and o.constant is None}
+        is_mixed = len(varying) > 1 or len(self.doubts) > doubts
         is_difference = operation == "subtract" and all(str(o.unit) == o.zero for o in operands)
         return Operand(
             target.unit,
             () if self.is_strict else target.factors,
             is_plain=all(each.is_plain for each in operands),
             zero="" if is_difference else target.zero,
-            is_mixed=len(set(varying)) > 1
-            or len(self.doubts) > doubts
-            or any(o.is_mixed for o in operands),
+            is_mixed=is_mixed or any(each.is_mixed for each in operands),
         )
 
     def _unsuitability(self, operand: Operand) -> tuple[object, ...]:
         """The unit of a sum is that of its first term, unless another says more."""
+        is_number = operand.constant is not None
         if self.is_strict:
-            return (
-                operand.constant is not None,
-                operand.is_plain,
-                not operand.unit,
-                not operand.zero,
-            )
-        return operand.constant is not None, len(operand.factors)
+            return is_number, operand.is_plain, not operand.unit, not operand.zero
+        return is_number, len(operand.factors)
 
     def _adopt(self, value: Operand, target: Operand) -> None:
         """In format 1 a bare number takes the unit of what it is added to."""
@@ -414,9 +403,7 @@ def _may_be_radians(value: Operand, target: Operand) -> bool:
 
 def _unlike(value: Operand, target: Operand, needed: str) -> InputError:
     if value.zero and target.zero:
-        return _unclear_temperature(
-            value if value.zero != "K" else target._replace(excerpt=value.excerpt)
-        )
+        return _unclear_temperature(value)
     needed = needed or f'"{target.excerpt}" is {target.kind}'
     message = f'"{value.excerpt}" is {value.kind}, but {needed}'
     if value.constant is not None:

@@ -62,6 +62,10 @@ class FeatureDesign:
     callouts: tuple[CalloutDesign, ...] = ()
     label: str = ""
 
+    @property
+    def is_round(self) -> bool:
+        return self.kind in ("hole", "pin")
+
 
 class Placement(NamedTuple):
     """A turn about the origin, and then a move."""

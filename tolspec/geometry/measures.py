@@ -26,11 +26,12 @@ class Request(NamedTuple):
     kind: str
     text: str  # as in "distance from base.A to arm.probe, along +z"
     place: Place
+    unit: str
+    factor: float  # from the spec's lengths, or from radians, to that unit
     first: tuple[Member, ...] = ()
     second: tuple[Member, ...] = ()
     direction: Array | None = None  # in the assembly's coordinates
     joint: Joint | None = None
-    factor: float = 1.0  # from the spec's lengths, or from radians, to the requirement's unit
 
 
 class MeasureSetup:
