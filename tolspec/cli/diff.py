@@ -51,6 +51,7 @@ def diff(
     from tolspec.numerics.executor import Threads, available_cores
     from tolspec.pipeline.comparison.compare import compare
     from tolspec.report import diff as views
+    from tolspec.report.terminal import for_screen
 
     output = _format(named, as_json=as_json, as_markdown=as_markdown)
     screen, executor, comparisons = console(), Threads(available_cores()), []
@@ -64,7 +65,7 @@ def diff(
         if output is Format.JSON:
             say(json_line(views.as_dict(comparison)))
         elif output is Format.TERMINAL and views.is_worth_showing(comparison):
-            screen.print(views.for_terminal(comparison), "")
+            screen.print(for_screen(views.blocks(comparison)), "")
     if not comparisons:
         raise InputError("there is no spec to compare", "name .yaml specs, or folders with some")
     if output is Format.MD:
@@ -72,7 +73,7 @@ def diff(
     elif output is Format.HTML:
         print_utf8(views.as_html(comparisons))
     elif output is Format.TERMINAL:
-        screen.print(views.tally_for_terminal(comparisons))
+        screen.print(for_screen([views.tally(comparisons)]))
     if any(each.status == "invalid" for each in comparisons):
         raise typer.Exit(BAD_INPUT)
     raise typer.Exit(FAILS if any(each.has_new_failure for each in comparisons) else HOLDS)

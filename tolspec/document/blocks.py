@@ -70,10 +70,6 @@ class Table(NamedTuple):
     note: str = ""
     widths: Sequence[int] = ()  # per cent, where tables below one another should line up
 
-    @property
-    def cells(self) -> list[list[Cell]]:
-        return [[Cell(c) if isinstance(c, str) else c for c in row] for row in self.rows]
-
 
 class Picture(NamedTuple):
     file: str  # its name beside the Markdown; the suffix tells its format

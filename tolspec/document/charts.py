@@ -63,6 +63,12 @@ class Canvas:
             self.text("quiet", x + 24, y, words)
             x += 44 + text_width(words)
 
+    def grid(self, levels: Iterable[tuple[float, str]], left: float, right: float) -> None:
+        """A line across at each tick of an upright axis, with its figure on the left."""
+        for y, text in levels:
+            self.line("grid", (left, y), (right, y))
+            self.text("quiet end", left - 6, y, text)
+
     def _path(self, style: str, outline: str, *coordinates: float) -> None:
         self.paths.append((style, (outline % coordinates).replace("-0.0", "0.0")))
 
@@ -93,10 +99,8 @@ class Axis(NamedTuple):
         """Round values with their text, about `spacing` pixels apart or as their text needs."""
         while True:
             rough = (self.high - self.low) * spacing / abs(self.end - self.start) * (1 - _HAIR)
-            exponent = math.floor(math.log10(rough))
-            step = next(
-                m * 10.0**exponent for m in (1, 2, 5, 10) if m * 10.0**exponent >= 0.7 * rough
-            )
+            power = 10.0 ** math.floor(math.log10(rough))
+            step = next(m * power for m in (1, 2, 5, 10) if m * power >= 0.7 * rough)
             decimals = max(0, -math.floor(math.log10(step) + 1e-9))
             first, last = math.ceil(self.low / step - _HAIR), math.floor(self.high / step + _HAIR)
             ticks = [(self(n * step), fixed(n * step, decimals)) for n in range(first, last + 1)]
@@ -185,12 +189,11 @@ def _spread_out(stops: Sequence[float], left: float, right: float) -> dict[float
     if len(ranked) == 1:
         return {ranked[0]: (left + right) / 2}
     span, last = ranked[-1] - ranked[0], len(ranked) - 1
-    return {
-        stop: left
-        + (right - left)
-        * (_EVEN_SHARE * rank / last + (1 - _EVEN_SHARE) * (stop - ranked[0]) / span)
-        for rank, stop in enumerate(ranked)
-    }
+    places = {}
+    for rank, stop in enumerate(ranked):
+        share = _EVEN_SHARE * rank / last + (1 - _EVEN_SHARE) * (stop - ranked[0]) / span
+        places[stop] = left + (right - left) * share
+    return places
 
 
 def _arrow(canvas: Canvas, style: str, tail: float, head: float, y: float) -> None:
@@ -209,7 +212,7 @@ class Limit(NamedTuple):
 
 
 class Trace(NamedTuple):
-    style: str  # "area" and "bar" are filled
+    style: str  # "area" is filled
     positions: Sequence[float]
     densities: Sequence[float]
     legend: str = ""
@@ -238,7 +241,7 @@ def distribution_chart(
     y = Axis(0, max((max(trace.densities) for trace in traces), default=0) or 1, base, top + 4)
     for trace in traces:
         points = list(zip(x.of_all(trace.positions), y.of_all(trace.densities), strict=True))
-        if trace.style.startswith(("area", "bar")):
+        if trace.style == "area":
             canvas.shape(trace.style, (points[0][0], base), *points, (points[-1][0], base))
         else:
             canvas.line(trace.style, *points)
@@ -248,9 +251,7 @@ def distribution_chart(
     return canvas
 
 
-def temperature_chart(
-    ranges: Sequence[Range], limits: Sequence[Limit], title: str, legend: tuple[str, str]
-) -> Canvas:
+def temperature_chart(ranges: Sequence[Range], limits: Sequence[Limit], title: str) -> Canvas:
     """A range for each temperature, the hottest on top, with a band to guide the eye."""
     top, pitch = 22, 28
     floor = top + pitch * len(ranges) + 4
@@ -263,17 +264,19 @@ def temperature_chart(
     canvas.shape("band", *lows, *reversed(highs))
     _draw_ranges(canvas, x, ranges, levels)
     x.draw_along(canvas, floor, title)
-    entries = zip(("bar", "core"), legend, strict=True)
-    canvas.legend(4, floor + 47, ((style, words) for style, words in entries if words))
+    canvas.legend(4, floor + 47, [("bar", "worst case"), ("core", "99.73% of assemblies")])
     return canvas
 
 
 def _axis_beside(ranges: Sequence[Range], ends: Sequence[float], limits: Sequence[Limit]) -> Axis:
-    """Between the ranges' labels and their figures."""
+    """Between the ranges' labels and their figures, and wide enough for any limit nearby."""
     left = max((text_width(each.label) for each in ranges), default=0) + 12
     figures = min(max((text_width(each.text) for each in ranges), default=0) + 14, 260)
     ends = [*ends, *(end for each in ranges for end in (each.low, each.high))]
-    return _axis(ends, limits, left, WIDTH - figures)
+    low, high = min(ends), max(ends)
+    reach = _OFF_SCALE * (high - low) or math.inf
+    near = [limit.value for limit in limits if low - reach <= limit.value <= high + reach]
+    return Axis.around([low, high, *near], left, WIDTH - figures)
 
 
 def _draw_ranges(canvas: Canvas, x: Axis, ranges: Sequence[Range], levels: Sequence[float]) -> None:
@@ -283,13 +286,6 @@ def _draw_ranges(canvas: Canvas, x: Axis, ranges: Sequence[Range], levels: Seque
         if each.core:
             canvas.line("core", (x(each.core[0]), y), (x(each.core[1]), y))
         canvas.text("text end", WIDTH - 4, y, shortened(each.text, 250))
-
-
-def _axis(ends: Sequence[float], limits: Sequence[Limit], start: float, end: float) -> Axis:
-    low, high = min(ends), max(ends)
-    reach = _OFF_SCALE * (high - low) or float("inf")
-    near = [limit.value for limit in limits if low - reach <= limit.value <= high + reach]
-    return Axis.around([low, high, *near], start, end)
 
 
 def _draw_limits(
@@ -312,21 +308,17 @@ def _draw_limits(
         taken = begin + width
 
 
-class Shares(NamedTuple):
-    label: str
-    values: tuple[float, float]
-
-
-def contributor_chart(rows: Sequence[Shares], legend: tuple[str, str]) -> Canvas:
+def contributor_chart(rows: Sequence[tuple[str, Sequence[float]]], legend: Sequence[str]) -> Canvas:
+    """Each row is a label and its two shares."""
     pitch, styles = 31, ("bar", "bar-second")
     canvas = Canvas(pitch * len(rows) + 32)
-    left = min(250, max(text_width(row.label[:60]) for row in rows) + 8) + 12
-    every = [0.0, *(value for row in rows for value in row.values)]
+    left = min(250, max(text_width(label[:60]) for label, _ in rows) + 8) + 12
+    every = [0.0, *(value for _, shares in rows for value in shares)]
     x = Axis(min(every), max(every) or 1, left, WIDTH - 56)
-    for index, row in enumerate(rows):
+    for index, (label, shares) in enumerate(rows):
         y = pitch * (index + 0.5) + 2
-        canvas.text("text", 4, y, shortened(row.label, left - 14))
-        for offset, style, value in zip((-6, 6), styles, row.values, strict=True):
+        canvas.text("text", 4, y, shortened(label, left - 14))
+        for offset, style, value in zip((-6, 6), styles, shares, strict=True):
             if round(value, 12):
                 canvas.box(style, x(0), y + offset - 5, x(value), y + offset + 5)
                 canvas.text("small", x(max(value, 0)) + 5, y + offset, f"{fixed(100 * value, 1)}%")
@@ -353,9 +345,7 @@ def plot(series: Sequence[Series], x_title: str, y_title: str, ceiling: float = 
     levels = y.ticks(45)
     left = max((text_width(text) for _, text in levels), default=0) + 14
     x = Axis.around([position for position, _ in points], left, WIDTH - 14)
-    for at, text in levels:
-        canvas.line("grid", (x.start, at), (x.end, at))
-        canvas.text("quiet end", left - 6, at, text)
+    canvas.grid(levels, x.start, x.end)
     canvas.text("quiet", 4, 10, y_title)
     x.draw_along(canvas, floor, x_title)
     for index, (each, cut) in enumerate(zip(series, pieces, strict=True)):

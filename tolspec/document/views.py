@@ -178,10 +178,9 @@ def _clearest(tag: Tag, views: Sequence[_View], centres: Array) -> _View:
         area = round(float(np.prod(np.linalg.svd(seen - seen.mean(axis=0))[1])))
         own = tag.points.mean(axis=0)
         is_near = np.linalg.norm(view(centres) - view(own), axis=1) < 6
-        hidden = np.count_nonzero(
-            is_near & (view.scale * np.linalg.norm(centres - own, axis=1) > 20)
-        )
-        return (area, int(hidden)) if tag.is_flat else (int(hidden), -area)
+        is_behind = view.scale * np.linalg.norm(centres - own, axis=1) > 20
+        hidden = int(np.count_nonzero(is_near & is_behind))
+        return (area, hidden) if tag.is_flat else (hidden, -area)
 
     return min(views, key=confusion)
 
@@ -220,9 +219,8 @@ def _draw_tag(canvas: Canvas, tag: Tag, view: _View, taken: list[Box], floor: fl
     if tag.kind == "mate":
         canvas.dot("tag-mate", *at, 8)
     else:
-        canvas.box(
-            f"tag tag-{tag.kind}" + (f" edge-{tag.colour}" if tag.kind == "datum" else ""), *box
-        )
+        edge = f" edge-{tag.colour}" if tag.kind == "datum" else ""
+        canvas.box(f"tag tag-{tag.kind}{edge}", *box)
     style = {"measure": "measured", "mate": "on-dark", "datum": "strong", "name": "small"}[tag.kind]
     canvas.text(f"{style} middle", *at, text)
 
@@ -245,9 +243,7 @@ def scatter_chart(mean: Array, axes: Array, rings: Sequence[Ring], title: str) -
     reach = 1.08 * max(float(np.abs(dots).max()), *(ring.radius for ring in rings), 1e-30)
     canvas, left, size = Canvas(250), 110, 204
     across, up = Axis(-reach, reach, left, left + size), Axis(-reach, reach, 4 + size, 4)
-    for y, text in up.ticks(50):
-        canvas.line("grid", (left, y), (left + size, y))
-        canvas.text("quiet end", left - 6, y, text)
+    canvas.grid(up.ticks(50), left, left + size)
     for x, _ in across.ticks(50):
         canvas.line("grid", (x, 4), (x, 4 + size))
     across.draw_along(canvas, 4 + size, title)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing, number
+from tolspec.model.stack import Stack
 from tolspec.pipeline.callouts import arithmetic_text, typed_callout
 from tolspec.pipeline.drawing import least_cpk
 from tolspec.pipeline.result import Result
@@ -111,15 +112,18 @@ def part_notes(characteristics: list[Characteristic], result: Result) -> Iterato
             yield f"{each.name}: {each.dimension.origin.note}"
 
 
+def inputs_of(stack: Stack) -> Iterator[str]:
+    """Its dimensions, and the holes and pins that give them bonus or float."""
+    for dimension in stack.parts:
+        yield dimension.name
+        yield from dimension.origin.marking.features
+
+
 def _feeds(result: Result) -> dict[str, dict[str, None]]:
-    """A hole also feeds whatever its bonus or its float enters."""
-    dimensions = result.assembly.dimensions
     feeds: dict[str, dict[str, None]] = defaultdict(dict)
     for stack in result.assembly.stacks.values():
-        requirement = stack.requirement
-        for name in stack.fitting.parts if stack.fitting else requirement.sensitivities:
-            for each in (name, *dimensions[name].origin.marking.features):
-                feeds[each][requirement.stem] = None
+        for name in inputs_of(stack):
+            feeds[name][stack.requirement.stem] = None
     return feeds
 
 

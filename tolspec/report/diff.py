@@ -9,9 +9,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 
-from rich.console import RenderableType
-from rich.text import Text
-
 from tolspec.document.blocks import (
     Banner,
     Block,
@@ -29,10 +26,9 @@ from tolspec.model.figures import clipped, counted, listing, number, signed
 from tolspec.pipeline.comparison.changes import ADDED, REMOVED, Change
 from tolspec.pipeline.comparison.compare import Comparison, Move, Outcome
 from tolspec.pipeline.result import FORMAT_VERSION, Finding, Result
-from tolspec.report.glance import VERDICTS, glance, ruler_of
+from tolspec.report.glance import VERDICTS, alternatives, glance, ruler_of
 from tolspec.report.html import render_html
 from tolspec.report.markdown import render_comment
-from tolspec.report.terminal import for_screen, styled
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, printable
 
@@ -49,9 +45,9 @@ _MOST_ADVISED = 2
 _AMOUNT = re.compile(r"([^ ]*\d) ([^ ]+)")
 
 
-def blocks(comparison: Comparison, most_rows: int) -> Iterator[Block]:
+def blocks(comparison: Comparison, most_rows: int = _SCREEN_ROWS) -> Iterator[Block]:
     origin = f"{comparison.old_name} → " if comparison.old_name else ""
-    yield Heading(2, printable(origin + comparison.name), badge=badge(comparison))
+    yield Heading(2, printable(origin + comparison.name), badge=_badge(comparison))
     yield from (Paragraph(_clipped(each, _LONGEST_LINE)) for each in _remarks(comparison))
     if comparison.outcomes:
         yield _outcomes(comparison, most_rows)
@@ -70,7 +66,7 @@ def blocks(comparison: Comparison, most_rows: int) -> Iterator[Block]:
             yield Bullets(shown, _clipped(title), "warn")
 
 
-def badge(comparison: Comparison) -> Cell:
+def _badge(comparison: Comparison) -> Cell:
     if comparison.status == "invalid":
         return Cell("✗ INVALID", "fail")
     if comparison.has_new_failure:
@@ -86,7 +82,7 @@ def is_worth_showing(comparison: Comparison) -> bool:
     return comparison.status != "unchanged" or bool(comparison.notes or comparison.old_name)
 
 
-def tally(comparisons: Sequence[Comparison]) -> tuple[Cell, str]:
+def tally(comparisons: Sequence[Comparison]) -> Banner:
     """The last word on all of them."""
     counts = Counter[str]("changed" if c.status == "old-invalid" else c.status for c in comparisons)
     order = ("invalid", "changed", "added", "removed", "unchanged")
@@ -97,8 +93,8 @@ def tally(comparisons: Sequence[Comparison]) -> tuple[Cell, str]:
     if loosened := sum(each.is_loosened for each in comparisons):
         text += f" {loosened:,} with a requirement loosened or removed."
     if failing or counts["invalid"]:
-        return Cell("✗ NEW FAILURE" if failing else "✗ INVALID", "fail"), text
-    return Cell("✓ NO NEW FAILURE", "pass"), text
+        return Banner("✗ NEW FAILURE" if failing else "✗ INVALID", text, "fail")
+    return Banner("✓ NO NEW FAILURE", text, "pass")
 
 
 def _remarks(comparison: Comparison) -> Iterator[str]:
@@ -170,33 +166,32 @@ def _margins(outcome: Outcome) -> str:
         return _arrow(ruler_of(old).amount(was), glance(new).margin)
     sides = (old, new) if factor == 1 else (new,)
     ruler = Ruler(max(ruler_of(each).decimals for each in sides), unit)
-    texts = ruler.amount(was and was * factor), ruler.amount(new.margin)
-    return texts[0] if len(set(texts)) == 1 else _arrow(*texts)
+    return _moved(ruler.amount(was and was * factor), ruler.amount(new.margin))
 
 
 def _achieved(outcome: Outcome) -> str:
     """For a new failure, and where margin and defects do not tell: a Z, or a range's far end."""
     sides = [each for each in (outcome.old, outcome.new) if each]
     risk, margins = sides[-1].requirement.risk, {glance(each).margin for each in sides}
-    is_telling = risk.z or (
-        not risk.is_statistical and (len(margins) == 1 or outcome.is_new_failure)
-    )
+    is_telling = risk.z if risk.is_statistical else len(margins) == 1 or outcome.is_new_failure
     return _both(outcome, lambda finding: glance(finding).achieved) if is_telling else ""
 
 
 def _verdict(outcome: Outcome) -> Cell:
     was = VERDICTS[outcome.old.verdict] if outcome.old else None
     now = VERDICTS[outcome.new.verdict] if outcome.new else Cell("removed", "warn")
-    if was is None or was == now:
-        return (
-            now._replace(text=f"{now.text}, as before") if outcome.fails and outcome.failed else now
-        )
-    return now._replace(text=f"{was.text.split()[-1]} → {now.text}")
+    if was and was != now:
+        return now._replace(text=f"{was.text.split()[-1]} → {now.text}")
+    return now._replace(text=f"{now.text}, as before") if outcome.fails and outcome.failed else now
 
 
 def _both(outcome: Outcome, describe: Callable[[Finding], str]) -> str:
     texts = [describe(finding) for finding in (outcome.old, outcome.new) if finding]
-    return texts[0] if len(set(texts)) == 1 else _arrow(*texts)
+    return _moved(texts[0], texts[-1])
+
+
+def _moved(old: str, new: str) -> str:
+    return old if old == new else _arrow(old, new)
 
 
 def _changes(changes: Sequence[Change], most_rows: int) -> Table:
@@ -214,9 +209,8 @@ def _changes(changes: Sequence[Change], most_rows: int) -> Table:
 
 def _reach(changes: Sequence[Change]) -> str:
     direct = dict.fromkeys(name for change in changes for name in change.reaches)
-    carried = {
-        n: None for change in changes for n in change.reaches_by_allocation if n not in direct
-    }
+    indirect = (name for change in changes for name in change.reaches_by_allocation)
+    carried = dict.fromkeys(name for name in indirect if name not in direct)
     words = [listing([*direct], _MOST_NAMED)] if direct else []
     if carried:
         words.append(f"{listing([*carried], _MOST_NAMED)} by reallocation")
@@ -253,11 +247,7 @@ def _cautions(comparison: Comparison) -> Iterator[tuple[str, Sequence[str]]]:
     yield "Less is required than before, which can hide a failure", loosened
     if comparison.new:
         for name in comparison.new_failures[:_MOST_ADVISED]:
-            advice = comparison.new.requirements[name].advice
-            yield (
-                f"To meet {name}",
-                [f"or {each}" if n else f"{each}" for n, each in enumerate(advice)],
-            )
+            yield f"To meet {name}", alternatives(comparison.new.requirements[name].advice)
         yield "New warnings", list(map(str, comparison.new_warnings))
 
 
@@ -287,19 +277,9 @@ def _clipped(text: str, most: int = _LONGEST) -> str:
     return printable(clipped(text, most))
 
 
-def for_terminal(comparison: Comparison) -> RenderableType:
-    return for_screen(blocks(comparison, _SCREEN_ROWS))
-
-
-def tally_for_terminal(comparisons: Sequence[Comparison]) -> Text:
-    badge, text = tally(comparisons)
-    return Text.assemble(styled(badge), "  ", text)
-
-
 def as_markdown(comparisons: Sequence[Comparison]) -> str:
     """The gravest first, and as many as a comment can hold."""
-    badge, text = tally(comparisons)
-    shown: list[Block] = [Banner(badge.text, text, badge.tone)]
+    shown: list[Block] = [tally(comparisons)]
     waiting = _gravest_first(comparisons)
     room = LONGEST_COMMENT - 1000  # for the banner and the last line
     for done, comparison in enumerate(waiting):
@@ -314,8 +294,7 @@ def as_markdown(comparisons: Sequence[Comparison]) -> str:
 
 
 def as_html(comparisons: Sequence[Comparison]) -> str:
-    badge, text = tally(comparisons)
-    shown: list[Block] = [Banner(badge.text, text, badge.tone)]
+    shown: list[Block] = [tally(comparisons)]
     shown += (block for each in _gravest_first(comparisons) for block in blocks(each, _PAGE_ROWS))
     return render_html(Document(_TITLE, shown))
 

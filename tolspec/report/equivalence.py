@@ -30,8 +30,7 @@ PIXELS = 1.0
 _CHECKSUM = re.compile(r"; checksum [0-9a-f]{12} -->")
 _SEAL = re.compile(rf"\n<!-- [^\n]*{_CHECKSUM.pattern}\s*\Z".encode())
 # Users' text cannot look like these, because every format escapes "<".
-_SHAPE = re.compile(r'(<(?:path|text) class="[^"]*" )([^>]*)(?=>)')
-_SHAPE_IN_BYTES = re.compile(_SHAPE.pattern.encode())
+_SHAPE = re.compile(rb'(<(?:path|text) class="[^"]*" )([^>]*)(?=>)')
 _CELL = re.compile(r'(<c r="\w+"(?: s="\d+")?>(?:<f>[^<]*</f>)?<v>)([^<]*)')
 _COORDINATE = re.compile(r"-?\d+(?:\.\d+)?")
 _POLYLINE = re.compile(r'd="M-?[\d.]+ -?[\d.]+(?:L-?[\d.]+ -?[\d.]+)+"/')
@@ -64,23 +63,21 @@ class Comparer:
         differing = [name for name in committed if not is_same_text(fresh[name], committed[name])]
         for name in _under_unbroken_seals(list(fresh), committed) if differing else ():
             if name in differing:
-                now, then = (_without_shapes(_text(each[name])) for each in (fresh, committed))
+                now, then = (_words(each[name]) for each in (fresh, committed))
                 self._roundings.update(_roundings(now, then) or ())
         return [name for name in differing if not self._agree(name, fresh[name], committed[name])]
 
     def _agree(self, name: str, fresh: bytes, committed: bytes) -> bool:
         if name.endswith(".xlsx"):
             return self._workbooks_agree(fresh, committed)
-        now, then = _text(fresh), _text(committed)
         if name.endswith(".json"):
             try:
-                parsed = json.loads(then)
+                parsed = json.loads(_text(committed))
             except (ValueError, RecursionError):
                 return False
-            return self._data_agree(json.loads(now), parsed)
-        return self._words_agree(_without_shapes(now), _without_shapes(then)) and all(
-            map(_shapes_agree, _SHAPE.split(now)[2::3], _SHAPE.split(then)[2::3])
-        )
+            return self._data_agree(json.loads(fresh), parsed)
+        shapes = map(_shapes_agree, _coordinates(fresh), _coordinates(committed))
+        return self._words_agree(_words(fresh), _words(committed)) and all(shapes)
 
     def _words_agree(self, now: str, then: str) -> bool:
         found = _roundings(now, then)
@@ -120,18 +117,23 @@ def _text(content: bytes) -> str:
     return content.decode(errors="surrogateescape").replace("\r\n", "\n")
 
 
-def _without_shapes(text: str) -> str:
-    """All but the coordinates of charts, and the checksum."""
-    pieces = _SHAPE.split(text)
+def _coordinates(content: bytes) -> list[str]:
+    """Of each shape and label in its charts."""
+    return [_text(found) for _, found in _SHAPE.findall(content)]
+
+
+def _without_coordinates(content: bytes) -> bytes:
+    pieces = _SHAPE.split(content)
     del pieces[2::3]
-    return _CHECKSUM.sub("", "".join(pieces))
+    return b"".join(pieces)
+
+
+def _words(content: bytes) -> str:
+    return _CHECKSUM.sub("", _text(_without_coordinates(content)))
 
 
 def _checksum(files: Iterable[bytes]) -> str:
-    """Of all but the coordinates of charts."""
-    pieces = _SHAPE_IN_BYTES.split(b"".join(files))
-    del pieces[2::3]
-    return hashlib.sha256(b"".join(pieces)).hexdigest()[:12]
+    return hashlib.sha256(_without_coordinates(b"".join(files))).hexdigest()[:12]
 
 
 def _under_unbroken_seals(names: Sequence[str], committed: Mapping[str, bytes]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """A requirement in a few words, as the report, the terminal, the index and the diff show it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from tolspec.analysis.estimate import Verdict
@@ -126,9 +127,12 @@ def tolerance_text(dimension: Dimension) -> str:
 
 
 def titled(dimension: Dimension) -> str:
-    return (
-        f"{dimension.name}: {dimension.origin.label}" if dimension.origin.label else dimension.name
-    )
+    label = dimension.origin.label
+    return f"{dimension.name}: {label}" if label else dimension.name
+
+
+def degrees(finding: Finding) -> str:
+    return f"{number(finding.requirement.temperature or 0)} °C"
 
 
 def badge(result: Result) -> Cell:
@@ -174,13 +178,17 @@ def remedies(result: Result) -> list[tuple[str, tuple[str, ...]]]:
     return [(listing(names, 4), advice) for advice, names in sharing.items()]
 
 
+def alternatives(advice: Sequence[str]) -> list[str]:
+    return [f"or {each}" if index else each for index, each in enumerate(advice)]
+
+
 def account(finding: Finding) -> str:
     """A verdict with its figures and the advice, for a CI page that shows nothing else."""
     seen = glance(finding)
-    headroom = f" ({seen.headroom})" if seen.headroom else ""
-    facts = f"{seen.name}: must be {goal(seen)}, achieves {seen.achieved}{headroom}"
     if not finding.requirement.has_limits:
         return f"{seen.name}: {seen.achieved}, with no limits"
+    headroom = f" ({seen.headroom})" if seen.headroom else ""
+    facts = f"{seen.name}: must be {goal(seen)}, achieves {seen.achieved}{headroom}"
     advice = () if finding.verdict.passed else finding.advice
     choices = [f"{'or' if n else 'To meet it,'} {each}" for n, each in enumerate(advice)]
     return "\n".join([f"{facts}; margin {seen.margin}, driven by {seen.driver}", *choices])

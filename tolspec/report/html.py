@@ -163,9 +163,8 @@ def _block(block: Block, document: Document) -> str:
             return f"<section>\n{_blocks(inner, document)}\n</section>"
         case Fold(summary, inner):
             tag = '<details open class="printed">' if document.is_unfolded else "<details>"
-            return (
-                f"{tag}<summary>{escape(summary)}</summary>\n{_blocks(inner, document)}\n</details>"
-            )
+            opening = f"{tag}<summary>{escape(summary)}</summary>"
+            return f"{opening}\n{_blocks(inner, document)}\n</details>"
         case Panel(requirement):
             return f'<div data-what-if="{escape(requirement)}"></div>' if document.what_if else ""
         case Table():

@@ -35,12 +35,11 @@ class Standing(NamedTuple):
 def standing(name: str, result: Result) -> Standing:
     tightest = min(result.requirements.values(), key=urgency)
     seen = glance(tightest)
+    detail = seen.headroom if result.feasible else "no tolerances can meet it"
     return Standing(
         name,
         state="holds" if result.passed else "fails",
-        verdict=badge(result)._replace(
-            detail=seen.headroom if result.feasible else "no tolerances can meet it"
-        ),
+        verdict=badge(result)._replace(detail=detail),
         title=result.assembly.name,
         tightest=seen,
         headroom=urgency(tightest)[1],
@@ -78,21 +77,16 @@ def index(standings: Sequence[Standing], suffix: str = "", most: int | None = No
     """Each row links to the report with this suffix, if one is given."""
     rows = [_row(each, suffix) for each in ranked(standings)[:most]]
     cut = len(standings) - len(rows)
-    table = Table(
-        _HEADINGS, "llrrrl", rows, f"{_NOTE} {cut:,} more are not shown." if cut else _NOTE
-    )
+    note = f"{_NOTE} {cut:,} more are not shown." if cut else _NOTE
+    table = Table(_HEADINGS, "llrrrl", rows, note)
     footer = f"Written by tolspec {__version__}."
     return Document("Tolerance reports", [overall(standings), table], footer)
 
 
 def _row(spec: Standing, suffix: str) -> Row:
     if (seen := spec.tightest) is None:
-        return [
-            Cell(spec.name, "strong"),
-            Cell(NOTHING, detail=spec.mistake),
-            *[NOTHING] * 3,
-            spec.verdict,
-        ]
+        mistake = Cell(NOTHING, detail=spec.mistake)
+        return [Cell(spec.name, "strong"), mistake, NOTHING, NOTHING, NOTHING, spec.verdict]
     link = f"./{spec.name}{suffix}" if spec.name.startswith("#") else spec.name + suffix
     name = Cell(spec.name, "strong", spec.title, link if suffix else "")
     warnings = f"{spec.warnings:,}" if spec.warnings else NOTHING

@@ -36,9 +36,8 @@ def _cases(result: Result) -> Iterator[_Case]:
         if finding.verdict is Verdict.REPORTED:
             yield _Case(name, "skipped", f"reported only. {account(finding)}")
         else:
-            yield _Case(
-                name, "system-out" if finding.verdict.passed else "failure", account(finding)
-            )
+            text = account(finding)
+            yield _Case(name, "system-out" if finding.verdict.passed else "failure", text)
     if not result.feasible and all(each.verdict.passed for each in result.requirements.values()):
         yield _Case("an allocation is feasible", "failure", banner(result).text)
 

@@ -1,10 +1,12 @@
 """What `tolspec sweep` shows: where the spec passes, and each requirement's margin on the way."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from tolspec.analysis.estimate import Verdict
 from tolspec.document.blocks import (
     NOTHING,
     Banner,
@@ -21,13 +23,12 @@ from tolspec.document.charts import WIDTH, Axis, Canvas, axis_title, shortened, 
 from tolspec.model.figures import counted, listing
 from tolspec.pipeline.result import Result
 from tolspec.pipeline.sweep import Point, SweptKey
-from tolspec.report.glance import glance
+from tolspec.report.glance import VERDICTS, glance
 from tolspec.spec.diagnostics import SpecError, printable
 
 _MOST_COLUMNS = 7
 _MOST_PLOTS = 24
 _MOST_IN_MATRIX = 12
-_FAILS, _REFUSED = Cell("✗ FAIL", "fail"), Cell("refused", "warn")
 
 
 class Reading(NamedTuple):
@@ -59,7 +60,12 @@ class Trial(NamedTuple):
 
     @property
     def verdict(self) -> Cell:
-        return _REFUSED if self.refusal else Cell("✓ PASS", "pass") if self.passed else _FAILS
+        if self.refusal:
+            return Cell("refused", "warn")
+        return VERDICTS[Verdict.PASS if self.passed else Verdict.FAIL]
+
+    def holds(self, requirement: str) -> bool:
+        return requirement in self.readings and self.readings[requirement].passed
 
 
 def _readings(result: Result) -> Iterator[tuple[str, Reading]]:
@@ -98,9 +104,8 @@ def document(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> 
             Figure(f"{number}-margin", caption, draw(requirement, ranges, trials)),
         ]
     if len(with_margin) > _MOST_PLOTS:
-        blocks.append(
-            Paragraph(f"Only the {_MOST_PLOTS} tightest requirements are drawn.", "muted")
-        )
+        text = f"Only the {_MOST_PLOTS} tightest requirements are drawn."
+        blocks.append(Paragraph(text, "muted"))
     title = f"{name}: a sweep of {listing([each.key for each in ranges])}"
     return Document(printable(title), [*blocks, Heading(2, "Every point"), *details])
 
@@ -116,9 +121,8 @@ def _banner(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Banner:
         text += f": {ranges[0].key} = {listing(spans, 4)}"
     elif len(ranges) == 1:
         text += f": {ranges[0].key} = {listing([t.values[0] for t in trials if t.passed])}"
-    return Banner(
-        "✓ ALL PASS" if passing == len(trials) else "✓ SOME PASS", printable(f"{text}."), "pass"
-    )
+    badge = "✓ ALL PASS" if passing == len(trials) else "✓ SOME PASS"
+    return Banner(badge, printable(f"{text}."), "pass")
 
 
 def _runs(flags: Sequence[bool]) -> Iterator[tuple[int, int]]:
@@ -139,11 +143,8 @@ def _tightest_first(trials: Sequence[Trial]) -> list[str]:
 
 def _table(ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Table:
     names = _tightest_first(trials)
-    shown = [
-        n
-        for n in dict.fromkeys(n for t in trials for n in t.readings)
-        if n in names[:_MOST_COLUMNS]
-    ]
+    in_order = dict.fromkeys(name for trial in trials for name in trial.readings)
+    shown = [name for name in in_order if name in names[:_MOST_COLUMNS]]
     rows: list[Row] = [
         [
             *map(printable, trial.values),
@@ -178,13 +179,9 @@ def _plot(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Can
     outer = (x.start, x.end) if at[0] <= at[-1] else (x.end, x.start)
     # Between a point that passes and one that fails nothing is known, so that counts as failing.
     beside = [outer[0], *at, outer[1]]
-    for first, last in _runs(
-        [not (name in t.readings and t.readings[name].passed) for t in trials]
-    ):
+    for first, last in _runs([not trial.holds(name) for trial in trials]):
         canvas.box("outside", beside[first], top, beside[last + 2], floor)
-    for level, text in levels:
-        canvas.line("grid", (x.start, level), (x.end, level))
-        canvas.text("quiet end", left - 6, level, text)
+    canvas.grid(levels, x.start, x.end)
     canvas.line("guide", (x.start, y(0)), (x.end, y(0)))
     for first, last in _runs([trial.passed for trial in trials]):
         low, high = sorted((at[first], at[last]))
@@ -212,21 +209,18 @@ def _map(name: str, ranges: Sequence[SweptKey], trials: Sequence[Trial]) -> Canv
     canvas = Canvas(floor + 68)
     for index, trial in enumerate(trials):
         x, y = left + column * (index // len(down.values)), top + row * (index % len(down.values))
-        reading = trial.readings.get(name)
-        style = "area" if trial.passed else "stripe" if reading and reading.passed else "outside"
+        style = "area" if trial.passed else "stripe" if trial.holds(name) else "outside"
         canvas.box(style, x + 1, y + 1, x + column - 1, y + row - 1)
-        figure = (
-            reading.cell.text.removeprefix("✗ ").partition(" ")[0].rstrip(",") if reading else ""
-        )
+        words = trial.readings[name].cell.text if name in trial.readings else ""
+        figure = words.removeprefix("✗ ").partition(" ")[0].rstrip(",")
         if row > 14 and len(across.values) <= _MOST_IN_MATRIX and text_width(figure) < column:
             canvas.text("small middle", x + column / 2, y + row / 2, figure)
-    every = -(-14 // int(max(row, 1)))
+    every = math.ceil(14 / int(max(row, 1)))
     for index, value in list(enumerate(down.values))[::every]:
         canvas.text("quiet end", left - 6, top + row * (index + 0.5), shortened(value, left - 8))
     canvas.text("quiet", 4, 10, shortened(down.key, 600))
-    _name_columns(
-        canvas, across, [left + column * (n + 0.5) for n in range(len(across.values))], floor
-    )
+    middles = [left + column * (index + 0.5) for index in range(len(across.values))]
+    _name_columns(canvas, across, middles, floor)
     canvas.legend(left, floor + 54, [("area", "every requirement passes")])
     return canvas
 
@@ -236,6 +230,5 @@ def _name_columns(canvas: Canvas, swept: SweptKey, middles: Sequence[float], flo
     every = int(min(140, max(map(text_width, swept.values)) + 8) // pitch) + 1
     for x, value in list(zip(middles, swept.values, strict=True))[::every]:
         canvas.text("quiet middle", x, floor + 14, shortened(printable(value), every * pitch - 4))
-    canvas.text(
-        "quiet middle", (middles[0] + middles[-1]) / 2, floor + 31, shortened(swept.key, 600)
-    )
+    centre = (middles[0] + middles[-1]) / 2
+    canvas.text("quiet middle", centre, floor + 31, shortened(swept.key, 600))

@@ -11,11 +11,11 @@ from tolspec.document import blocks
 from tolspec.document.blocks import NOTHING, Cell
 from tolspec.model.figures import counted, listing, number, with_unit
 from tolspec.pipeline.result import Result
-from tolspec.report.glance import banner, drivers, glance, remedies, tolerance_text
+from tolspec.report.glance import alternatives, banner, drivers, glance, remedies, tolerance_text
 from tolspec.report.index import Standing, overall, ranked
 from tolspec.spec.diagnostics import printable
 
-STYLES = {"pass": "bold green", "fail": "bold red", "warn": "bold yellow", "muted": "dim"}
+_STYLES = {"pass": "bold green", "fail": "bold red", "warn": "bold yellow", "muted": "dim"}
 
 # With these, a summary stays within 24 lines of 80 columns unless names are very long.
 _MOST_ROWS = 7
@@ -27,15 +27,20 @@ _MOST_SPECS = 12
 _LONGEST_NAME = 32
 
 
-def styled(cell: Cell) -> Text:
-    return Text(cell.text, STYLES.get(cell.tone, ""))
+def _styled(cell: Cell | str) -> Text:
+    return Text(cell) if isinstance(cell, str) else Text(cell.text, _STYLES.get(cell.tone, ""))
+
+
+def _banner(banner: blocks.Banner) -> Text:
+    return Text.assemble(_styled(Cell(banner.badge, banner.tone)), "  ", banner.text)
+
+
+def _indented(lines: Iterable[str]) -> Iterator[RenderableType]:
+    return (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in lines)
 
 
 def summary(result: Result) -> RenderableType:
-    badge, sentence, tone = banner(result)
-    headline = Text.assemble(
-        (result.assembly.name, "bold"), "  ", styled(Cell(badge, tone)), "  ", sentence
-    )
+    headline = Text.assemble((result.assembly.name, "bold"), "  ", _banner(banner(result)))
     return Group(headline, "", _requirements(result), "", *_remarks(result))
 
 
@@ -58,7 +63,8 @@ def _requirements(result: Result) -> Table:
             goal, achieved = seen.limits, seen.achieved.removesuffix(unit)
         margin = seen.margin.removesuffix(unit)
         driver = next((name for name, _ in drivers(finding)), NOTHING)
-        table.add_row(styled(seen.verdict), *map(Text, (seen.name, goal, achieved, margin, driver)))
+        facts = seen.name, goal, achieved, margin, driver
+        table.add_row(_styled(seen.verdict), *map(Text, facts))
     return table
 
 
@@ -72,10 +78,9 @@ def _remarks(result: Result) -> Iterator[RenderableType]:
     advised = remedies(result)
     for names, advice in advised[:1]:
         yield Text(f"To meet {names}:", "bold")
-        for index, each in enumerate(advice[:_MOST_REMEDIES]):
-            yield Padding(Text(f"or {each}" if index else each), (0, 0, 0, 2), expand=False)
+        yield from _indented(alternatives(advice[:_MOST_REMEDIES]))
     shown = result.warnings[: 1 if advised else _MOST_WARNINGS]
-    yield from (Text.assemble(("warning: ", STYLES["warn"]), str(each)) for each in shown)
+    yield from (Text.assemble(("warning: ", _STYLES["warn"]), str(each)) for each in shown)
     unshown = ["more advice"] if len(advised) > 1 else []
     if hidden := len(result.warnings) - len(shown):
         unshown.append(counted(hidden, "more warning"))
@@ -100,21 +105,20 @@ def _cut(items: Sequence[str], most: int) -> Sequence[str]:
 
 
 def batch_summary(standings: Sequence[Standing]) -> RenderableType:
-    badge, sentence, tone = overall(standings)
+    headline = _banner(overall(standings))
     if warnings := sum(each.warnings for each in standings):
-        sentence += f" {counted(warnings, 'warning')}."
+        headline.append(f" {counted(warnings, 'warning')}.")
     table = Table(box=None, pad_edge=False, header_style="dim")
     for heading in ("Verdict", "Spec", "Tightest", "Margin", "Room"):
-        table.add_column(
-            heading, no_wrap=True, max_width=_LONGEST_NAME if heading == "Spec" else 18
-        )
+        width = _LONGEST_NAME if heading == "Spec" else 18
+        table.add_column(heading, no_wrap=True, max_width=width)
     for each in ranked(standings)[:_MOST_SPECS]:
         seen = each.tightest
         facts = (seen.name, seen.margin, seen.headroom) if seen else ("", "", each.verdict.detail)
-        table.add_row(styled(each.verdict), *map(Text, (_tail(each.name), *facts)))
+        table.add_row(_styled(each.verdict), *map(Text, (_tail(each.name), *facts)))
     cut = len(standings) - _MOST_SPECS
     more = [Text(f"and {cut:,} more; those with least margin come first", "dim")] if cut > 0 else []
-    return Group(Text.assemble(styled(Cell(badge, tone)), "  ", sentence), "", table, *more, "")
+    return Group(headline, "", table, *more, "")
 
 
 def _tail(name: str) -> str:
@@ -130,24 +134,24 @@ def for_screen(shown: Iterable[blocks.Block]) -> RenderableType:
 def _lines(block: blocks.Block) -> Iterator[RenderableType]:
     match block:
         case blocks.Heading(_, text, _, badge):
-            yield Text.assemble((text, "bold"), "  ", styled(badge or Cell("")))
-        case blocks.Banner(badge_text, text, tone):
-            yield Text.assemble(styled(Cell(badge_text, tone)), "  ", text)
+            yield Text.assemble((text, "bold"), "  ", _styled(badge or ""))
+        case blocks.Banner():
+            yield _banner(block)
         case blocks.Paragraph(text, _):
             yield Text(text)
         case blocks.Facts(pairs):
             yield from (Text.assemble("\n", (f"{name}: ", "bold"), text) for name, text in pairs)
         case blocks.Bullets(items, title, tone, _):
-            yield Text.assemble("\n", styled(Cell(f"{title}:", tone)))
-            yield from (Padding(Text(item), (0, 0, 0, 2), expand=False) for item in items)
-        case blocks.Table(headings, aligns, _, note):
+            yield Text.assemble("\n", _styled(Cell(f"{title}:", tone)))
+            yield from _indented(items)
+        case blocks.Table(headings, aligns, rows, note):
             grid = Table(box=None, pad_edge=False, header_style="dim")
             for heading, align in zip(headings, aligns, strict=True):
                 grid.add_column(
                     heading, overflow="fold", justify="right" if align == "r" else "left"
                 )
-            for row in block.cells:
-                grid.add_row(*map(styled, row))
+            for row in rows:
+                grid.add_row(*map(_styled, row))
             yield from ("", grid)
             if note:
                 yield Text(note, "dim")

@@ -3,13 +3,10 @@
 from tolspec.document.blocks import Document
 from tolspec.pipeline.result import Result
 from tolspec.report.glance import by_stem
-from tolspec.report.sections.allocation import allocation_section
-from tolspec.report.sections.losses import yield_section
-from tolspec.report.sections.measurements import measurements_section
+from tolspec.report.sections import closing
 from tolspec.report.sections.overview import overview
 from tolspec.report.sections.parts import parts_section
 from tolspec.report.sections.requirement import requirement_section
-from tolspec.report.sections.workings import assumptions_section
 from tolspec.report.what_if import what_if_model
 from tolspec.version import __version__
 
@@ -26,8 +23,10 @@ def view(result: Result) -> Document:
         from tolspec.report.sections.fitting import fitting_section
 
         blocks += fitting_section(result)
-    blocks += yield_section(result)
-    for section in (allocation_section, parts_section, measurements_section, assumptions_section):
-        blocks += section(result)
+    blocks += closing.yield_section(result)
+    blocks += closing.allocation_section(result)
+    blocks += parts_section(result)
+    blocks += closing.measurements_section(result)
+    blocks += closing.assumptions_section(result)
     footer = f"Written by tolspec {__version__} from inputs with the hash {assembly.digest}."
     return Document(assembly.name, blocks, footer, assembly.report.is_full, what_if_model(result))

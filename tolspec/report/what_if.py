@@ -6,7 +6,6 @@ just what the page shows.
 """
 
 import json
-from collections.abc import Iterator, Sequence
 
 from tolspec.model.dimension import Dimension, Kind, Typed
 from tolspec.model.figures import with_unit
@@ -14,6 +13,7 @@ from tolspec.model.forms import Sum
 from tolspec.model.stack import Stack, Term
 from tolspec.numerics.digits import significant, tidy
 from tolspec.pipeline.result import Finding, Result
+from tolspec.report.characteristics import inputs_of
 from tolspec.report.glance import ruler_of
 from tolspec.spec import units
 
@@ -28,16 +28,14 @@ def what_if_model(result: Result) -> str:
     if not findings:
         return ""
     every = result.assembly.dimensions
-    used = dict.fromkeys(name for f in findings for name in _inputs(f.stack))
+    used = dict.fromkeys(name for f in findings for name in inputs_of(f.stack))
     markings = (dimension.origin.marking for dimension in every.values())
-    features = {
-        marking.features[0] for marking in markings if marking.modifier and marking.features
-    }
+    features = {each.features[0] for each in markings if each.modifier and each.features}
     followed = {finding.stack.name for finding in findings}
     others: dict[str, list[str]] = {}
     for stack in result.assembly.stacks.values():
         if stack.name not in followed:
-            others[stack.requirement.stem] = [name for name in _inputs(stack) if name in used]
+            others[stack.requirement.stem] = [name for name in inputs_of(stack) if name in used]
     model = {
         "sizes": [_size(every[name], gives_bonus=name in features) for name in used],
         "stacks": [_stack(finding, result) for finding in findings],
@@ -51,7 +49,7 @@ def what_if_model(result: Result) -> str:
 def _is_followed(finding: Finding, result: Result) -> bool:
     stack, every = finding.stack, result.assembly.dimensions
     is_plain = type(stack.form) is Sum and len(stack.terms) <= _MOST_TERMS
-    return is_plain and all(_can_be_set(every[name]) for name in _inputs(stack))
+    return is_plain and all(_can_be_set(every[name]) for name in inputs_of(stack))
 
 
 def _can_be_set(dimension: Dimension) -> bool:
@@ -59,12 +57,6 @@ def _can_be_set(dimension: Dimension) -> bool:
     is_key = "=" not in name and all(name.split("."))
     marking = dimension.origin.marking
     return is_key and dimension.origin.typed is not None and not (marking.frame or marking.choice)
-
-
-def _inputs(stack: Stack) -> Iterator[str]:
-    for dimension in stack.parts:
-        yield dimension.name
-        yield from dimension.origin.marking.features
 
 
 def _size(dimension: Dimension, *, gives_bonus: bool) -> Data:
@@ -104,9 +96,8 @@ def _fields(dimension: Dimension, *, is_equal: bool) -> list[str]:
 def _settings(dimension: Dimension, typed: Typed, *, gives_bonus: bool) -> Data:
     """The `--set` arguments for a new nominal and for a new tolerance, with {blanks}."""
     marking, keys, unit = dimension.origin.marking, dimension.origin.keys, typed.suffix
-    is_derived = (
-        bool(typed.is_share or marking.fit or marking.general) and not dimension.cost.chosen
-    )
+    goes_by_nominal = typed.is_share or marking.fit or marking.general
+    is_derived = bool(goes_by_nominal) and not dimension.cost.chosen
     nominal = [f"nominal={{nominal}}{unit}"] if "nominal" in keys or not typed.limits else []
     if marking.geometric:
         tolerance = [f"{marking.geometric}={marking.prefix}{{zone}}{unit}"]
@@ -157,16 +148,15 @@ def _stack(finding: Finding, result: Result) -> Data:
         "follows": requirement.follows_nominal,
         "constant": tidy(stack.constant),
         "normal": stack.is_normal and not requirement.risk.drifts,
-        "terms": [
-            _term(term, stack.terms, requirement.temperature, result) for term in stack.terms
-        ],
+        "terms": [_term(term, stack, result) for term in stack.terms],
         "pairs": [[position[a], position[b], rho] for (a, b), rho in stack.correlations.items()],
     }
 
 
-def _term(term: Term, terms: Sequence[Term], temperature: float | None, result: Result) -> Data:
+def _term(term: Term, stack: Stack, result: Result) -> Data:
     """`links` are what its half-width gains for each unit of another size's two limits."""
     dimension, marking = term.dimension, term.dimension.origin.marking
+    temperature = stack.requirement.temperature
     found: Data = {"name": term.name, "slope": tidy(term.sensitivity), "count": term.count}
     if (growth := dimension.growth(temperature)) != 1:
         found["growth"] = tidy(growth)
@@ -177,7 +167,7 @@ def _term(term: Term, terms: Sequence[Term], temperature: float | None, result: 
     elif marking.modifier:
         size, kind = features[0].name, features[0].origin.marking.feature
         found["links"] = [[size, 0.5, -0.5]]
-        if kind and any(each.name == size and each.count == term.count for each in terms):
+        if kind and any(each.name == size and each.count == term.count for each in stack.terms):
             is_at_largest = (kind == "hole") == (marking.modifier == "mmc")
             found["bonusAt"] = [size, 1 if is_at_largest else -1]
     return found

@@ -1,4 +1,7 @@
-"""What reports and workbooks say of a requirement because it is a sum, a curve or a series."""
+"""What reports and workbooks say and show of a requirement because of its kind.
+
+It is a sum, a curve, or a measure between parts; and it may be a series, screened or fitted.
+"""
 
 from typing import NamedTuple
 
@@ -15,6 +18,9 @@ class Wording(NamedTuple):
     footnote: str = ""  # on the methods that use only the slopes
     shortcomings: tuple[str, ...] = ()  # of a stack sheet, whose rows are those slopes
     names_sizes: bool = False  # whether particular sizes cause the worst case, and are shown
+    has_loop: bool = True  # whether its nominals add up as arrows
+    slides: bool = True  # whether the fixed dimensions move its distribution without reshaping it
+    has_prediction: bool = True  # whether a normal curve from its slopes is worth comparing with
 
 
 def wording(finding: Finding) -> Wording:
@@ -31,6 +37,7 @@ def wording(finding: Finding) -> Wording:
             footnote="† First order: from the slopes alone.",
             shortcomings=(shortcoming,),
             names_sizes=True,
+            has_loop=False,
         )
     if requirement.series > 1:
         story = f"The figures are for the sum of {requirement.series:,} units."
@@ -45,13 +52,14 @@ def _measured(finding: Finding, text: str) -> Wording:
         f"Derived: this is the {text}, and each row is one feature's part of its worst case, "
         f"{worst_range(finding, ruler_of(finding))}. The levers come from the parts' geometry."
     )
+    footnote = "† At the worst point, or in the worst direction."
     return Wording(
         constant="Constant of the geometry",
         story=(f"It is the {text}.",),
-        footnote=""
-        if finding.stack.is_linear
-        else "† At the worst point, or in the worst direction.",
+        footnote="" if finding.stack.is_linear else footnote,
         shortcomings=(shortcoming,),
+        has_loop=False,
+        has_prediction=False,
     )
 
 
@@ -69,6 +77,8 @@ def _fitted(words: Wording, finding: Finding) -> Wording:
     return words._replace(
         story=(f"At assembly, {listing(done)}; the shares below are of what that leaves.",),
         names_sizes=words.names_sizes and not fitting.shims,
+        slides=not fitting.shims,
+        has_prediction=False,
         footnote="RSS, six sigma and the like take parts at random, and so are left out.",
         shortcomings=(*words.shortcomings, shortcoming),
     )

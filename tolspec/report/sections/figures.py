@@ -9,7 +9,6 @@ from tolspec.document.charts import (
     Leg,
     Limit,
     Range,
-    Shares,
     Trace,
     axis_title,
     contributor_chart,
@@ -22,14 +21,15 @@ from tolspec.model.figures import number, signed
 from tolspec.model.stack import Term
 from tolspec.numerics.normal import density
 from tolspec.pipeline.result import Finding
-from tolspec.report.glance import drivers, ranks_by_reach, titled
+from tolspec.report.glance import degrees, ranks_by_reach, titled
+from tolspec.report.wording import wording
 
 _MOST_LEGS = 60  # what one printed page holds
 _MOST_BARS = 12
 
 
 def loop(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
-    if not finding.stack.is_linear:
+    if not wording(finding).has_loop:
         return
     unit = finding.stack.unit if finding.requirement.series > 1 else finding.stack
     shown = unit.terms if len(unit.terms) <= _MOST_LEGS else unit.terms[: _MOST_LEGS - 1]
@@ -39,8 +39,8 @@ def loop(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
         legs.append(Leg(f"{len(rest):,} more dimensions", length, signed(length, 6), "part"))
     if constant := unit.requirement.constant:
         legs.append(Leg("constant", constant, signed(constant, 6), "part"))
-    nominal, degrees = unit.requirement.nominal, finding.requirement.temperature
-    when = "" if degrees is None else f" at {number(degrees)} °C"
+    nominal = unit.requirement.nominal
+    when = "" if finding.requirement.temperature is None else f" at {degrees(finding)}"
     closing = Leg(f"{finding.requirement.stem}{when}", nominal, ruler.amount(nominal), "result")
     caption = (
         "The loop of nominals. Arrows to the right add, and to the left subtract. Not to scale."
@@ -55,12 +55,8 @@ def _leg(term: Term, temperature: float | None) -> Leg:
     value = signed(math.copysign(1, times) * dimension.nominal, 7)
     if abs(times) != 1 and number(abs(times), 3) != "1":
         value = f"{signed(times, 3)} × {number(dimension.nominal, 7)}"
-    return Leg(
-        titled(dimension),
-        term.count * term.sensitivity * dimension.nominal,
-        value,
-        "fixed" if dimension.kind is Kind.FIXED else "part",
-    )
+    style = "fixed" if dimension.kind is Kind.FIXED else "part"
+    return Leg(titled(dimension), term.count * term.sensitivity * dimension.nominal, value, style)
 
 
 def distribution(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
@@ -75,7 +71,7 @@ def distribution(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure]:
 
 
 def _traces(finding: Finding) -> Iterator[Trace]:
-    estimate, stack = finding.estimate, finding.stack
+    estimate, stack, kind = finding.estimate, finding.stack, wording(finding)
     if estimate.curve is None:
         return
     positions, densities = estimate.curve.positions, estimate.curve.densities
@@ -85,12 +81,10 @@ def _traces(finding: Finding) -> Iterator[Trace]:
     limits = finding.requirement.min, finding.requirement.max
     for limit, mean in zip(limits, estimate.worst_means, strict=True):
         is_wanted = limit is not None or not finding.requirement.has_limits
-        is_rigid = not (stack.fitting and stack.fitting.shims)  # or else its shape changes too
-        if is_wanted and is_rigid and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
+        if is_wanted and kind.slides and abs(shift := mean - estimate.mean) > 0.02 * estimate.sigma:
             yield Trace("worst", [each + shift for each in positions], densities, legend)
             legend = ""
-    is_curve = not (is_exact or stack.fitting or finding.requirement.measure)
-    if is_curve and stack.sigma > 0.2 * estimate.sigma:
+    if not is_exact and kind.has_prediction and stack.sigma > 0.2 * estimate.sigma:
         yield normal_trace(stack.mean, stack.sigma, "linear prediction, as a normal")
     elif is_exact and finding.simulation and (run := finding.simulation.curve):
         yield Trace("model", run.positions, run.densities, "simulated")
@@ -98,17 +92,16 @@ def _traces(finding: Finding) -> Iterator[Trace]:
 
 def normal_trace(mean: float, sigma: float, legend: str) -> Trace:
     scores = [step / 10 for step in range(-40, 41)]
-    return Trace(
-        "model", [mean + z * sigma for z in scores], [density(z) / sigma for z in scores], legend
-    )
+    positions = [mean + z * sigma for z in scores]
+    return Trace("model", positions, [density(z) / sigma for z in scores], legend)
 
 
 def _ranges(finding: Finding, ruler: Ruler) -> Iterator[Range]:
     worst = finding.worst_case
     is_statistical = finding.requirement.risk.is_statistical
-    spans = (
-        [] if worst.undefined_at else [("Worst case", worst.low, worst.high, not is_statistical)]
-    )
+    spans = []
+    if not worst.undefined_at:
+        spans.append(("Worst case", worst.low, worst.high, not is_statistical))
     if finding.stack.is_sum:
         rss = finding.analysis(Rss)
         spans.append(("RSS", rss.low, rss.high, False))
@@ -125,43 +118,37 @@ def temperatures(name: str, findings: Sequence[Finding], ruler: Ruler) -> Iterat
     for finding in findings:
         worst, core = finding.worst_case, finding.estimate.intervals["99.73"]
         if not worst.undefined_at and math.isfinite(worst.high - worst.low):
-            label = f"{number(finding.requirement.temperature or 0)} °C"
             known = core if math.isfinite(core[1] - core[0]) else None
-            ranges.append(Range(label, worst.low, worst.high, "", "bar", known))
+            ranges.append(Range(degrees(finding), worst.low, worst.high, "", "bar", known))
     if ranges:
-        legend = "worst case", "99.73% of assemblies"
         first = findings[0]
-        chart = temperature_chart(ranges, _limits(first, ruler), _axis_title(first), legend)
+        chart = temperature_chart(ranges, _limits(first, ruler), _axis_title(first))
         against = ", against the limits" if first.requirement.has_limits else ""
         yield Figure(name, f"The result at each temperature{against}.", chart)
 
 
 def contributors(name: str, finding: Finding) -> Iterator[Figure]:
-    order = 1 if ranks_by_reach(finding) else -1
+    """Two bars for each. The upper is the share that the verdict goes by, and ranks them."""
+    variance = "the total Sobol indices" if finding.nonlinearity else "the variance"
+    legend = ["share of the worst case", f"share of {variance}"]
     shares = {
-        key: (each.worst_case or 0.0, each.variance or 0.0)[::order]
+        key: [each.worst_case or 0.0, each.variance or 0.0]
         for key, each in finding.contributions.items()
+        if each.worst_case or each.variance
     }
-    ranked = sorted((key for key in shares if any(shares[key])), key=lambda k: _rank(shares[k]))
-    if len(ranked) < 2 or not drivers(finding):
+    if len(shares) < 2:
         return
+    if not ranks_by_reach(finding):
+        legend, shares = legend[::-1], {key: pair[::-1] for key, pair in shares.items()}
+    # Rounded, so that equal dimensions keep their order on every machine.
+    ranked = sorted(shares, key=lambda key: [-round(share, 9) for share in shares[key]])
     parts = {term.name: term.dimension for term in finding.stack.terms}
     shown = ranked if len(ranked) <= _MOST_BARS else ranked[: _MOST_BARS - 1]
-    rows = [Shares(titled(parts[key]), (shares[key][0], shares[key][1])) for key in shown]
+    rows = [(titled(parts[key]), shares[key]) for key in shown]
     if rest := ranked[len(shown) :]:
-        first, second = (math.fsum(shares[key][side] for key in rest) for side in (0, 1))
-        rows.append(Shares(f"{len(rest):,} others", (first, second)))
-    variance = (
-        "share of the total Sobol indices" if finding.nonlinearity else "share of the variance"
-    )
-    legend = ("share of the worst case", variance)[::order]
-    chart = contributor_chart(rows, (legend[0], legend[1]))
-    yield Figure(name, "The contributors, largest first.", chart)
-
-
-def _rank(shares: Sequence[float]) -> list[float]:
-    """Rounded, so that equal dimensions keep their order on every machine."""
-    return [-round(share, 9) for share in shares]
+        sums = [math.fsum(shares[key][bar] for key in rest) for bar in (0, 1)]
+        rows.append((f"{len(rest):,} others", sums))
+    yield Figure(name, "The contributors, largest first.", contributor_chart(rows, legend))
 
 
 def _limits(finding: Finding, ruler: Ruler) -> list[Limit]:

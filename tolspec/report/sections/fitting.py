@@ -4,16 +4,8 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from tolspec.document.blocks import (
-    Block,
-    Cell,
-    Heading,
-    Paragraph,
-    Row,
-    Sheet,
-    Table,
-    Working,
-)
+from tolspec.document.blocks import Block, Cell, Heading, Paragraph, Row, Sheet, Table, Working
+from tolspec.document.charts import axis_title
 from tolspec.model.figures import (
     MINUS,
     amount,
@@ -51,9 +43,8 @@ def workings(finding: Finding) -> Iterator[Working]:
         step = max((b - a for a, b in pairwise(shim.sizes)), default=0.0)
         own = fitting.parts[shim.name].half_width
         pieces = abs(shim.slope) * step / 2, abs(shim.slope) * own, shim.gauge
-        numbers = (
-            f"{' + '.join(number(each, 6) for each in pieces)} = ±{amount(sum(pieces), shim.unit)}"
-        )
+        added = " + ".join(number(each, 6) for each in pieces)
+        numbers = f"{added} = ±{amount(sum(pieces), shim.unit)}"
         formula = "|a|·step / 2 + |a|·t + gauge, at 20 °C and until it runs out"
         yield Working(f"Left by {shim.name}", formula, numbers)
     formula = "the extremes over every size of shim and every class"
@@ -98,21 +89,16 @@ def _formula(use: ShimUse) -> str:
         rest = f"{use.shim.requirement} as it would be with {use.shim.name} at 0"
         return rest if use.sign > 0 else f"{rest}, with its sign reversed"
     terms = sorted(use.reads.items(), key=lambda term: term[1] < 0)
-    words = [
-        f"{MINUS if factor < 0 else '+'} {name}"
-        if math.isclose(abs(factor), 1)
-        else f"{MINUS if factor < 0 else '+'} {number(abs(factor), 6)} × {name}"
-        for name, factor in terms
-    ]
-    return " ".join(words).removeprefix("+ ")
+    return " ".join(_term(factor, name, 6) for name, factor in terms).removeprefix("+ ")
+
+
+def _term(factor: float, name: str, digits: int) -> str:
+    times = "" if math.isclose(abs(factor), 1) else f"{number(abs(factor), digits)} × "
+    return f"{MINUS if factor < 0 else '+'} {times}{name}"
 
 
 def _per_thousand(share: float) -> str:
     return "< 0.1" if 0 < share < 5e-5 else fixed(1000 * share, 1)
-
-
-def _in(heading: str, unit: str) -> str:
-    return f"{heading} ({with_unit('', unit).strip()})" if unit else heading
 
 
 def _reading_ends(use: ShimUse) -> list[list[str]]:
@@ -127,39 +113,28 @@ def _reading_ends(use: ShimUse) -> list[list[str]]:
 
 
 def _shim_table(use: ShimUse) -> Table:
-    shim = use.shim
-    decimals = max(decimals_of(size) for size in shim.sizes)
-    rows: list[Row] = [
-        [*ends, Cell(fixed(size, decimals), "strong"), _per_thousand(share)]
-        for ends, size, share in zip(_reading_ends(use), shim.sizes, use.usage, strict=True)
-    ]
-    note = "For a reading on a border, take either size."
-    return _by_reading(use, rows, "Shim", note)
+    decimals = max(map(decimals_of, use.shim.sizes))
+    sizes = [fixed(size, decimals) for size in use.shim.sizes]
+    return _by_reading(use, "Shim", sizes, "For a reading on a border, take either size.")
 
 
 def _adjuster_table(use: ShimUse) -> Table:
     shim = use.shim
-    gain, start = -use.sign / shim.slope, shim.ideal_at(0.0)
-    factor = "" if math.isclose(abs(gain), 1) else f"{number(abs(gain), 7)} × "
-    rule = f"{number(start, 9)} {MINUS if gain < 0 else '+'} {factor}reading"
+    rule = f"{number(shim.ideal_at(0.0), 9)} {_term(-use.sign / shim.slope, 'reading', 7)}"
+    settings = [rule if p.size is None else f"{number(p.size, 9)}, at its stop" for p in shim.picks]
+    return _by_reading(use, "Setting", settings, "")
+
+
+def _by_reading(use: ShimUse, what: str, choices: list[str], note: str) -> Table:
     rows: list[Row] = [
-        [
-            *ends,
-            Cell(rule if pick.size is None else f"{number(pick.size, 9)}, at its stop", "strong"),
-            _per_thousand(share),
-        ]
-        for ends, pick, share in zip(_reading_ends(use), shim.picks, use.usage, strict=True)
+        [*ends, Cell(choice, "strong"), _per_thousand(share)]
+        for ends, choice, share in zip(_reading_ends(use), choices, use.usage, strict=True)
     ]
-    return _by_reading(use, rows, "Setting", "")
-
-
-def _by_reading(use: ShimUse, rows: list[Row], what: str, note: str) -> Table:
-    unit = use.shim.unit
-    headings = [_in("Reading from", unit), _in("Reading to", unit), _in(what, use.part.unit)]
+    readings = [axis_title(f"Reading {end}", use.shim.unit) for end in ("from", "to")]
     if use.has_fixed_parts:
         note = f"{note} The usage takes the fixed dimensions at their middle.".strip()
     rising = rows if use.readings[0] <= use.readings[-1] else rows[::-1]
-    return Table([*headings, "Per thousand"], "rrrr", rising, note)
+    return Table([*readings, axis_title(what, use.part.unit), "Per thousand"], "rrrr", rising, note)
 
 
 def _classes(matched: MatchedParts, result: Result) -> Iterator[Block]:
@@ -190,8 +165,8 @@ def _classes(matched: MatchedParts, result: Result) -> Iterator[Block]:
         rows.append([*row, _per_thousand(matched.assemblies(each))])
     headings = [
         "Class",
-        *(words for part in parts for words in (_in(part.name, part.unit), "Share")),
-        *(_in(name, ruler.unit) for name, ruler in rulers.items()),
+        *(words for part in parts for words in (axis_title(part.name, part.unit), "Share")),
+        *(axis_title(name, ruler.unit) for name, ruler in rulers.items()),
         "Per thousand",
     ]
     note = "Shares are of the parts within their limits. Each fit is the class's worst case."

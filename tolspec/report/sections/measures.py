@@ -1,6 +1,6 @@
 """What a report shows of parts and joints: views, what each mate holds, levers and scatter."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -45,21 +45,18 @@ def assembly_section(result: Result) -> Iterator[Block]:
     mechanics = itemised(finding.stack).gauge.mechanics
     parts, seats = mechanics.layout.parts.values(), list(mechanics.seats.values())
     features = [each for part in parts for each in part.features.values()]
-    mated = {m.feature.name for s in seats for c in s.contacts for m in c[0].members}
+    bodies = _bodies(mechanics, mechanics.parts, _mated(seats))
     mates, datums = _mate_tags(mechanics, seats), _datum_tags(mechanics, features)
     tags = [*mates[:_MOST_TAGS], *datums[:_MOST_TAGS]]
-    chart = views_chart(_bodies(mechanics, mechanics.parts, mated), tags, None, _unit(result))
+    chart = views_chart(bodies, tags, None, _unit(result))
     caption = "Features to scale, with each part tinted. Numbers are mates, and letters datums."
     if len(tags) < len(mates) + len(datums):
         caption += f" Only the first {_MOST_TAGS} of each are marked."
     blocks: list[Block] = [Heading(2, "Parts and joints", "parts"), Figure("parts", caption, chart)]
     blocks += [_mates_table(seats)] if seats else []
     words = "Parts are rigid, and their motions small. Form is not counted"
-    if form := [
-        n
-        for n, d in result.assembly.dimensions.items()
-        if d.origin.marking.frame and d.origin.marking.geometric in FORM
-    ]:
+    markings = {name: each.origin.marking for name, each in result.assembly.dimensions.items()}
+    if form := [name for name, each in markings.items() if each.frame and each.geometric in FORM]:
         words += f": {listing(form, 4)} {'is' if len(form) == 1 else 'are'} only drawn"
     yield Sheet([*blocks, Paragraph(f"{words}.", "muted")])
 
@@ -85,8 +82,7 @@ def loop_views(name: str, finding: Finding, result: Result) -> Figure:
     ends = [*request.first[:1], *request.second[:1]]
     features = [f for part in parts for f in mechanics.layout.parts[part].features.values()]
     counted = {term.name for term in finding.stack.terms}
-    picked = {m.feature.name for s in seats for c in s.contacts for m in c[0].members}
-    picked |= counted | {each.feature.name for each in ends}
+    picked = _mated(seats) | counted | {each.feature.name for each in ends}
     named = [f for f in features if f.name in counted and f not in [m.feature for m in ends]]
     tags = [_tag(mechanics, each, each.name, "measure") for each in ends]
     tags += _mate_tags(mechanics, seats)[:_MOST_TAGS]
@@ -95,6 +91,10 @@ def loop_views(name: str, finding: Finding, result: Result) -> Figure:
     chart = views_chart(_bodies(mechanics, parts, picked), tags, span, _unit(result))
     loop = loop_of(request, mechanics) if len(seats) <= _MOST_TAGS else f"{len(seats)} joints"
     return Figure(name, f"The loop, to scale and in heavy lines: {loop}.", chart)
+
+
+def _mated(seats: Iterable[Seat]) -> set[str]:
+    return {m.feature.name for seat in seats for c in seat.contacts for m in c[0].members}
 
 
 def _unit(result: Result) -> str:
@@ -155,7 +155,6 @@ def levers_table(finding: Finding, terms: Sequence[Term], note: str) -> Table:
     """Each term, split by callout. A lever is per unit of half the zone, or of ± the size."""
     form = itemised(finding.stack)
     spread, rows = form.spread, list[Row]()
-
     for term in terms:
         dimension, shares = term.dimension, finding.contributions[term.name]
         sigma = abs(term.sensitivity) * dimension.sigma * dimension.count**0.5
@@ -170,12 +169,9 @@ def levers_table(finding: Finding, terms: Sequence[Term], note: str) -> Table:
             part = form.sized[each.dimension]
             if each.dimension in spread.floats:
                 part = part.with_tolerance(spread.floats[each.dimension])
-            is_shift = each.dimension in spread.floats and each.dimension.endswith(".shift")
-            given = (
-                typed_callout(part).replace("float", "datum shift")
-                if is_shift
-                else typed_callout(part)
-            )
+            given = typed_callout(part)
+            if each.dimension in spread.floats and each.dimension.endswith(".shift"):
+                given = given.replace("float", "datum shift")
             is_size = each.dimension.endswith(".size")
             rows.append(
                 [
@@ -209,10 +205,9 @@ def scatter_figure(name: str, finding: Finding, ruler: Ruler) -> Iterator[Figure
             words = f"min {ruler.limit(requirement.min)}, with both at mid size"
             rings.append(Ring(room - requirement.min, "limit", words))
         rings.append(Ring(max(room, 0.0), "worst", "touching, with both at mid size"))
-    a = form.gauge.request.first
-    ways = (
-        [direction_name(way) for way in across(a[0].direction)] if a else ["one way", "the other"]
-    )
+    ways = ["one way", "the other"]
+    if members := form.gauge.request.first:
+        ways = [direction_name(way) for way in across(members[0].direction)]
     verb = "About" if form.gauge.request.kind == "angle" else "Along"
     title = axis_title(f"{verb} {ways[0]} across, and {ways[1]} up", requirement.unit)
     caption = "Where it falls, seen along the axis."

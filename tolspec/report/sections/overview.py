@@ -137,9 +137,8 @@ def _where_used(result: Result) -> Iterator[Block]:
             "Each figure is the dimension's share of the worst case where no risk is allowed, and "
             "otherwise of the variance. A dot marks a dimension that is used but has no such share."
         )
-        yield Table(
-            headings, "l" + "c" * len(group), rows, note if start + columns >= len(findings) else ""
-        )
+        is_last = start + columns >= len(findings)
+        yield Table(headings, "l" + "c" * len(group), rows, note if is_last else "")
 
 
 def _share(share: float | None, largest: float) -> Cell:

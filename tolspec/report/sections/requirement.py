@@ -24,13 +24,14 @@ from tolspec.document.blocks import (
     Table,
 )
 from tolspec.model.dimension import Dimension, Kind
-from tolspec.model.figures import amount, clipped, counted, listing, number, ppm, signed
+from tolspec.model.figures import amount, clipped, counted, listing, ppm, signed
 from tolspec.model.stack import Term
 from tolspec.pipeline.callouts import typed_callout
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.glance import (
     VERDICTS,
     defects_cell,
+    degrees,
     drivers,
     fixed_at_worst,
     glance,
@@ -41,9 +42,8 @@ from tolspec.report.glance import (
     worst_range,
 )
 from tolspec.report.sections import figures
-from tolspec.report.sections.methods import method_tables
+from tolspec.report.sections.methods import method_tables, workings_table
 from tolspec.report.sections.overview import anchor, sentence
-from tolspec.report.sections.workings import workings_table
 from tolspec.report.wording import wording
 
 _MOST_TEMPERATURES = 5
@@ -55,7 +55,7 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
     """The tightest of its temperatures speaks for all, wherever only one can."""
     tightest = min(findings, key=urgency)
     requirement, ruler = tightest.requirement, ruler_of(tightest)
-    by_temperature = sorted(findings, key=lambda finding: finding.requirement.temperature or 0)
+    by_temperature = sorted(findings, key=_temperature)
     above = [*_opening(index, tightest, len(findings), ruler)]
     loop, outcome, folded = _figures(index, by_temperature, tightest, result)
     below = [*outcome, *_advice(findings, tightest)]
@@ -82,7 +82,7 @@ def requirement_section(index: int, findings: Sequence[Finding], result: Result)
     folded += figures.contributors(f"{index}-contributors", tightest)
     for finding in by_temperature:
         if len(findings) > 1:
-            folded.append(Heading(3, f"At {_degrees(finding)}"))
+            folded.append(Heading(3, f"At {degrees(finding)}"))
             if finding is tightest:
                 folded += figures.distribution(f"{index}-distribution", tightest, ruler)
         folded += method_tables(finding, ruler)
@@ -107,8 +107,8 @@ def _figures(
     return [views], outcome, scatter
 
 
-def _degrees(finding: Finding) -> str:
-    return f"{number(finding.requirement.temperature or 0)} °C"
+def _temperature(finding: Finding) -> float:
+    return finding.requirement.temperature or 0
 
 
 def _opening(index: int, finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[Block]:
@@ -124,7 +124,7 @@ def _opening(index: int, finding: Finding, temperatures: int, ruler: Ruler) -> I
 def _story(finding: Finding, temperatures: int, ruler: Ruler) -> Iterator[str]:
     requirement, estimate, seen = finding.requirement, finding.estimate, glance(finding)
     yield from wording(finding).story
-    when = "" if requirement.temperature is None else f" at {_degrees(finding)}"
+    when = "" if requirement.temperature is None else f" at {degrees(finding)}"
     if requirement.is_binding:
         when += f", the tightest of {temperatures} temperatures" if temperatures > 1 else ""
         yield f"It must be {seen.limits} at {seen.risk}, and achieves {seen.achieved}{when}."
@@ -147,7 +147,7 @@ def _outcome(
         yield from figures.distribution(f"{index}-distribution", tightest, ruler)
         return
     wanted = [findings[0], findings[-1], *sorted(findings[1:-1], key=urgency)][:_MOST_TEMPERATURES]
-    shown = sorted(wanted, key=lambda finding: finding.requirement.temperature or 0)
+    shown = sorted(wanted, key=_temperature)
     yield from figures.temperatures(f"{index}-temperatures", shown, ruler)
     note = f"The extremes and the tightest of {len(findings)} temperatures."
     yield _temperature_table(shown, ruler, note if len(shown) < len(findings) else "")
@@ -161,7 +161,7 @@ def _temperature_table(findings: Sequence[Finding], ruler: Ruler, note: str = ""
         seen = glance(finding)
         rows.append(
             [
-                Cell(_degrees(finding), "strong"),
+                Cell(degrees(finding), "strong"),
                 ruler.amount(finding.requirement.nominal),
                 worst_range(finding, ruler),
                 seen.achieved if is_statistical else ruler.amount(finding.margin),

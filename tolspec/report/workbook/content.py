@@ -1,4 +1,7 @@
-"""What a stack sheet says about one requirement: its inputs, and what it cannot hold."""
+"""What the sheets say. A requirement's has its inputs, and what its rows cannot hold.
+
+The last is the list of characteristics, for planning inspection: the part sheets as one table.
+"""
 
 from collections.abc import Iterator
 
@@ -6,13 +9,32 @@ from tolspec.model.dimension import Dimension, Kind, Limits, Origin
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Term
+from tolspec.numerics.digits import significant
+from tolspec.pipeline.callouts import ST
 from tolspec.pipeline.result import Finding, Result
+from tolspec.report.characteristics import Characteristic, made_parts
 from tolspec.report.glance import glance, ruler_of, worst_range
 from tolspec.report.wording import wording
 from tolspec.tables.sheet import shown
 from tolspec.tables.stack.layout import RISKS, Caption, Input
 
 Value = str | float | None
+
+LIST_COLUMNS = {  # and their widths
+    "No.": 5,
+    "Part": 14,
+    "Characteristic": 16,
+    "Description": 24,
+    "Callout": 30,
+    "Lower limit": 11,
+    "Upper limit": 11,
+    "Unit": 6,
+    "Tolerance": 13,
+    "Least Cpk": 7,
+    "The shop must hold": 30,
+    "Feeds": 22,
+    "Note": 30,
+}
 
 
 def terms(finding: Finding) -> tuple[Term, ...]:
@@ -33,11 +55,10 @@ def terms(finding: Finding) -> tuple[Term, ...]:
 def inputs(term: Term) -> dict[Input, Value]:
     """None leaves a cell empty."""
     part, shape = term.dimension, term.dimension.process.shape
+    description = ", ".join(filter(None, (part.origin.part, part.origin.label, part.cost.chosen)))
     drawn: dict[Input, Value] = {
         Input.NAME: part.name,
-        Input.LABEL: ", ".join(
-            filter(None, (part.origin.part, part.origin.label, part.cost.chosen))
-        ),
+        Input.LABEL: description,
         Input.SENSITIVITY: term.sensitivity,
         Input.COUNT: part.count,
         Input.NOMINAL: part.nominal,
@@ -50,10 +71,9 @@ def inputs(term: Term) -> dict[Input, Value]:
     if not part.half_width:
         return drawn | {Input.MEAN: part.process.mean}
     beta = f"beta({', '.join(map(shown, shape.beta))})"
+    written = {"normal": None, "empirical": None, "beta": beta}
     return drawn | {
-        Input.DISTRIBUTION: {"normal": None, "empirical": None, "beta": beta}.get(
-            shape.name, shape.name
-        ),
+        Input.DISTRIBUTION: written.get(shape.name, shape.name),
         Input.MODE: None if shape.peak == 0.5 else part.lower + shape.peak * 2 * part.half_width,
         Input.CP: part.process.cp if part.process.sigma is None else None,
         Input.SIGMA: part.process.sigma,
@@ -127,3 +147,30 @@ def notes(finding: Finding, result: Result) -> Iterator[str]:
         )
     if allocated := [term.name for term in finding.stack.variable_terms]:
         yield f"Allocated by {result.adopted}, and rounded for the drawing: {listing(allocated)}."
+
+
+def list_rows(result: Result) -> Iterator[list[Value]]:
+    for part, characteristics in made_parts(result).items():
+        for each in characteristics:
+            dimension = each.dimension
+            yield [
+                *(each.number, part, dimension.name, dimension.origin.label, _callout(each)),
+                *(_limits(dimension) if each.callout else (None, None)),
+                *(dimension.unit, each.source, each.cpk, each.duties),
+                *(", ".join(each.feeds), dimension.origin.note),
+            ]
+
+
+def _callout(each: Characteristic) -> str:
+    text = f"{each.callout} {ST}" if each.is_statistical else each.callout
+    text = f"{text} / {each.arithmetic}" if each.arithmetic else text
+    places = each.dimension.origin.marking.places if each.dimension.origin.marking.geometric else 1
+    return "; ".join((f"{places}X {text}" if places > 1 and text else text, *each.remarks))
+
+
+def _limits(dimension: Dimension) -> tuple[float, float]:
+    """A zone is inspected from 0 to its width, before any bonus."""
+    marking = dimension.origin.marking
+    ends = (0.0, marking.zone) if marking.geometric else (dimension.lower, dimension.upper)
+    low, high = (significant(end, 12) for end in ends)
+    return low, high

@@ -11,10 +11,11 @@ from datetime import UTC, datetime
 from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 
+from tolspec.model.assembly import Assembly
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.characteristics import NOT_FOR_RELEASE
 from tolspec.report.glance import ruler_of
-from tolspec.report.workbook import characteristics, content
+from tolspec.report.workbook import content
 from tolspec.report.workbook.content import Value
 from tolspec.report.workbook.formulas import FIRST_RESULT_COLUMN, RESULT_HEADERS, Formula, Grid
 from tolspec.spec.diagnostics import printable
@@ -53,7 +54,7 @@ def render_workbook(result: Result) -> bytes:
         *titles, last = sheet_titles([*result.requirements, "Characteristics"])
         for title, finding in zip(titles, result.requirements.values(), strict=True):
             _StackSheet(book, formats, title, finding, result).write()
-        if rows := list(characteristics.rows(result)):
+        if rows := list(content.list_rows(result)):
             _ListSheet(book, formats, last).write(rows, result)
     return stream.getvalue()
 
@@ -84,6 +85,12 @@ class _Sheet:
         self.book, self.formats, self.sheet = book, formats, book.add_worksheet(title)
         self.row = 0
 
+    def _title(self, assembly: Assembly, mark: str, legend: str = "") -> None:
+        what_if = f" with {'; '.join(assembly.overrides)}" if assembly.overrides else ""
+        origin = f"{mark} {__version__} from inputs {assembly.digest}{what_if}."
+        self._line([assembly.name], _BOLD | {"font_size": 14})
+        self._line([f"{origin} {legend}".rstrip()], _QUIET)
+
     def _page(self, widths: Iterable[float], header_row: int) -> None:
         for column, width in enumerate(widths):
             self.sheet.set_column(column, column, width)
@@ -107,9 +114,8 @@ class _Sheet:
             self.sheet.write_blank(*place, None, self._format(style))
         elif isinstance(value, str):
             text = printable(value[:_LONGEST_TEXT])
-            text += (
-                " " if text.endswith("</r>") else ""
-            )  # XlsxWriter would take <r>…</r> for its own markup
+            if text.endswith("</r>"):  # XlsxWriter would take <r>…</r> for its own markup
+                text += " "
             stays_text = {"quote_prefix": True} if text[0] in "=+-@" else {}  # also when retyped
             self.sheet.write_string(*place, text, self._format(style | stays_text))
         else:
@@ -123,16 +129,14 @@ class _Sheet:
 
 class _ListSheet(_Sheet):
     def write(self, rows: list[list[Value]], result: Result) -> None:
-        assembly, widths = result.assembly, characteristics.COLUMNS.values()
-        self._line([assembly.name], _BOLD | {"font_size": 14})
-        what_if = f" with {'; '.join(assembly.overrides)}" if assembly.overrides else ""
-        self._line([f"{LIST_MARK} {__version__} from inputs {assembly.digest}{what_if}."], _QUIET)
+        drawing, widths = result.drawing, content.LIST_COLUMNS.values()
+        self._title(result.assembly, LIST_MARK)
         if not result.passed:
             self._line([NOT_FOR_RELEASE], _BOLD | {"font_color": "#9C0006"})
-        for note in characteristics.notes(result):
+        for note in filter(None, (drawing.mark_note, *drawing.inspection_notes)):
             self._line([note], {})
         self.row += 1
-        self._line(characteristics.COLUMNS, _HEADER)
+        self._line(content.LIST_COLUMNS, _HEADER)
         header_row = self.row
         for row in rows:
             self._line(row, _RULED | {"text_wrap": True, "align": "left"})
@@ -170,13 +174,8 @@ class _StackSheet(_Sheet):
         self._page(self.widths, grid.header_row)
 
     def _heading(self) -> None:
-        assembly, requirement = self.result.assembly, self.finding.requirement
-        self._line([assembly.name], _BOLD | {"font_size": 14})
-        what_if = f" with {'; '.join(assembly.overrides)}" if assembly.overrides else ""
-        legend = "Blue cells are inputs; the formulas follow them."
-        self._line(
-            [f"{MARK} {__version__} from inputs {assembly.digest}{what_if}. {legend}"], _QUIET
-        )
+        requirement = self.finding.requirement
+        self._title(self.result.assembly, MARK, "Blue cells are inputs; the formulas follow them.")
         self.row += 1
         name = ": ".join(filter(None, (requirement.name, requirement.label)))
         self._remark(Caption.REQUIREMENT, name, _BOLD)
