@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.batch.workshop import HOLDS, PARTS, lay_out
-from tolspec.batch.discovery import Kind, find_specs, is_include_only, kind_of, report_names, search
+from tolspec.batch.discovery import Kind, find_specs, kind_of, report_names, search
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,6 @@ def names(*paths):
 )
 def test_only_what_is_surely_no_spec_is_skipped(text, kind):
     assert kind_of(text) is kind
-    assert is_include_only(text) == (kind is not Kind.SPEC)
 
 
 def test_a_folder_is_searched_in_order_and_mirrored():

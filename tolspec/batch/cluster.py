@@ -55,13 +55,13 @@ class Cluster:
             versions = self._client.run(pkgutil.resolve_name, _VERSION, on_error="return")
         for worker, version in versions.items():
             if isinstance(version, str | ImportError):  # anything else is a worker on its way out
-                _demand(__version__, f"the Dask worker {worker}", version)
+                _require_version(__version__, f"the Dask worker {worker}", version)
         with self._connected():
             try:
                 version = self._client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
             except ImportError as error:
                 version = error
-        _demand(__version__, "the Dask scheduler", version)
+        _require_version(__version__, "the Dask scheduler", version)
 
     def _capacity(self) -> int:
         return _TASKS_PER_THREAD * max(int(sum(self._client.nthreads().values())), 2)
@@ -76,14 +76,15 @@ class Cluster:
     def _await(self, future: Any) -> bytes:
         from distributed import KilledWorker
 
-        staffed = time.monotonic()
-        while time.monotonic() - staffed < _WORKERS_WITHIN:
+        had_workers_at = time.monotonic()
+        while time.monotonic() - had_workers_at < _WORKERS_WITHIN:
             try:
                 return bytes(future.result(timeout=1))
             except KilledWorker:
                 raise WorkerLostError from None
             except TimeoutError:
-                staffed = time.monotonic() if self._client.nthreads() else staffed
+                if self._client.nthreads():
+                    had_workers_at = time.monotonic()
         message = f"the Dask cluster has had no worker for {_WORKERS_WITHIN} seconds"
         raise InputError(message, "start one with `dask worker ADDRESS`")
 
@@ -114,7 +115,7 @@ def connect(address: str) -> Iterator[Cluster]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             with step("Connecting to the cluster"):
-                mismatch = _greet(distributed, address)
+                mismatch = _mismatch(distributed, address)
                 client = _client(distributed, address, mismatch)
             with client:
                 cluster = Cluster(client, mismatch)
@@ -124,7 +125,7 @@ def connect(address: str) -> Iterator[Cluster]:
         logging.disable(logging.NOTSET)
 
 
-def _greet(distributed: ModuleType, address: str) -> InputError | None:
+def _mismatch(distributed: ModuleType, address: str) -> InputError | None:
     """Asks each machine for its versions, in a way that all versions of Dask understand.
 
     A Client would also wait for ever on a port that is open but silent, like the dashboard's.
@@ -172,7 +173,7 @@ def _no_scheduler(address: str) -> InputError:
 
 def _perform(version: str, work: bytes, task: bytes) -> bytes:
     """Runs on a worker, which may have joined since the versions were checked."""
-    _demand(version, "a Dask worker", __version__)
+    _require_version(version, "a Dask worker", __version__)
     function, argument = pickle.loads(work), pickle.loads(task)
     try:
         return pickle.dumps(function(argument))
@@ -180,7 +181,7 @@ def _perform(version: str, work: bytes, task: bytes) -> bytes:
         return pickle.dumps(error)
 
 
-def _demand(wanted: str, machine: str, version: str | ImportError) -> None:
+def _require_version(wanted: str, machine: str, version: str | ImportError) -> None:
     if version != wanted:
         has = f"tolspec {version}" if isinstance(version, str) else "no tolspec"
         fix = f"install tolspec {wanted} on the whole cluster, so that all compute alike"

@@ -58,11 +58,6 @@ def is_yaml(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml")
 
 
-def is_include_only(text: str) -> bool:
-    """Whether a search skips this file: a parts file or other YAML, but never a broken spec."""
-    return kind_of(text) is not Kind.SPEC
-
-
 def search(paths: Sequence[Path], output: Path | None = None) -> Search:
     """In the order named, each folder sorted. A file that is named alone is taken for a spec."""
     folders = below_shared_folder(path for path in paths if path.is_dir())

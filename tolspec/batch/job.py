@@ -154,7 +154,7 @@ def diagnose(error: Exception, spec: Path) -> tuple[Diagnostic, ...]:
     return (Diagnostic(place, f"a fault in tolspec itself stopped this spec ({error!r})", fix),)
 
 
-def told(mistakes: Sequence[Diagnostic], spec: Path) -> str:
+def explained(mistakes: Sequence[Diagnostic], spec: Path) -> str:
     """A mistake in a shared file or in --set does not itself tell which spec it has stopped."""
     lines = list(map(str, mistakes))
     if all(each.place.file != str(spec) for each in mistakes):

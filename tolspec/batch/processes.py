@@ -68,37 +68,36 @@ class _Pool(Generic[Task, Outcome]):
                 self._begun += 1
             if number in self._done:
                 break
-            for line in wait(list(self._busy), _WAKE_EVERY):
-                self._collect(cast(Connection, line))
+            for pipe in wait(list(self._busy), _WAKE_EVERY):
+                self._collect(cast(Connection, pipe))
         outcome = self._done.pop(number)
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
 
     def close(self) -> None:
-        for line in list(self._workers):
-            self._dismiss(line)
+        for pipe in list(self._workers):
+            self._stop_worker(pipe)
 
     def _begin(self, number: int, attempt: int) -> None:
-        line = (
-            next((each for each in self._workers if each not in self._busy), None) or self._hire()
-        )
-        self._busy[line] = number, attempt
+        idle = (each for each in self._workers if each not in self._busy)
+        pipe = next(idle, None) or self._start_worker()
+        self._busy[pipe] = number, attempt
         with suppress(OSError):  # a dead worker shows when its answer is due
-            line.send(self._tasks[number])
+            pipe.send(self._tasks[number])
 
-    def _collect(self, line: Connection) -> None:
-        number, attempt = self._busy.pop(line)
+    def _collect(self, pipe: Connection) -> None:
+        number, attempt = self._busy.pop(pipe)
         try:
-            self._done[number] = line.recv()
+            self._done[number] = pipe.recv()
         except (EOFError, OSError):
-            self._dismiss(line)
+            self._stop_worker(pipe)
             if attempt < _ATTEMPTS:
                 self._begin(number, attempt + 1)
             else:
                 self._done[number] = WorkerLostError()
 
-    def _hire(self) -> Connection:
+    def _start_worker(self) -> Connection:
         ours, theirs = _CONTEXT.Pipe()
         process = _CONTEXT.Process(target=_serve, args=(self._work, theirs), daemon=True)
         with _signals_held():
@@ -107,12 +106,12 @@ class _Pool(Generic[Task, Outcome]):
         theirs.close()
         return ours
 
-    def _dismiss(self, line: Connection) -> None:
+    def _stop_worker(self, pipe: Connection) -> None:
         """A worker writes no file, so it can be killed at any moment."""
-        process = self._workers.pop(line)
+        process = self._workers.pop(pipe)
         process.kill()
         process.join()
-        line.close()
+        pipe.close()
 
 
 @contextmanager
@@ -128,7 +127,7 @@ def _signals_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(work: Callable[[Task], Outcome], line: Connection) -> None:
+def _serve(work: Callable[[Task], Outcome], pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform != "win32":
@@ -136,12 +135,12 @@ def _serve(work: Callable[[Task], Outcome], line: Connection) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            task = line.recv()
+            task = pipe.recv()
             try:
                 answer: Outcome | Exception = work(task)
             except Exception as error:
                 answer = error
-            line.send(answer)
+            pipe.send(answer)
 
 
 def _die_with_parent() -> None:

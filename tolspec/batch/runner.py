@@ -38,20 +38,20 @@ def outcomes(
                 specs, job, lambda rest: cluster.map(job.finish, map(job.compile, rest))
             )
         else:
-            yield from _in_processes(
-                specs, job._replace(threads=math.ceil(jobs / len(specs))), jobs
-            )
+            yield from _in_processes(specs, job, jobs)
 
 
 def _in_processes(specs: Sequence[FoundSpec], job: Job, jobs: int) -> Iterator[Outcome]:
     """A long batch goes in groups, until a worker dies and it matters which spec is to blame."""
     from tolspec.batch.processes import Processes
 
+    job = job._replace(threads=math.ceil(jobs / len(specs)))  # few specs share the spare cores
     size, done = min(len(specs) // (jobs * _LEAST_TURNS), _LARGEST_GROUP), 0
     if size > 1:
         groups = [specs[first : first + size] for first in range(0, len(specs), size)]
+        pool = Processes(jobs, Processes.lead // size)  # as many specs wait as without groups
         with suppress(WorkerLostError):
-            for group in Processes(jobs, Processes.lead // size).map(job.run_together, groups):
+            for group in pool.map(job.run_together, groups):
                 done += len(group)
                 yield from group
     yield from _surviving(specs[done:], job, lambda rest: Processes(jobs).map(job.run, rest))

@@ -20,7 +20,7 @@ _COMMANDS = {
     "fit": "reference.fit",
     "processes": "reference.processes",
     "schema": "reference.schema",
-    "pmi": "pmi.pmi",
+    "pmi": "reference.pmi",
     "import": "import_table.import_table",
 }
 

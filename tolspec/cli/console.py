@@ -46,9 +46,10 @@ def console() -> "Console":
     return Console(width=width, markup=False, emoji=False, highlight=False)
 
 
-def say(text: str) -> None:
-    """Never wrapped, so that editors and CI can follow each file:line:column."""
-    print(text, flush=True)
+def say(*lines: str) -> None:
+    """Without control characters. Never wrapped, so that editors can follow a file:line:column."""
+    for line in lines:
+        print(printable(line), flush=True)
 
 
 def complain(text: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tolspec.batch.discovery import Kind, find_specs, is_include_only, is_yaml, kind_of_file
+from tolspec.batch.discovery import Kind, find_specs, is_yaml, kind_of, kind_of_file
 from tolspec.pipeline.comparison.compare import Version, is_same_assembly
 from tolspec.pipeline.run import compile_spec
 from tolspec.spec.diagnostics import InputError, SpecError
@@ -89,7 +89,9 @@ def _version(path: Path, overrides: Sequence[str] = (), reader: Reader = read_by
 def _old_version(path: Path, revision: Revision) -> Version | None:
     """None where the revision has no spec."""
     try:
-        if not revision.has(path) or is_include_only(decode(revision.read(path, SPEC_LIMIT))):
+        if not revision.has(path):
+            return None
+        if kind_of(decode(revision.read(path, SPEC_LIMIT))) is not Kind.SPEC:
             return None
     except InputError:
         pass  # loading it gives the reason, with its place

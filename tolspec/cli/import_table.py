@@ -164,11 +164,9 @@ def _check_spec(text: str, table: Path) -> None:
 
 
 def _next_steps(stack: "ImportedStack", output: Path) -> list[str]:
-    unjudged = (
-        [] if stack.limits else ["It has no limits to be judged by: --min and --max give them."]
-    )
-    bought_in = 'Mark bought-in parts "fixed: true", so that nothing is assumed of their scatter.'
-    return [*unjudged, bought_in, f"Next: {command_line('tolspec', 'run', output)}"]
+    steps = [] if stack.limits else ["It has no limits to be judged by: --min and --max give them."]
+    steps.append('Mark bought-in parts "fixed: true", so that nothing is assumed of their scatter.')
+    return [*steps, f"Next: {command_line('tolspec', 'run', output)}"]
 
 
 def _print_account(stack: "ImportedStack", output: Path) -> None:

@@ -1,12 +1,13 @@
 """Arguments that several commands share."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-Specs = Annotated[
-    list[Path], typer.Argument(metavar="SPEC_OR_DIR...", help="Specs, or folders of them.")
+SPECS = typer.Argument(metavar="SPEC_OR_DIR...", help="Specs, or folders of them.")
+
+JsonLines = Annotated[
+    bool, typer.Option("--json", help="Print one JSON result per line, and write no file.")
 ]
 Overrides = Annotated[
     list[str] | None,

@@ -1,12 +1,13 @@
-"""The commands that look things up and need no spec: `processes`, `schema` and `fit`."""
+"""The commands that look things up and need no spec: `processes`, `schema`, `pmi` and `fit`."""
 
 import json
 import re
+from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import typer
 
-from tolspec.cli.console import console
+from tolspec.cli.console import console, print_utf8
 from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.spec.units import canonical, factor, is_length
 
@@ -15,6 +16,8 @@ _DESIGNATION = rf"(.*?)({_CLASS})(?: ?[-/]? ?({_CLASS}))?"
 _USAGE = "write the size, the hole's class and the shaft's: tolspec fit 25 H7/g6"
 _LEAST_DECIMALS = {"mm": 3, "in": 4, "um": 0}
 _MOST_DECIMALS = 5
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def processes(
@@ -65,6 +68,22 @@ def schema(
     typer.echo(json.dumps(whole, indent=2))
 
 
+def pmi(
+    file: Annotated[Path, typer.Argument(help="A STEP AP242, QIF or Q-DAS file.")],
+    as_json: AsJson = False,
+) -> None:
+    """List a model's sizes, tolerances and datums, or a results file's characteristics."""
+    from tolspec.cad import listing
+    from tolspec.cad.files import read_model
+
+    model = read_model(file)
+    model.require_callouts()
+    if as_json:
+        print_utf8(json.dumps(listing.as_data(model), indent=2, ensure_ascii=False) + "\n")
+    else:
+        print("\n".join(listing.as_lines(model)))
+
+
 class _Zone(NamedTuple):
     tolerance_class: str
     lower_deviation: float
@@ -100,7 +119,7 @@ def fit(
         str | None,
         typer.Option(help="mm, in or um: of the answer, and of a size written without a unit."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Look up ISO 286 limits, and the clearance or interference of a fit."""
     size_mm, written_unit, classes = _read(" ".join(designation), _checked(units or "mm"))

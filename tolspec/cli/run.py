@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from tolspec.cli.console import complain, say
-from tolspec.cli.options import Overrides, Specs, Strict, Write
-from tolspec.cli.trying import write_into
+from tolspec.cli.options import SPECS, JsonLines, Overrides, Strict, Write
+from tolspec.cli.trying import as_options, write_into
 from tolspec.report.files import DEFAULT_FORMATS, SUFFIXES, named_formats
 from tolspec.spec.diagnostics import InputError, printable
 
@@ -26,9 +26,6 @@ Formats = Annotated[
         help=f"Any of {','.join(SUFFIXES)}.  [default: {','.join(DEFAULT_FORMATS)}]",
     ),
 ]
-AsJson = Annotated[
-    bool, typer.Option("--json", help="Print one JSON result per line, and write no file.")
-]
 Check = Annotated[
     bool, typer.Option("--check", help="Write nothing; fail if a report is missing or stale.")
 ]
@@ -43,10 +40,10 @@ Scheduler = Annotated[
 
 
 def run(
-    specs: Specs,
+    specs: Annotated[list[Path], SPECS],
     output: Output = None,
     formats: Formats = None,
-    as_json: AsJson = False,
+    as_json: JsonLines = False,
     overrides: Overrides = None,
     write: Write = False,
     strict: Strict = False,
@@ -74,16 +71,16 @@ def run(
         write_into(specs[0], overrides)
         (complain if as_json else say)(printable(f"Wrote the change into {specs[0]}"))
         overrides = None
-    simulation = {"samples": samples, "seed": seed}
-    changes = [
-        f"simulation.{key}={value}" for key, value in simulation.items() if value is not None
-    ]
+    changes = list(overrides or ())
+    for key, value in (("samples", samples), ("seed", seed)):
+        if value is not None:
+            changes.append(f"simulation.{key}={value}")
 
     # The options that shape the reports, for the command that refreshes them.
     again = ["tolspec", "run", *map(str, specs)]
     again += ["-o", str(output)] if output else []
     again += ["-f", ",".join(chosen)] if formats else []
-    again += [word for each in (*(overrides or ()), *changes) for word in ("--set", each)]
+    again += as_options(changes)
     again += ["--strict"] if strict else []
 
     from tolspec.cli.run_session import Request, carry_out
@@ -92,7 +89,7 @@ def run(
         paths=specs,
         output=output or _DEFAULT_FOLDER,
         formats=() if as_json else chosen,
-        overrides=(*(overrides or ()), *changes),
+        overrides=tuple(changes),
         as_json=as_json,
         strict=strict,
         refresh=again if check else None,

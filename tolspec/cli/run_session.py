@@ -1,15 +1,14 @@
 """`tolspec run`: files and announces each outcome as it comes, and sums up at the end."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from tolspec.batch.discovery import Search, no_specs, search, skipped_note
 from tolspec.batch.folder import ReportFolder
-from tolspec.batch.job import Job, Outcome, told
+from tolspec.batch.job import Job, Outcome, explained
 from tolspec.batch.runner import outcomes
 from tolspec.cli.console import (
     BAD_INPUT,
@@ -62,18 +61,23 @@ def carry_out(request: Request) -> int:
     folder = ReportFolder(request.output, found.specs, job, checks=bool(request.refresh))
     standings, last = _run_all(request, found, job, folder)
 
-    verdicts = list(_strict_verdict(standings) if request.strict else ())
+    # Reasons to fail that are no requirement's, each in one line or several.
+    failures = []
+    if request.strict and any(each.warnings for each in standings):
+        failures.append([_strict_failure(standings)])
     if request.as_json:
-        for line in [*([skipped_note(found.skipped)] if found.skipped else []), *verdicts]:
-            complain(line)
+        if found.skipped:
+            complain(skipped_note(found.skipped))
+        for lines in failures:
+            complain("\n".join(lines))
     else:
         written = _sum_up(request, found, folder, standings, last)
         if request.refresh and folder.outdated:
-            verdicts += _outdated(folder.outdated, request.refresh)
+            failures.append(_outdated(folder.outdated, request.refresh))
         elif written:
-            say(printable(f"{'Up to date:' if request.refresh else 'Wrote'} {written}"))
-        _conclude(verdicts, standings, last)
-    return max(FAILS if verdicts else HOLDS, *(_STATUS[each.state] for each in standings))
+            say(f"{'Up to date:' if request.refresh else 'Wrote'} {written}")
+        _conclude(failures, standings, last)
+    return max(FAILS if failures else HOLDS, *(_STATUS[each.state] for each in standings))
 
 
 def _run_all(
@@ -91,7 +95,7 @@ def _run_all(
 
 def _announce(outcome: Outcome, job: Job) -> None:
     if outcome.mistakes:
-        complain(told(outcome.mistakes, outcome.spec.path))
+        complain(explained(outcome.mistakes, outcome.spec.path))
     if outcome.json_line:
         say(outcome.json_line)
     annotate(outcome.annotations, outcome.spec.path, sys.stderr if job.as_json else sys.stdout)
@@ -121,36 +125,28 @@ def _sum_up(
     return listing(written)
 
 
-def _strict_verdict(standings: Sequence[Standing]) -> Iterator[str]:
-    if warned := [each for each in standings if each.warnings]:
-        total = counted(sum(each.warnings for each in warned), "warning")
-        names = listing([each.name for each in warned], 4)
-        yield printable(f"--strict fails the run for {total}, in {names}")
+def _strict_failure(standings: Sequence[Standing]) -> str:
+    total = counted(sum(each.warnings for each in standings), "warning")
+    names = listing([each.name for each in standings if each.warnings], 4)
+    return printable(f"--strict fails the run for {total}, in {names}")
 
 
-def _outdated(outdated: Mapping[str, Change], refresh: Sequence[str]) -> Iterator[str]:
+def _outdated(outdated: Mapping[str, Change], refresh: Sequence[str]) -> list[str]:
     """Pages before their figures. A log gets them all, and a terminal what fits."""
     paths = sorted(outdated, key=lambda path: path.endswith(".svg"))
     most = _MOST_OUTDATED if sys.stdout.isatty() else len(paths)
-    lines = [f"  {outdated[path]}: {path}" for path in islice(paths, most)]
+    lines = [f"{counted(len(paths), 'file')} {'is' if len(paths) == 1 else 'are'} out of date:"]
+    lines += [f"  {outdated[path]}: {path}" for path in paths[:most]]
     if len(paths) > most:
         lines.append(f"  and {len(paths) - most:,} more")
-    verb = "is" if len(paths) == 1 else "are"
-    heading = f"{counted(len(paths), 'file')} {verb} out of date:"
-    yield "\n".join(map(printable, [heading, *lines, f"Refresh with: {command_line(*refresh)}"]))
+    return [*lines, printable(f"Refresh with: {command_line(*refresh)}")]
 
 
-def _conclude(verdicts: Sequence[str], standings: Sequence[Standing], last: Outcome) -> None:
-    """`verdicts` are the reasons to fail that are no requirement's."""
-    for verdict in verdicts:
-        say(verdict)
+def _conclude(failures: Sequence[list[str]], standings: Sequence[Standing], last: Outcome) -> None:
+    for lines in failures:
+        say(*lines)
     if github.is_active():
-        brief = [_ends(verdict) for verdict in verdicts]
+        brief = [f"{first.rstrip(':')}. {rest[-1]}" if rest else first for first, *rest in failures]
         annotate((github.Annotation("error", "tolspec run", each) for each in brief), None)
         findings = last.result.requirements.values() if last.result else ()
         github.append_summary(standings, [*brief, *map(account, findings)])
-
-
-def _ends(text: str) -> str:
-    first, *rest = text.split("\n")
-    return f"{first.rstrip(':')}. {rest[-1]}" if rest else first

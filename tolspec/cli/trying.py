@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, command_line, complain, console, say
-from tolspec.cli.options import Overrides, Write
+from tolspec.cli.options import JsonLines, Overrides, Write
 from tolspec.progress import counting, step
 from tolspec.report.github import json_line
-from tolspec.spec.diagnostics import SpecError, printable
+from tolspec.spec.diagnostics import SpecError
 
 Spec = Annotated[Path, typer.Argument(metavar="SPEC", help="The spec to start from.")]
 
@@ -28,9 +28,7 @@ def sweep(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Where the plots go.")
     ] = Path("reports"),
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON result per line, and write no file.")
-    ] = False,
+    as_json: JsonLines = False,
 ) -> None:
     """Run a spec over a range of values, and show where it passes.
 
@@ -65,11 +63,10 @@ def sweep(
         from tolspec.report.terminal import for_screen
 
         page = output / f"{spec.stem}-sweep.html"
-        write_whole(
-            page, render_html(views.document(name, ranges, trials)).encode(errors="replace")
-        )
+        html = render_html(views.document(name, ranges, trials))
+        write_whole(page, html.encode(errors="replace"))
         console().print(for_screen(views.summary(ranges, trials)))
-        say(printable(f"Wrote {page}, with a plot of each margin"))
+        say(f"Wrote {page}, with a plot of each margin")
     raise typer.Exit(HOLDS if any(trial.passed for trial in trials) else FAILS)
 
 
@@ -101,35 +98,34 @@ def centre(
     with step("Centring"):
         moves = centring.centre(program, before, [*moved, *(more or ())])
     changes = [str(edit) for move in moves for edit in move.edits]
-    after = execute(compile_spec(load(spec, (*given, *changes))), executor)
-    if write and (changes or given):
-        write_into(spec, (*given, *changes))
+    every = [*given, *changes]
+    after = execute(compile_spec(load(spec, every)), executor)
+    if write and every:
+        write_into(spec, every)
     if as_json:
         nominals = {move.name: after.assembly.dimensions[move.name].nominal for move in moves}
-        say(
-            json_line(
-                {"spec": spec.as_posix(), "set": changes, "nominals": nominals} | after.to_dict()
-            )
-        )
+        line = {"spec": spec.as_posix(), "set": changes, "nominals": nominals}
+        say(json_line(line | after.to_dict()))
     else:
         from tolspec.report.terminal import summary
 
         for move in moves:
-            say(
-                printable(
-                    f"{move.name}: {move.old} → {move.new}"
-                    if move.edits
-                    else f"{move.name} stays at {move.old}"
-                )
-            )
+            if move.edits:
+                say(f"{move.name}: {move.old} → {move.new}")
+            else:
+                say(f"{move.name} stays at {move.old}")
         console().print("", summary(after))
-        if write and (changes or given):
-            say(printable(f"Wrote the change into {spec}"))
+        if write and every:
+            say(f"Wrote the change into {spec}")
         elif changes:
-            sets = (word for each in (*given, *changes) for word in ("--set", each))
-            say(printable(f"To see what it does: {command_line('tolspec', 'diff', spec, *sets)}"))
+            diff = command_line("tolspec", "diff", spec, *as_options(every))
+            say(f"To see what it does: {diff}")
             say("To put it into the spec, add --write")
     raise typer.Exit(HOLDS if after.passed else FAILS)
+
+
+def as_options(overrides: Sequence[str]) -> list[str]:
+    return [word for each in overrides for word in ("--set", each)]
 
 
 def write_into(spec: Path, overrides: Sequence[str]) -> None:

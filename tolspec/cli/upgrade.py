@@ -14,17 +14,13 @@ def upgrade(
 ) -> None:
     """Rewrite specs in format 2, where units are real, if their results stay the same."""
     from tolspec.batch.discovery import Kind, kind_of_file
-    from tolspec.pipeline.upgrade import upgraded
+    from tolspec.pipeline.writing import upgraded
     from tolspec.report.files import replace_whole
 
     status = HOLDS
     for path in specs:
         if kind_of_file(path) is Kind.PARTS:
-            say(
-                printable(
-                    f"{path}: a file to include follows the format of the spec that includes it"
-                )
-            )
+            say(f"{path}: a file to include follows the format of the spec that includes it")
             continue
         try:
             content = upgraded(path)
@@ -32,12 +28,9 @@ def upgrade(
             complain(f"{error}\n{printable(str(path))}: not changed")
             status = BAD_INPUT
             continue
-        if content is not None:
+        if content is None:
+            say(f"{path} is in format 2 already")
+        else:
             replace_whole(path, content)
-        outcome = (
-            "is in format 2 already"
-            if content is None
-            else "is now in format 2, with the same results"
-        )
-        say(printable(f"{path} {outcome}"))
+            say(f"{path} is now in format 2, with the same results")
     raise typer.Exit(status)

@@ -7,13 +7,10 @@ from typing import Annotated
 import typer
 
 from tolspec.cli.console import BAD_INPUT, FAILS, HOLDS, annotate, complain, say
-from tolspec.cli.options import Overrides, Strict
+from tolspec.cli.options import SPECS, Overrides, Strict
 from tolspec.progress import counting
 from tolspec.spec.diagnostics import Place, printable
 
-SpecsIfAny = Annotated[
-    list[Path] | None, typer.Argument(metavar="SPEC_OR_DIR...", help="Specs, or folders of them.")
-]
 OnlySpecs = Annotated[
     bool,
     typer.Option(
@@ -23,7 +20,7 @@ OnlySpecs = Annotated[
 
 
 def validate(
-    specs: SpecsIfAny = None,
+    specs: Annotated[list[Path] | None, SPECS] = None,
     overrides: Overrides = None,
     strict: Strict = False,
     only_specs: OnlySpecs = False,
@@ -35,7 +32,7 @@ def validate(
         raise typer.BadParameter("name a spec, or a folder of them", param_hint="SPEC_OR_DIR...")
     paths = list(specs or ())
     for path in [each for each in paths if only_specs and not (each.exists() or each.suffix)]:
-        say(printable(f'Skipped "{path}": there is no such folder'))
+        say(f'Skipped "{path}": there is no such folder')
         paths.remove(path)
     found = search(paths)
     kinds = {spec.path: kind_of_file(spec.path) for spec in found.specs} | dict(found.skipped)
@@ -54,7 +51,7 @@ def validate(
 
 
 def _check(path: Path, overrides: Sequence[str], *, is_parts: bool, strict: bool) -> int:
-    from tolspec.batch.job import diagnose, told
+    from tolspec.batch.job import diagnose, explained
     from tolspec.pipeline.run import compile_spec
     from tolspec.report import github
     from tolspec.spec.loader import load
@@ -62,12 +59,12 @@ def _check(path: Path, overrides: Sequence[str], *, is_parts: bool, strict: bool
     try:
         if is_parts:
             _check_parts(path)
-            say(printable(f"{path}: no requirements, but well-formed as a file to include"))
+            say(f"{path}: no requirements, but well-formed as a file to include")
             return HOLDS
         notices = compile_spec(load(path, overrides)).assembly.notices
     except Exception as error:
         mistakes = diagnose(error, path)
-        complain(told(mistakes, path))
+        complain(explained(mistakes, path))
         annotate(github.on_mistakes(mistakes), path)
         return BAD_INPUT
     for notice in notices:
@@ -75,9 +72,9 @@ def _check(path: Path, overrides: Sequence[str], *, is_parts: bool, strict: bool
         complain(printable(f"{place}: warning: {notice}"))
     annotate(github.on_warnings(notices, strict=strict), path)
     if strict and notices:
-        say(printable(f"{path}: valid, but --strict fails it for its warnings"))
+        say(f"{path}: valid, but --strict fails it for its warnings")
         return FAILS
-    say(printable(f"{path}: valid"))
+    say(f"{path}: valid")
     return HOLDS
 
 

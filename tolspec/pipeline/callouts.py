@@ -20,12 +20,7 @@ def callout_text(dimension: Dimension, *, statistical: bool, arithmetic: float |
     if dimension.origin.marking.is_float:
         return f"float ±{_digits(dimension, dimension.half_width)[0]} (not on the drawing)"
     places = max(dimension.count, dimension.origin.marking.places)
-    words = [
-        f"{places}X" if places > 1 else "",
-        _stated(dimension, None),
-        ST if statistical else "",
-    ]
-    text = " ".join(filter(None, words))
+    text = _times(places) + _stated(dimension, None) + (f" {ST}" if statistical else "")
     return text if arithmetic is None else f"{text} / {_stated(dimension, arithmetic)}"
 
 
@@ -38,7 +33,7 @@ def typed_callout(dimension: Dimension) -> str:
         basic = f"[{typed_basic(dimension)}] " if dimension.nominal else ""
         characteristic, compartments = typed_frame(dimension)
         return " ".join((basic + characteristic, *compartments))
-    places = f"{marking.places}X " if marking.places > 1 else ""
+    places = _times(marking.places)
     if typed.limits:
         low, high = (_in_its_unit(limit, dimension) for limit in typed.limits)
         return f"{places}{marking.prefix}{low} to {marking.prefix}{high}"
@@ -78,7 +73,7 @@ def _typed_zone(dimension: Dimension) -> str:
             return marking.prefix + digits[1]
     elif typed and typed.tolerance:
         return _in_its_unit(_typeset(typed.tolerance), dimension)
-    return zone_text(dimension, None)
+    return _zone(dimension, None)
 
 
 def _exported_frame(exported: Exported, dimension: Dimension) -> tuple[str, list[str]]:
@@ -92,7 +87,7 @@ def _exported_frame(exported: Exported, dimension: Dimension) -> tuple[str, list
     return characteristic, [" ".join((zone, *marks)), *datums]
 
 
-def zone_text(dimension: Dimension, tightened_to: float | None) -> str:
+def _zone(dimension: Dimension, tightened_to: float | None) -> str:
     marking = dimension.origin.marking
     zone = marking.zone - 2 * (dimension.half_width - (tightened_to or dimension.half_width))
     return marking.prefix + _digits(dimension, zone)[0]
@@ -100,7 +95,11 @@ def zone_text(dimension: Dimension, tightened_to: float | None) -> str:
 
 def arithmetic_text(dimension: Dimension, tolerance: float) -> str:
     """The tighter size, or zone, for a shop without process control."""
-    return (zone_text if dimension.origin.marking.geometric else _stated)(dimension, tolerance)
+    return (_zone if dimension.origin.marking.geometric else _stated)(dimension, tolerance)
+
+
+def _times(places: int) -> str:
+    return f"{places}X " if places > 1 else ""
 
 
 def _tolerance(dimension: Dimension, typed: Typed) -> str:
@@ -143,7 +142,7 @@ def _in_its_unit(text: str, dimension: Dimension, *, is_size: bool = False) -> s
 def _stated(dimension: Dimension, tightened_to: float | None) -> str:
     marking = dimension.origin.marking
     if marking.geometric:
-        frame = f"{marking.geometric.upper()} {zone_text(dimension, tightened_to)}"
+        frame = f"{marking.geometric.upper()} {_zone(dimension, tightened_to)}"
         basic = f"[{_digits(dimension, dimension.nominal)[0]}] " if dimension.nominal else ""
         return basic + frame + _MODIFIERS[marking.modifier]
     if marking.choice:
@@ -178,8 +177,8 @@ def _size(dimension: Dimension, nominal: float, plus: float, minus: float) -> st
 
 
 def _deviations(dimension: Dimension) -> str:
-    _, upper, lower = _digits(dimension, 0.0, dimension.limits.plus, dimension.limits.minus)
     plus, minus = dimension.limits.plus, dimension.limits.minus
+    _, upper, lower = _digits(dimension, 0.0, plus, minus)
     return f"{_signed(upper, plus, dimension)}/{_signed(lower, minus, dimension)}"
 
 

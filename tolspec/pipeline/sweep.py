@@ -1,5 +1,6 @@
 """Runs a spec over a range of values for one or two of its keys."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -112,12 +113,10 @@ def sweep(
 
 def count_points(ranges: Sequence[SweptKey]) -> int:
     if len(ranges) > 2 or len({each.key for each in ranges}) < len(ranges):
-        raise InputError(
-            "a sweep takes one key, or two different ones", "hold the others with --set"
-        )
-    count = len(ranges[0].values) * (len(ranges[1].values) if ranges[1:] else 1)
+        message = "a sweep takes one key, or two different ones"
+        raise InputError(message, "hold the others with --set")
+    count = math.prod(len(each.values) for each in ranges)
     if count > MOST_POINTS:
-        raise InputError(
-            f"this is {count:,} runs, and the limit is {MOST_POINTS:,}", "take fewer values"
-        )
+        message = f"this is {count:,} runs, and the limit is {MOST_POINTS:,}"
+        raise InputError(message, "take fewer values")
     return count

@@ -41,11 +41,11 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
     def size(value: float | None, more: int = 0) -> str:
         return "" if value is None else with_unit(figure(value, digits + more), dimension.unit)
 
-    marking, is_variable = dimension.origin.marking, dimension.kind is Kind.VARIABLE
+    origin, process, marking = dimension.origin, dimension.process, dimension.origin.marking
+    is_variable = dimension.kind is Kind.VARIABLE
     bounded = "tolerance with bonus" if marking.modifier and not marking.frame else "tolerance"
     tolerance = "float" if marking.is_float else bounded
-    is_derived = marking.choice and "nominal" not in dimension.origin.keys
-    band = dimension.process.sorted_out or ()
+    is_derived = marking.choice and "nominal" not in origin.keys
     grades = {f"grade {each.name}": _grade(each, digits) for each in dimension.cost.grades}
     return {
         "nominal": "" if is_derived else size(dimension.nominal, 3),
@@ -54,28 +54,26 @@ def of_dimension(dimension: Dimension, digits: int) -> Aspects:
         "marking": _marking(marking, digits),
         "choice": marking.choice,
         "count": str(dimension.count),
-        "process": dimension.process.label,
+        "process": process.label,
         "measurements": _measurements(dimension, digits),
-        "sigma": size(dimension.process.sigma),
-        "mean": size(dimension.process.mean, 3),
-        "Cp": _optional(dimension.process.cp, digits),
-        "inflation": figure(dimension.process.inflation, digits),
-        "distribution": _shape(dimension.process.shape, digits),
-        "screened": "yes" if dimension.process.screened else "no",
-        "sorted out": " to ".join(map(size, band)),
-        "repaired": dimension.process.repaired or "",
-        "expansion": _optional(
-            dimension.origin.cte and dimension.origin.cte * 1e6, digits, " ppm/K"
-        ),
+        "sigma": size(process.sigma),
+        "mean": size(process.mean, 3),
+        "Cp": _optional(process.cp, digits),
+        "inflation": figure(process.inflation, digits),
+        "distribution": _shape(process.shape, digits),
+        "screened": "yes" if process.screened else "no",
+        "sorted out": " to ".join(map(size, process.sorted_out or ())),
+        "repaired": process.repaired or "",
+        "expansion": _optional(origin.cte and origin.cte * 1e6, digits, " ppm/K"),
         "cost": _cost(dimension.cost.model, digits) if dimension.cost.model else "",
         **grades,
         "chosen grade": dimension.cost.chosen,
         "decimals": str(dimension.limits.decimals) if is_variable else "",
-        "label": dimension.origin.label,
-        "part": dimension.origin.part,
-        "note": dimension.origin.note,
-        "CAD callout": dimension.origin.exported.name if dimension.origin.exported else "",
-        "datums": " ".join(dimension.origin.datums),
+        "label": origin.label,
+        "part": origin.part,
+        "note": origin.note,
+        "CAD callout": origin.exported.name if origin.exported else "",
+        "datums": " ".join(origin.datums),
     }
 
 
@@ -169,9 +167,8 @@ def dimension_in_brief(dimension: Dimension) -> str:
         return f"{choice}; {deviations(dimension, SHOWN)}"
     if dimension.kind is Kind.VARIABLE:
         return f"{with_unit(nominal, dimension.unit)}, tolerance allocated"
-    return f"{nominal} {deviations(dimension, SHOWN)}" + (
-        ", fixed" if dimension.kind is Kind.FIXED else ""
-    )
+    size = f"{nominal} {deviations(dimension, SHOWN)}"
+    return f"{size}, fixed" if dimension.kind is Kind.FIXED else size
 
 
 def requirement_in_brief(requirement: Requirement) -> str:
@@ -200,8 +197,6 @@ def _marking(marking: Marking, digits: int) -> str:
         marking.general,
         marking.feature,
         marking.geometric,
-    ]
-    words += [
         figure(marking.zone, digits) if marking.zone else "",
         f"at {marking.modifier.upper()}" if marking.modifier else "",
         "float" if marking.is_float else "",
@@ -224,15 +219,15 @@ def _measurements(dimension: Dimension, digits: int) -> str:
 
 def _shape(shape: Shape, digits: int) -> str:
     if measured := shape.measured:
-        scores = (
-            measured.from_normal(np.array([-3.0, -1, 0, 1, 3])) - measured.mean
-        ) / measured.sigma
+        sizes = measured.from_normal(np.array([-3.0, -1, 0, 1, 3]))
+        scores = (sizes - measured.mean) / measured.sigma
         quantiles = ", ".join(figure(round(score, 7), digits) for score in scores.tolist())
         return f"empirical, with {quantiles} σ where a normal one has −3, −1, 0, 1 and 3"
     if shape.name == "beta":
         return f"beta({', '.join(figure(each, digits) for each in shape.beta)})"
-    peak = f", mode at {figure(100 * shape.peak, digits)}% of the zone"
-    return shape.name + peak * (figure(shape.peak, COMPARED) != "0.5")
+    if figure(shape.peak, COMPARED) == "0.5":
+        return shape.name
+    return f"{shape.name}, mode at {figure(100 * shape.peak, digits)}% of the zone"
 
 
 def _grade(grade: Grade, digits: int) -> str:

@@ -6,7 +6,7 @@ Formulas are compared by what they say, not by how they are spaced or bracketed.
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -62,7 +62,14 @@ def find_changes(old: Assembly, new: Assembly) -> list[Change]:
     return [*changes, *_unexplained(old, new, {name for c in changes for name in c.reaches})]
 
 
-def differences(
+def side_by_side(
+    old: Mapping[str, Item], new: Mapping[str, Item]
+) -> Iterator[tuple[str, Item | None, Item | None]]:
+    """Each name with its old and its new item. Those that are gone come last."""
+    return ((name, old.get(name), new.get(name)) for name in {**new, **old})
+
+
+def _differences(
     describe: Callable[[Item, int], Aspects], old: Item, new: Item
 ) -> Iterator[tuple[str, str, str]]:
     """Each aspect that differs, before and after, with enough digits to tell the two apart."""
@@ -81,15 +88,13 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
     users: dict[str, dict[str, None]] = defaultdict(dict)
     lenders: dict[str, dict[str, None]] = defaultdict(dict)  # of bonus or float
     for assembly in (new, old):
-        for requirement in assembly.requirements.values():
-            fitting = assembly.fitting and assembly.stacks[requirement.name].fitting
-            entering = fitting.parts if fitting else requirement.sensitivities
-            for name in entering if requirement.name in new.requirements else ():
-                users[name][requirement.name] = None
-                before, after = old.dimensions.get(name), new.dimensions.get(name)
+        for stack in assembly.stacks.values():
+            for part in stack.parts if stack.name in new.stacks else ():
+                users[part.name][stack.name] = None
+                before, after = old.dimensions.get(part.name), new.dimensions.get(part.name)
                 if before and after and not math.isclose(before.half_width, after.half_width):
-                    for feature in assembly.dimensions[name].origin.marking.features:
-                        lenders[feature][requirement.name] = None
+                    for feature in part.origin.marking.features:
+                        lenders[feature][stack.name] = None
 
     def reached(name: str, aspect: str) -> tuple[str, ...]:
         if aspect == "expansion":
@@ -98,12 +103,11 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
         return () if aspect in ONLY_WORDS else tuple(users[name] | lent_to)
 
     used = old.used | new.used
-    for name in {**new.dimensions, **old.dimensions}:
-        before, after = old.dimensions.get(name), new.dimensions.get(name)
+    for name, before, after in side_by_side(old.dimensions, new.dimensions):
         if name not in used and all(each.origin.included for each in (before, after) if each):
             continue  # a parts file serves many specs, and this part is another's concern
         if before and after:
-            for aspect, was, now in differences(aspects.of_dimension, before, after):
+            for aspect, was, now in _differences(aspects.of_dimension, before, after):
                 yield Change("dimension", name, aspect, was, now, reached(name, aspect))
         else:
             was, now = (aspects.dimension_in_brief(d) if d else "" for d in (before, after))
@@ -119,12 +123,11 @@ def _of_exports(old: Assembly, new: Assembly) -> Iterator[Change]:
 
 
 def _of_requirements(old: Assembly, new: Assembly) -> Iterator[Change]:
-    for name in {**new.requirements, **old.requirements}:
-        before, after = old.requirements.get(name), new.requirements.get(name)
+    for name, before, after in side_by_side(old.requirements, new.requirements):
         if before and after:
             found = [
                 *_of_response(old, new, name),
-                *differences(aspects.of_requirement, before, after),
+                *_differences(aspects.of_requirement, before, after),
             ]
             for aspect, was, now in found:
                 reaches = () if aspect in ONLY_WORDS else (name,)
@@ -148,11 +151,11 @@ def _of_response(old: Assembly, new: Assembly, name: str) -> Iterator[tuple[str,
 
     before, after = old.requirements[name], new.requirements[name]
     if before.measure or after.measure:  # its levers follow from these, and from the zones
-        yield from differences(_of_measure, before, after)
+        yield from _differences(_of_measure, before, after)
     elif not (before.formula or after.formula):
-        yield from differences(terms, old, new)
-    elif meaning(before.formula) != meaning(after.formula) and (
-        before.response or after.response or any(differences(terms, old, new))
+        yield from _differences(terms, old, new)
+    elif _meaning(before.formula) != _meaning(after.formula) and (
+        before.response or after.response or any(_differences(terms, old, new))
     ):
         yield "response", before.formula or "a loop", after.formula or "a loop"
 
@@ -191,15 +194,14 @@ def _of_fitting(old: Assembly, new: Assembly) -> Iterator[Change]:
         stacks = (s for each in (new, old) for s in each.stacks.values() if s.name in new.stacks)
         return tuple({s.name: None for s in stacks if s.fitting and s.fitting.names & {*names}})
 
-    shims = [{s.name: s for s in a.fitting.shims} if a.fitting else {} for a in (old, new)]
-    for name in shims[1] | shims[0]:
-        for aspect in differences(aspects.of_shim, shims[0].get(name), shims[1].get(name)):
+    shims = ({s.name: s for s in a.fitting.shims} if a.fitting else {} for a in (old, new))
+    for name, before, after in side_by_side(*shims):
+        for aspect in _differences(aspects.of_shim, before, after):
             yield Change("dimension", name, *aspect, reached(name))
-    pairs = [{m.name: m for m in a.fitting.matchings} if a.fitting else {} for a in (old, new)]
-    for name in pairs[1] | pairs[0]:
-        sides = pairs[0].get(name), pairs[1].get(name)
-        parts = [part for side in sides if side for part in side.between]
-        for aspect in differences(aspects.of_matching, *sides):
+    matchings = ({m.name: m for m in a.fitting.matchings} if a.fitting else {} for a in (old, new))
+    for name, was, now in side_by_side(*matchings):
+        parts = [part for side in (was, now) if side for part in side.between]
+        for aspect in _differences(aspects.of_matching, was, now):
             yield Change("matching", name, *aspect, reached(*parts))
 
 
@@ -213,8 +215,8 @@ def _of_correlations(old: Assembly, new: Assembly) -> Iterator[Change]:
 
 
 def _of_definitions(old: Assembly, new: Assembly) -> Iterator[Change]:
-    if changed := list(changed_definitions(old, new)):
-        behind = names_behind(new)
+    if changed := list(_changed_definitions(old, new)):
+        behind = _names_behind(new)
         for defined, was, now in changed:
             reaches = tuple(name for name, names in behind.items() if not names.isdisjoint(defined))
             aspect = "formula" if was and now else (ADDED if now else REMOVED)
@@ -222,13 +224,13 @@ def _of_definitions(old: Assembly, new: Assembly) -> Iterator[Change]:
 
 
 def _of_settings(old: Assembly, new: Assembly) -> Iterator[Change]:
-    for aspect, was, now in differences(aspects.of_allocation, old, new):
+    for aspect, was, now in _differences(aspects.of_allocation, old, new):
         allocated = tuple(name for name, stack in new.stacks.items() if stack.variable_terms)
         yield Change("allocation", "", aspect, was, now, allocated)
-    for aspect, was, now in differences(aspects.of_simulation, old, new):
+    for aspect, was, now in _differences(aspects.of_simulation, old, new):
         simulated = tuple(name for name, stack in new.stacks.items() if not is_exact(stack))
         yield Change("simulation", "", aspect, was, now, simulated)
-    for aspect, was, now in differences(aspects.of_spec, old, new):
+    for aspect, was, now in _differences(aspects.of_spec, old, new):
         yield Change("spec", "", aspect, was, now)
 
 
@@ -249,7 +251,7 @@ def _unexplained(old: Assembly, new: Assembly, explained: Iterable[str]) -> Iter
                 break
 
 
-def meaning(text: str) -> Hashable:
+def _meaning(text: str) -> Hashable:
     try:
         expression = (parse_equation if "=" in text else parse)(text, _names(text))
         return expression.postfix, tuple(expression.units.items())
@@ -257,9 +259,11 @@ def meaning(text: str) -> Hashable:
         return "".join(text.split())
 
 
-def changed_definitions(old: Assembly, new: Assembly) -> Iterator[tuple[tuple[str, ...], str, str]]:
+def _changed_definitions(
+    old: Assembly, new: Assembly
+) -> Iterator[tuple[tuple[str, ...], str, str]]:
     """The names that a derived formula or an equation fixes, and its text before and after."""
-    before, after = ({meaning(text): text for text in each.definitions} for each in (old, new))
+    before, after = ({_meaning(text): text for text in each.definitions} for each in (old, new))
     gone = defaultdict(list)
     for text in (text for key, text in before.items() if key not in after):
         gone[_defined(text, old)].append(text)
@@ -270,7 +274,7 @@ def changed_definitions(old: Assembly, new: Assembly) -> Iterator[tuple[tuple[st
         yield from ((names, text, "") for text in texts)
 
 
-def names_behind(assembly: Assembly) -> dict[str, set[str]]:
+def _names_behind(assembly: Assembly) -> dict[str, set[str]]:
     """For each requirement, every name that its response draws on, directly or not."""
     sources: dict[str, set[str]] = defaultdict(set)
     for text in assembly.definitions:

@@ -11,7 +11,7 @@ from tolspec.model.figures import amount
 from tolspec.model.stack import linked_groups
 from tolspec.numerics.executor import Executor
 from tolspec.pipeline.comparison.aspects import deviations
-from tolspec.pipeline.comparison.changes import Change, find_changes
+from tolspec.pipeline.comparison.changes import Change, find_changes, side_by_side
 from tolspec.pipeline.result import Finding, Result
 from tolspec.pipeline.run import Program, execute
 from tolspec.spec.diagnostics import SpecError
@@ -73,7 +73,7 @@ class Comparison:
     @cached_property
     def outcomes(self) -> tuple[Outcome, ...]:
         before, after = (each.requirements if each else {} for each in (self.old, self.new))
-        return tuple(Outcome(n, before.get(n), after.get(n)) for n in {**after, **before})
+        return tuple(Outcome(*each) for each in side_by_side(before, after))
 
     @property
     def new_failures(self) -> list[str]:
@@ -152,10 +152,9 @@ def _cost(result: Result | None) -> float | None:
 
 
 def _moves(was: Assembly, before: Result, now: Assembly, after: Result) -> Iterator[Move]:
-    old, new = _allocated(was, before), _allocated(now, after)
-    for name in new | old:
-        if old.get(name) != new.get(name):
-            yield Move(name, old.get(name, ""), new.get(name, ""))
+    for name, old, new in side_by_side(_allocated(was, before), _allocated(now, after)):
+        if old != new:
+            yield Move(name, old or "", new or "")
 
 
 def _allocated(given: Assembly, result: Result) -> dict[str, str]:
@@ -165,12 +164,9 @@ def _allocated(given: Assembly, result: Result) -> dict[str, str]:
     for asked in given.variables:
         made = result.assembly.dimensions[asked.name]
         words = [deviations(made, 7), made.cost.chosen]
-        if (
-            made.process.sigma
-            and made.process.sigma != asked.process.sigma
-            and not made.cost.chosen
-        ):
-            words.append(f"sigma {amount(made.process.sigma, made.unit, 3)}")
+        sigma = made.process.sigma
+        if sigma and sigma != asked.process.sigma and not made.cost.chosen:
+            words.append(f"sigma {amount(sigma, made.unit, 3)}")
         words.append(result.allocation.instructions.get(made.name, ""))
         mark = " ⟨ST⟩" if result.drawing.callouts[made.name].statistical else ""
         texts[made.name] = ", ".join(filter(None, words)) + mark
@@ -190,8 +186,7 @@ def _with_reallocation(
         entered = {name for each in change.reaches for name in variables.get(each, ())}
         if change.subject == "requirement" and change.name not in variables:
             entered = moved  # it is gone, and with it the record of what it held tight
-        carried = moved & {
-            name for group in groups if entered.intersection(group) for name in group
-        }
+        linked = {name for group in groups if entered.intersection(group) for name in group}
+        carried = moved & linked
         others = (n for n, own in variables.items() if own & carried and n not in change.reaches)
         yield replace(change, reaches_by_allocation=tuple(others))
