@@ -163,6 +163,23 @@ def test_float_follows_the_growth_of_its_hole_and_its_fastener(source, bore):
     assert ends(found["gap@-40"]) == pytest.approx((5, 5))  # gripped
 
 
+@pytest.mark.parametrize("format", [1, 2])
+def test_float_has_the_most_play_that_varying_coefficients_leave(format):
+    parts = {
+        "bore": {"nominal": 50.1, "tolerance": 0.01, "cte": "100 ±50 ppm/K"},
+        "spigot": {"nominal": 50, "tolerance": 0.01, "cte": "100 ±20 ppm/K"},
+        "play": {"shift": {"hole": "bore", "fastener": "spigot"}},
+    }
+    requirement = {"loop": {"play": 1}, "temperatures": [-30, 20, 120]}
+    found = result(spec(parts, requirement, tolspec=format))["requirements"]
+    for degrees in requirement["temperatures"]:
+        half = max(
+            (50.11 * (1 + bore * (degrees - 20)) - 49.99 * (1 + spigot * (degrees - 20))) / 2
+            for bore, spigot in itertools.product((50e-6, 150e-6), (80e-6, 120e-6))
+        )
+        assert ends(found[f"gap@{degrees}"]) == pytest.approx((-half, half))
+
+
 @given(
     st.sampled_from(["hole", "pin"]),
     st.lists(

@@ -1,13 +1,13 @@
 """Lowers every dimension: first each by itself, then those that depend on others."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from tolspec.compiler.processes import find_process, lower_process
 from tolspec.compiler.scale import Scale
 from tolspec.compiler.sizes import as_typed, check_feature, lower_size, with_bonus, with_float
 from tolspec.design import Design, DimensionDesign, Name, Size
 from tolspec.model.costs import RepairCost
-from tolspec.model.dimension import Dimension, Kind, Limits, Origin
+from tolspec.model.dimension import DRAWING_TEMPERATURE, Dimension, Kind, Limits, Origin
 from tolspec.numerics.digits import tidy
 from tolspec.numerics.errors import DistributionError
 from tolspec.spec import units
@@ -191,3 +191,26 @@ def _spread_of_cte(dimension: Dimension, per_kelvin: float) -> Dimension:
         count=dimension.count,
         origin=Origin(label=label, part=part, included=True, place=place),
     )
+
+
+def floats_at(
+    temperature: float, names: Iterable[str], dimensions: Mapping[str, Dimension]
+) -> dict[str, float]:
+    """The half-width of each float among `names`, once its hole and its fastener have grown.
+
+    That is the most play that there can be, so a coefficient that varies is taken at its limit.
+    """
+
+    def growths(part: Dimension) -> tuple[float, float]:
+        spread = dimensions.get(cte_of(part.name))
+        more = 1e-6 * spread.half_width * abs(temperature - DRAWING_TEMPERATURE) if spread else 0.0
+        return part.growth(temperature) - more, part.growth(temperature) + more
+
+    widths = {}
+    for dimension in (dimensions[name] for name in names):
+        if dimension.origin.marking.is_float:
+            hole, fastener = (dimensions[name] for name in dimension.origin.marking.features)
+            play = hole.upper * max(growths(hole)) - fastener.lower * min(growths(fastener))
+            own = dimension.growth(temperature)  # which is in its sensitivity already
+            widths[dimension.name] = max(play, 0.0) / 2 / own
+    return widths

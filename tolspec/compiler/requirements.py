@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tolspec.compiler.dimensions import Lowered, cte_of, named_dimension
+from tolspec.compiler.dimensions import Lowered, cte_of, floats_at, named_dimension
 from tolspec.compiler.scale import Scale
-from tolspec.compiler.sizes import floats_at
 from tolspec.compiler.tangent import Formula, Loop, Tangent
 from tolspec.design import Definitions, Design, RequirementDesign
 from tolspec.model.assembly import Notice

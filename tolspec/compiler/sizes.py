@@ -1,7 +1,6 @@
 """Lowers a size to plain limits: tolerances, fits, general tolerances, zones, bonus and float."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from tolspec.compiler.scale import Scale, working_unit
@@ -213,23 +212,5 @@ def with_float(dimension: Dimension, hole: Dimension, fastener: Dimension) -> Di
             f"and the hole at most {amount(hole.upper, hole.unit, 6)}",
             "check that the hole and the fastener are not swapped",
         )
-    floating = dimension.with_tolerance(_play(hole, fastener, None))
+    floating = dimension.with_tolerance(max(hole.upper - fastener.lower, 0.0) / 2)
     return floating.with_marking(features=(hole.name, fastener.name))
-
-
-def floats_at(
-    temperature: float, names: Mapping[str, object], dimensions: Mapping[str, Dimension]
-) -> dict[str, float]:
-    """The half-width of each float among `names`, once its hole and its fastener have grown."""
-    widths = {}
-    for dimension in (dimensions[name] for name in names):
-        if dimension.origin.marking.is_float:
-            hole, fastener = (dimensions[name] for name in dimension.origin.marking.features)
-            own = dimension.growth(temperature)  # which is in its sensitivity already
-            widths[dimension.name] = _play(hole, fastener, temperature) / own
-    return widths
-
-
-def _play(hole: Dimension, fastener: Dimension, temperature: float | None) -> float:
-    largest = hole.upper * hole.growth(temperature)
-    return max(largest - fastener.lower * fastener.growth(temperature), 0.0) / 2
