@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.geometry.assemblies import BLOCK, BOARD, COVER, PLATES, sets, whole
+from tests.geometry.assemblies import BLOCK, BOARD, COVER, PLATES, ends, outcome, sets, whole
 from tests.specs import refusal
 
 CASES = [
@@ -109,3 +109,41 @@ def test_too_many_parts_are_refused_before_any_is_read():
     spec = whole(PLATES)
     spec["parts"] |= {f"copy{n}": {"like": "arm"} for n in range(1000)}
     assert "the limit is 1,000" in str(refusal(spec))
+
+
+POST = """
+dimensions:
+  post: {nominal: 100, tolerance: 0.01, cte: 100 ppm/K}
+  bore: {nominal: 50.1, tolerance: 0.01, cte: 0}
+  spigot: {nominal: 50, tolerance: 0.01, cte: 0}
+  play: {shift: {hole: bore, fastener: spigot}}
+parts:
+  stand:
+    exact: true
+    cte: 0
+    features:
+      A: {plane: [0, 0, 0], normal: -z, diameter: 20}
+      top: {point: [0, 0, post + play]}
+requirements:
+  it: {distance: [stand.A, stand.top], along: +z, temperatures: [120]}
+"""
+SCREW = ["dimensions.screw={nominal: 6, tolerance: 0.1, cte: 0}", "joints.screws.fastener=screw"]
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "words"),
+    [
+        (POST, ["dimensions.post.cte=100 ±50 ppm/K"], '"cte" of post varies'),
+        (POST, ["dimensions.bore.cte=100 ppm/K"], "float play follows the growth"),
+        (POST, ["dimensions.spigot.cte=±10 ppm/K"], "float play follows the growth"),
+        (COVER, [*SCREW, "dimensions.screw.cte=12 ±2 ppm/K"], '"cte" of screw varies'),
+    ],
+)
+def test_growth_that_a_measure_cannot_count_is_refused_only_away_from_20(text, changes, words):
+    assert words in str(refusal(whole(text), *sets(*changes, "it.temperatures=[20, 120]")))
+    assert list(outcome(text, *changes, "it.temperatures=[20]")["requirements"]) == ["it@20"]
+
+
+def test_a_float_between_parts_that_do_not_grow_is_a_coordinate_at_any_temperature():
+    half = 0.01 * 1.01 + (50.11 - 49.99) / 2
+    assert ends(outcome(POST)["requirements"]["it@120"]) == pytest.approx((101 - half, 101 + half))

@@ -1,12 +1,12 @@
 """Lowers joints and measures, and finds the order in which the parts are located."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from tolspec.compiler.dimensions import Lowered, named_dimension
+from tolspec.compiler.dimensions import Lowered, cte_of, named_dimension
 from tolspec.compiler.lint import without_cte
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
@@ -18,7 +18,15 @@ from tolspec.geometry.joints import Mechanics
 from tolspec.geometry.measures import Request
 from tolspec.geometry.terms import Gauge
 from tolspec.geometry.twists import unit
-from tolspec.model.dimension import Dimension, Kind, Limits, Marking, Origin, Process
+from tolspec.model.dimension import (
+    DRAWING_TEMPERATURE,
+    Dimension,
+    Kind,
+    Limits,
+    Marking,
+    Origin,
+    Process,
+)
 from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.shape import Shape
@@ -99,6 +107,8 @@ class Structures:
 
     def lowered(self, requirement: Requirement, gauge: Gauge) -> Requirement:
         """With the nominal and the levers that the gauge gives it."""
+        if requirement.temperature not in (None, DRAWING_TEMPERATURE):
+            _check_growth(requirement, gauge.dimensions, self._lowering.plain)
         if requirement.temperature is not None and (rigid := _without_cte(gauge)):
             self.notices.append(without_cte(requirement, rigid))
         try:
@@ -253,6 +263,30 @@ class Structures:
             )
         self.dimensions |= found
         self._every |= found
+
+
+def _check_growth(
+    requirement: Requirement, used: Iterable[str], plain: Mapping[str, Dimension]
+) -> None:
+    """In a measure a coordinate or a fastener grows by one factor, where a loop can do more."""
+
+    def varies(name: str) -> bool:
+        return cte_of(name) in plain
+
+    for name in filter(plain.__contains__, used):
+        marking = plain[name].origin.marking
+        if varies(name):
+            message = f'the "cte" of {name} varies from part to part'
+            fix = "give it one value"
+        elif marking.is_float and any(plain[n].origin.cte or varies(n) for n in marking.features):
+            message = f"the float {name} follows the growth of {listing(marking.features)}"
+            fix = "mate the hole and its fastener in a joint"
+        else:
+            continue
+        raise requirement.place.refusal(
+            f'{message}, which a measure on "parts" cannot count at its "temperatures"',
+            f'{fix}, or write {requirement.stem} as a "loop"',
+        )
 
 
 def _without_cte(gauge: Gauge) -> list[str]:
