@@ -223,6 +223,16 @@ def test_a_bad_loop(loop, says):
     assert says in str(refusal(built({"loop": loop})))
 
 
+def test_temperatures_cancel_only_with_their_counts():
+    parts = {
+        "hot": {"nominal": 30, "tolerance": 1, "unit": "°C", "count": 2},
+        "cold": {"nominal": 20, "tolerance": 1, "unit": "°C"},
+    }
+    rise = spec(parts, {"loop": {"hot": 0.5, "cold": -1}, "unit": "°F"}, tolspec=2)
+    assert result(rise)["requirements"]["gap"]["nominal"] == pytest.approx(18)
+    assert "a temperature or a difference" in str(refusal(rise, "requirements.gap.loop.hot=1"))
+
+
 def test_equations_convert_and_an_unknown_angle_needs_its_unit():
     def source(unknown):
         mechanism = {"unknowns": {"phi": unknown}, "equations": ["1 in * sin(phi) = a / 2"]}

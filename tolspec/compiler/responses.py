@@ -158,7 +158,8 @@ def lower_loop(
     is_angle = first.unit and first.unit.kinds == {ANGLE: 1}
     if is_angle and len({term.dimension.unit for term in terms}) > 1:
         first = first._replace(unit=RADIANS)
-    if len({term.product.zero for term in terms}) == 1 and not math.fsum(t.value for t in terms):
+    weight = math.fsum(term.value * term.dimension.count for term in terms)
+    if len({term.product.zero for term in terms}) == 1 and not weight:
         # Temperatures that cancel leave a difference, which converts to any scale.
         terms = [term._replace(product=term.product._replace(zero="")) for term in terms]
     unit = _real_unit(stated, first, (str(term.product.unit) for term in terms), formulas)
