@@ -147,3 +147,9 @@ def test_growth_that_a_measure_cannot_count_is_refused_only_away_from_20(text, c
 def test_a_float_between_parts_that_do_not_grow_is_a_coordinate_at_any_temperature():
     half = 0.01 * 1.01 + (50.11 - 49.99) / 2
     assert ends(outcome(POST)["requirements"]["it@120"]) == pytest.approx((101 - half, 101 + half))
+
+
+@pytest.mark.parametrize("tolerance", ["0.1", "+0.1/0", "0/-0.1", "{upper: 1 mrad, lower: -2}"])
+def test_either_deviation_of_an_angle_needs_its_unit(tolerance):
+    angle = f"it={{angle: [base.A, base.top], about: +x, tolerance: {tolerance}}}"
+    assert "limits an angle, and has no unit" in str(refusal(whole(PLATES), *sets(angle)))

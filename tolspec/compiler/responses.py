@@ -1,7 +1,7 @@
 """Lowers a loop or a response into its requirement's own unit."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tolspec.compiler.formulas import Checked, Formulas
@@ -15,7 +15,6 @@ from tolspec.model.figures import amount, listing, with_unit
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError
 from tolspec.spec.mistakes import Mistakes
-from tolspec.spec.notation import Deviations, Quantity
 from tolspec.spec.rewriting import Splice
 from tolspec.spec.units import ANGLE, Unit
 
@@ -92,14 +91,13 @@ def _real_unit(
     follows_limits = not unit or (unit in units.KELVINS and not value.zero)
     if is_clear and not (asked and follows_limits):
         return unit
-    limits = list(_limits(stated))
-    if bare := next((each for each in limits if each.value.value and not each.value.unit), None):
+    if bare := stated.bare_amount:
         is_angle = value.unit.kinds == {ANGLE: 1}
         what = "an angle" if is_angle else "a result whose unit is not plain to see"
         example = asked or ("deg" if is_angle else unit)
         fix = f'write its unit after it, or give the requirement one, such as "unit: {example}"'
         raise bare.refusal(f'"{bare.text}" limits {what}, and has no unit', fix)
-    spreads = (each.value.unit for each in limits if each.value.unit not in units.SHARES)
+    spreads = (each.value.unit for each in stated.amounts if each.value.unit not in units.SHARES)
     return asked or next(filter(None, spreads), unit)
 
 
@@ -112,13 +110,6 @@ def _natural_unit(natural: Unit, given: Iterable[str]) -> tuple[str, bool]:
         return str(natural), len(natural.powers) == 1
     unit = alike.get(natural) or next(iter(alike.values()))
     return unit, all(math.isclose((each / Unit.read(unit)).size, 1) for each in alike)
-
-
-def _limits(stated: RequirementDesign) -> Iterator[Stated[Quantity]]:
-    yield from stated.limits.values()
-    if stated.tolerance and isinstance(stated.tolerance.value, Deviations):
-        yield stated.tolerance.holding(stated.tolerance.value.upper)
-        yield stated.tolerance.holding(stated.tolerance.value.lower)
 
 
 def _needs(unit: str) -> str:

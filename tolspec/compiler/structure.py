@@ -35,7 +35,6 @@ from tolspec.numerics.errors import NotConvergedError
 from tolspec.spec import units
 from tolspec.spec.diagnostics import SpecError, did_you_mean
 from tolspec.spec.mistakes import Mistakes
-from tolspec.spec.notation import Deviations
 
 MOST_FEATURES = 20_000  # in the whole assembly, with each member of a pattern
 
@@ -303,15 +302,10 @@ def _unit(stated: RequirementDesign, measure: MeasureDesign, lengths: str) -> tu
     is_angle = measure.kind == "angle"
     natural, shown = "rad" if is_angle else lengths, stated.unit
     if shown is None and is_angle:
-        limits = list(stated.limits.values())
-        if stated.tolerance and isinstance(stated.tolerance.value, Deviations):
-            limits.append(stated.tolerance.holding(stated.tolerance.value.upper))
-        if bare := next(
-            (each for each in limits if each.value.value and not each.value.unit), None
-        ):
+        if bare := stated.bare_amount:
             fix = 'write its unit after it, or give the requirement "unit: deg"'
             raise bare.refusal(f'"{bare.text}" limits an angle, and has no unit', fix)
-        named = (each.holding(each.value.unit) for each in limits if each.value.unit)
+        named = (each.holding(each.value.unit) for each in stated.amounts if each.value.unit)
         shown = next(named, stated.name.holding("deg"))
     if shown is None:
         return lengths, 1.0

@@ -225,6 +225,20 @@ class RequirementDesign:
     measure: "MeasureDesign | None" = None
     label: str = ""
 
+    @property
+    def amounts(self) -> list[Amount]:
+        """Its limits, and both deviations of its tolerance."""
+        stated = self.tolerance
+        if not (stated and isinstance(stated.value, Deviations)):
+            return list(self.limits.values())
+        deviations = stated.value.upper, stated.value.lower
+        return [*self.limits.values(), *map(stated.holding, deviations)]
+
+    @property
+    def bare_amount(self) -> Amount | None:
+        """The first of those that lacks a unit, which only 0 can do without."""
+        return next((a for a in self.amounts if a.value.value and not a.value.unit), None)
+
 
 class ShimDesign(NamedTuple):
     """With no sizes, ends or step, the fewest sizes are to be found."""
