@@ -74,6 +74,8 @@ def test_a_title_block_goes_by_the_decimals_as_typed(nominal, tolerance):
     [
         ("0.1", BLOCK, "no tolerance for 1 decimal"),
         ("5.00 mm", BLOCK, "the title block is in in"),
+        ("25e-2", BLOCK, "with an exponent"),
+        (2.5e-5, BLOCK, "with an exponent"),
         ("1", {"two": 1}, "no row of a title block"),
     ],
 )

@@ -1,6 +1,7 @@
 """Lowers a size to plain limits: tolerances, fits, general tolerances, zones, bonus and float."""
 
 import math
+import re
 from typing import NamedTuple
 
 from tolspec.compiler.scale import Scale, working_unit
@@ -161,6 +162,9 @@ def _by_decimals(general: GeneralTolerance, size: Size, block_unit: str) -> Stat
     fix = "give it a tolerance of its own"
     if nominal.unit != block_unit:
         raise InputError(f'the title block is in {block_unit}, and "{text}" is not', fix)
+    if re.search(r"[0-9]\.?[eE][-+−–]?[0-9]", text):
+        message = f'the title block goes by decimals, and "{text}" is written with an exponent'
+        raise InputError(message, f"write it out, or {fix}")
     row = "fractions" if nominal.decimals is None else nominal.decimals
     if row not in general.tolerances:
         what = row if isinstance(row, str) else counted(row, "decimal")
