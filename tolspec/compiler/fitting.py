@@ -240,7 +240,7 @@ def _are_alike(one: str, other: str) -> bool:
 
 
 def _check_own_tolerance(stated: ShimDesign, part: Dimension, design: Design) -> None:
-    for key in _NOT_ON_A_SHIM.keys() & part.origin.keys:
+    if key := next((each for each in _NOT_ON_A_SHIM if each in part.origin.keys), None):
         message = f'"{key}" does not go with "{stated.key.text}"'
         raise stated.key.refusal(message, _NOT_ON_A_SHIM[key])
     marking = part.origin.marking

@@ -33,7 +33,8 @@ def lower_response(stated: RequirementDesign, text: Stated[str], formulas: Formu
             given = [formulas.unit_of[name] for name in behind if name in formulas.unit_of]
             unit, scale = _real_unit(stated, checked.operand, given, formulas), 1.0
             checked.check.convert(checked.operand, Operand.of(unit), _needs(unit))
-            for limit in {each.value.unit or unit for each in stated.limits.values()} - {unit}:
+            asked = {each.value.unit or unit for each in stated.limits.values()}
+            for limit in sorted(asked - {unit}):
                 if units.are_convertible(unit, limit):
                     factor = units.factor(unit, limit)
                     checked.check.check_not_converted(checked.operand, factor, Unit.read(limit))
