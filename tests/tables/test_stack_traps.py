@@ -188,3 +188,20 @@ def test_measurements_take_the_unit_of_their_format():
 def test_a_format_with_a_factor_is_refused():
     with pytest.raises(SpecError, match="1/100 mm"):
         import_stack(formatted("1/100 mm"), "stack", Options(units="mm"))
+
+
+@pytest.mark.parametrize(
+    ("header", "zero", "keep"),
+    [
+        ("Qty", "0 pcs", ()),
+        ("Qty", "x0", ()),
+        ("Qty", "0", (5,)),
+        ("Sensitivity", "0.00E+00", ()),
+        ("Sensitivity", "0", (5,)),
+    ],
+)
+def test_a_count_or_sensitivity_of_zero_never_becomes_one(header, zero, keep):
+    text = f"Part,Nominal,Tol,Dir,{header}\nH,50,0.1,+,1\nB,20,0.06,-,1\nS,29.5,0.05,-,1\n"
+    text += f"Shim,0.2,0.01,-,{zero}\n"
+    assert "is 0" in refusal(text, keep=frozenset(keep))
+    assert worst_case(spec(text, skip=frozenset({5}))) == GAP

@@ -147,7 +147,11 @@ def _check_tolerance(table: Table, line: int, size: Size, options: Options) -> N
 
 
 def _check_count(table: Table, part: Part) -> None:
-    if part.count > 1 and part.size.prefix == "Ø" and (column := table.column(Role.COUNT)):
+    column = table.column(Role.COUNT)
+    if part.count == 0:
+        fix = f"drop the row with --skip {part.line}"
+        raise table.refusal(part.line, column, "the count is 0", fix)
+    if column and part.count > 1 and part.size.prefix == "Ø":
         message = f"this would add up {part.count} diameters, end to end"
         fix = (
             f"if it is the number of holes or pins, write 1 or add {column.flag(Role.IGNORE)}; "
@@ -219,6 +223,9 @@ def _factor_of(cells: Cells, line: int, size: Size) -> float:
         raise table.refusal(line, column, f"this row has no {column.role}", fix)
     if direction == 0:
         raise table.refusal(line, column, "0 is not a direction", "write + or -")
+    if sensitivity == 0:
+        fix = f"drop the row with --skip {line}"
+        raise table.refusal(line, table.column(Role.SENSITIVITY), "the sensitivity is 0", fix)
     if sensitivity is not None and sensitivity < 0 and direction is not None:
         if direction > 0 and column:
             message = "the direction is positive, but the sensitivity is negative"
