@@ -205,3 +205,29 @@ def test_a_count_or_sensitivity_of_zero_never_becomes_one(header, zero, keep):
     text += f"Shim,0.2,0.01,-,{zero}\n"
     assert "is 0" in refusal(text, keep=frozenset(keep))
     assert worst_case(spec(text, skip=frozenset({5}))) == GAP
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "imported"),
+    [
+        ("Nominal,Upper,Lower", "25 H7,0.021,0", "H7"),
+        ("Nominal,Upper,Lower", "25 H7,0.1,0", None),
+        ("Nominal,Max,Min", "25 H7,25.021,25", "H7"),
+        ("Nominal,Max,Min", "25 g6,25.021,25", None),
+        ("Nominal,Fit,Upper,Lower", "25,g6,-0.007,-0.020", "-0.007/-0.02"),
+        ("Nominal,Fit,Upper,Lower", "25,g6,0.02,-0.02", None),
+        ("Nominal,Fit,Tol", "25,H7,0.0105", "H7"),
+        ("Nominal,Fit,Tol", "25,H7,0.1", None),
+        ("Nominal,Tol,Fit", "25,0.0105,H7", None),
+        ("Nominal,Fit", "25 H7,H8", None),
+        ("Nominal,Toleranzklasse,Tol", "25,ISO 2768-m,0.2", "ISO 2768-m"),
+        ("Nominal,Toleranzklasse,Tol", "25,ISO 2768-m,0.02", None),
+        ("Nominal,Tol,Toleranzklasse", "25,0.02,ISO 2768-m", 0.02),
+    ],
+)
+def test_a_class_must_agree_with_the_figures_beside_it(header, cells, imported):
+    text = f"Part,{header}\nBore,{cells}\n"
+    if imported:
+        assert spec(text)["dimensions"]["Bore"]["tolerance"] == imported
+    else:
+        assert "give different tolerances" in refusal(text)

@@ -14,13 +14,12 @@ from itertools import takewhile
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError, SpecError
 from tolspec.spec.notation import FitClass, GeneralClass
-from tolspec.standards import iso286, iso2768
 from tolspec.tables.sheet import Value, quoted, shown
 from tolspec.tables.stack import vocabulary as terms
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.parts import Part
 from tolspec.tables.stack.rows import CLOSING, PART, TEXT, TOTAL_ROW, label_of
-from tolspec.tables.stack.sizes import Zone
+from tolspec.tables.stack.sizes import Zone, zone_of
 from tolspec.tables.stack.spec_text import ImportedStack
 from tolspec.tables.stack.table import (
     COMPUTED,
@@ -116,20 +115,12 @@ class _Stack:
 
 
 def _zone(part: Part, stack: ImportedStack) -> Zone:
-    tolerance, unit = part.size.tolerance, part.size.unit
-    if isinstance(tolerance, Zone):
-        return tolerance
-    general = tolerance or stack.general_tolerance
-    if not isinstance(general, FitClass | GeneralClass):
-        amount = (general or 0.0) * units.factor(stack.unit, unit)
-        return Zone(-amount, amount)
-    millimetres = units.factor(unit, "mm")
-    size = abs(part.size.nominal or 0) * millimetres
-    if isinstance(general, FitClass):
-        low, high = sorted(iso286.deviations(size, general.name))
-    else:
-        low = -(high := iso2768.linear_tolerance(size, general.letter))
-    return Zone(low / millimetres, high / millimetres)
+    size = part.size
+    tolerance = size.tolerance or stack.general_tolerance
+    if isinstance(tolerance, Zone | FitClass | GeneralClass):
+        return zone_of(tolerance, size.nominal, size.unit)
+    amount = (tolerance or 0.0) * units.factor(stack.unit, size.unit)
+    return Zone(-amount, amount)
 
 
 @dataclass(frozen=True)

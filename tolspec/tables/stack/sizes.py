@@ -18,6 +18,7 @@ from tolspec.spec.notation import (
     Tolerance,
     parse_tolerance,
 )
+from tolspec.standards import iso286, iso2768
 from tolspec.tables.sheet import shown
 from tolspec.tables.stack.options import Role
 from tolspec.tables.stack.table import PAIRS, Cells, Column
@@ -167,6 +168,20 @@ class Zone:
 _Stated = Zone | FitClass | GeneralClass
 
 
+def zone_of(tolerance: _Stated, nominal: float | None, unit: str) -> Zone:
+    """Looks a class up in its standard. Raises InputError where it has no value."""
+    if isinstance(tolerance, Zone):
+        return tolerance
+    millimetres = units.factor(unit, "mm")
+    size = abs(nominal or 0) * millimetres
+    if isinstance(tolerance, FitClass):
+        low, high = iso286.deviations(size, tolerance.name)
+    else:
+        high = iso2768.linear_tolerance(size, tolerance.letter)
+        low = -high
+    return Zone(low / millimetres, high / millimetres)
+
+
 @dataclass(frozen=True)
 class Size:
     """All in `unit`. The nominal is None when limits stand alone."""
@@ -306,15 +321,21 @@ class SizeReader:
 
     def _agreed(self, stated: list[tuple[Column, _Stated]], nominal: float | None) -> _Stated:
         """A sheet may repeat a tolerance in another form, but must not contradict it."""
-        first, used = stated[0]
-        for column, other in stated[1:]:
-            if not (isinstance(used, Zone) and isinstance(other, Zone)):
-                continue
+        (first, used), *others = stated
+        for column, other in others:
+            if isinstance(other, GeneralClass) and not isinstance(used, GeneralClass):
+                continue  # It holds only for sizes without a tolerance of their own.
+            try:
+                ours, theirs = (zone_of(each, nominal, self.unit) for each in (used, other))
+            except InputError:
+                continue  # If that class is the one used, the spec will not compile.
+            has_two_ends = first.role in (Role.UPPER, Role.MAX) or isinstance(used, FitClass)
             if nominal is not None and _are_close(
-                _as_drawn(used, nominal), _as_drawn(other, nominal)
+                _as_drawn(ours, nominal), _as_drawn(theirs, nominal)
             ):
-                used = other if used.is_limits else used  # Computed limits may have been rounded.
-            elif not (first.role in (Role.UPPER, Role.MAX) and _is_width_of(other, used)):
+                if ours.is_limits and isinstance(other, Zone):
+                    used = other  # Computed limits may have been rounded.
+            elif not (has_two_ends and _is_width_of(theirs, ours)):
                 message = f"{first} and {column} give different tolerances"
                 fix = f"drop one with {first.flag(Role.IGNORE)} or {column.flag(Role.IGNORE)}"
                 raise self.cells.table.refusal(self.line, column, message, fix)
