@@ -10,7 +10,7 @@ from tolspec.design import Measurements
 from tolspec.model.figures import counted, listing, number
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
-from tolspec.tables.measurements import Selection
+from tolspec.tables.measurements import Selection, consecutive_subgroups
 
 _WHERE = ("feature", "value", "kind", "which")
 _LEAST_SHARE = 0.05  # of the values, for a second size rather than a few bad parts
@@ -108,10 +108,8 @@ def _chosen(item: Callout, selection: Selection) -> list[Reading]:
 
 
 def _subgroups(readings: Sequence[Reading], selection: Selection) -> tuple[str, ...] | None:
-    if isinstance(size := selection.subgroup, int):
-        if size < 1:
-            raise InputError(f"a subgroup cannot hold {size} parts", "give a size such as 5")
-        return tuple(str(n // size + 1) for n in range(len(readings)))
+    if isinstance(selection.subgroup, int):
+        return consecutive_subgroups(len(readings), selection.subgroup)
     counts = Counter(each.part for each in readings)
     has_several = len(counts) > 1 and min(counts.values()) > 1
     return tuple(str(each.part) for each in readings) if has_several else None

@@ -14,7 +14,7 @@ from itertools import pairwise
 from math import fsum, sqrt
 
 from tolspec.spec.diagnostics import InputError, SpecError, did_you_mean
-from tolspec.tables.sheet import Sheet, Value, column_letters, listed, quoted, shown
+from tolspec.tables.sheet import Sheet, column_letters, listed, quoted, runs, shown
 from tolspec.tables.text import UNIT_HEADERS, any_of, looks_like_number, split_unit, words
 
 _STATISTIC = re.compile(
@@ -27,7 +27,11 @@ _STATISTIC = re.compile(
 )
 _COULD_BE_A_PERSON = ("n", "s", "r", "sd", "max", "min")
 _DECIMAL = re.compile(r"[0-9]+[.,][0-9]+")
+_MEASURED = re.compile(r"\W?\d*[.,]\d+\D*")  # perhaps with a sign and a unit
 _DIGITS = re.compile(r"\d+")
+_LONG_NUMBER = re.compile(r"\d\d+")
+_LETTERS = re.compile(r"[^\W\d_]+")
+_LONG_WORD = re.compile(r"[^\W\d_]{3,}")
 _BLANK = re.compile(r"[-−–—?]*|n/?a", re.IGNORECASE)
 _FEATURE = any_of(
     "feature characteristic char dimension dim parameter balloon merkmal merkmalsnummer "
@@ -48,22 +52,19 @@ _PART = any_of("part partnb piece serial sn no nr teil")
 _APART_IN_SIGMAS = 5
 
 
-def is_statistic(cell: Value) -> bool:
-    return isinstance(cell, str) and not cell.isdigit() and _is_statistic(cell)
+def is_statistic(label: str) -> bool:
+    """No statistic is known by a long number, so a run of serial numbers is looked up once."""
+    return not label.isdigit() and _is_statistic(_LONG_NUMBER.sub("99", label))
 
 
 @lru_cache(maxsize=4096)
-def _is_statistic(text: str) -> bool:
-    return bool(_STATISTIC.fullmatch(" ".join(words(split_unit(text)[0]))))
-
-
-def _has_digit(label: str) -> bool:
-    return label.isdigit() or _DIGITS.search(label) is not None
+def _is_statistic(label: str) -> bool:
+    return bool(_STATISTIC.fullmatch(" ".join(words(split_unit(label)[0]))))
 
 
 def _pattern(label: str) -> str:
     """The same for "SN-7" and "SN-12", but not for "Mean of lot 7"."""
-    return "9" if label.isdigit() else _DIGITS.sub("9", re.sub(r"[^\W\d_]+", "a", label))
+    return "9" if label.isdigit() else _DIGITS.sub("9", _LETTERS.sub("a", label))
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Labels:
 
     @classmethod
     def of(cls, sheet: Sheet, header: int, index: int, lines: Iterable[int]) -> "Labels":
-        texts = {n: text for n in lines if (text := sheet.text(n, index))}
+        texts = {n: shown(row[index]) for n in lines if index in (row := sheet.rows[n])}
         return cls(index, sheet.text(header, index), texts)
 
     @cached_property
@@ -85,14 +86,19 @@ class Labels:
         return Counter(self.texts.values())
 
     @cached_property
+    def numbers(self) -> set[str]:
+        """The labels that hold a digit, as running numbers, serial numbers and dates do."""
+        return {label for label in self.uses if label.isdigit() or _DIGITS.search(label)}
+
+    @cached_property
     def numbered(self) -> int:
-        """How many labels hold a digit, as running numbers, serial numbers and dates do."""
-        return sum(count for label, count in self.uses.items() if _has_digit(label))
+        """How many rows have such a label."""
+        return sum(self.uses[label] for label in self.numbers)
 
     @cached_property
     def holds_measurements(self) -> bool:
         """Decimals do, unless they only ever rise, as times and numbers such as 3.2 do."""
-        decimals = (n for text, n in self.uses.items() if re.search(r"^\W?\d*[.,]\d+\D*$", text))
+        decimals = (n for text, n in self.uses.items() if _MEASURED.fullmatch(text))
         if 2 * sum(decimals) <= len(self.texts):
             return False
         figures = [float(t.replace(",", ".")) for t in self.texts.values() if _DECIMAL.fullmatch(t)]
@@ -129,11 +135,6 @@ def labels_beside(
     """The other columns of the measurements' own table, without a table that stands beside it."""
     filled = {n for line in (header, *lines) for n in sheet.rows.get(line, ())}
     columns = {n: Labels.of(sheet, header, n, lines) for n in sorted(filled - {*measured})}
-    blocks: list[list[int]] = []
-    for n in sorted(filled):
-        if n - 1 not in filled:
-            blocks.append([])
-        blocks[-1].append(n)
 
     def is_short(n: int) -> bool:
         return n in columns and 0 < 2 * len(columns[n].texts) < len(lines)
@@ -151,11 +152,10 @@ def labels_beside(
         """With no empty column between, a summary shows by captions with their own figures."""
         if not (is_short(n) and is_short(n + 1)):
             return False
-        return 2 * sum(map(looks_like_number, columns[n + 1].texts.values())) >= len(
-            columns[n].texts
-        )
+        figures = sum(map(looks_like_number, columns[n + 1].texts.values()))
+        return 2 * figures >= len(columns[n].texts)
 
-    ours = (n for block in blocks if is_ours(block) for n in block if n in columns)
+    ours = (n for block in runs(sorted(filled)) if is_ours(block) for n in block if n in columns)
     return [columns[n] for n in ours if not (is_caption(n) or is_caption(n - 1))]
 
 
@@ -190,11 +190,10 @@ def other_rows(
     others = _statistics(on_the_left if numbering else columns, lines)
     if numbering:
         others = _unnumbered(sheet, numbering, columns, lines, others) | others
-        if (
-            numberings[0] is not numbering
-        ):  # Captions stand first, perhaps under subgroups' numbers.
-            rare = _rare(numberings[0], lines)
-            others = {n: label for n, label in rare.items() if not _has_digit(label)} | others
+        # Captions stand in the first column, perhaps under the numbers of subgroups.
+        if (first := numberings[0]) is not numbering:
+            rare = _rare(first, lines)
+            others = {n: label for n, label in rare.items() if label not in first.numbers} | others
         return others
     for column in columns:
         # On the right stand remarks and verdicts, and a part that failed is still a reading.
@@ -206,9 +205,9 @@ def other_rows(
 
 def _numbers_the_rows(column: Labels, lines: Sequence[int]) -> bool:
     """Whether most rows have a number, between the first and the last that have one."""
-    if column.is_headed(_FEATURE) or sum(map(_has_digit, column.uses)) < 3:
+    if column.is_headed(_FEATURE) or len(column.numbers) < 3:
         return False
-    numbered = [at for at, n in enumerate(lines) if _has_digit(column.texts.get(n, ""))]
+    numbered = [at for at, n in enumerate(lines) if column.texts.get(n) in column.numbers]
     return 2 * len(numbered) > numbered[-1] - numbered[0] + 2 and 4 * len(numbered) > len(lines)
 
 
@@ -218,7 +217,7 @@ def _statistics(columns: list[Labels], lines: Sequence[int]) -> dict[int, str]:
     for column in columns:
         names = {t for t, n in column.uses.items() if is_statistic(t) and 2 * n <= len(lines)}
         if all(name.casefold() in _COULD_BE_A_PERSON for name in names):
-            is_of_people = not all(map(_has_digit, column.uses.keys() - names))
+            is_of_people = bool(column.uses.keys() - names - column.numbers)
             names = {name for name in names if not is_of_people and column.uses[name] == 1}
         found |= {n: text for n, text in column.texts.items() if text in names}
     return found
@@ -232,22 +231,20 @@ def _unnumbered(
     known: Collection[int],
 ) -> dict[int, str]:
     """Where the readings are numbered, the rows that have a name in place of such a number."""
-    patterns = {n: _pattern(text) for n, text in numbering.texts.items() if _has_digit(text)}
-    uses = Counter(patterns.values())
-    usual = {pattern for pattern, count in uses.items() if count >= min(5, len(patterns) / 2)}
-    alike = [
-        line
-        for line, pattern in patterns.items()
-        if (pattern in usual or pattern[:-1] in usual or 2 * len(uses) > len(patterns))
-        and not is_statistic(numbering.texts[line])
-    ] or [*patterns]
+    first, last = _first_and_last_reading(numbering)
+    numbers = {
+        label
+        for label in numbering.numbers
+        if label.isdigit() or not any(map(is_statistic, _LONG_WORD.findall(label)))
+    }
     others, is_blank_among = {}, False
     for line in lines:
-        is_among = alike[0] <= line <= alike[-1]
+        is_among = first <= line <= last
         own = numbering.texts.get(line, "")
+        if is_among and own in numbers:
+            continue
         if not _BLANK.fullmatch(own):
-            if not (is_among and line in patterns) or any(map(is_statistic, _long_words(own))):
-                others[line] = own
+            others[line] = own
         elif name := _name_in(columns, line, is_among):
             others[line] = name
         elif is_among:
@@ -259,8 +256,20 @@ def _unnumbered(
     return others
 
 
-def _long_words(label: str) -> list[str]:
-    return re.findall(r"[^\W\d_]{3,}", label)
+def _first_and_last_reading(numbering: Labels) -> tuple[int, int]:
+    """The outermost rows whose numbers are written like most, unless few are written alike."""
+    patterns = {label: _pattern(label) for label in numbering.numbers}
+    numbered = [line for line, label in numbering.texts.items() if label in patterns]
+    uses = Counter(patterns[numbering.texts[line]] for line in numbered)
+    usual = {pattern for pattern, count in uses.items() if count >= min(5, len(numbered) / 2)}
+
+    def is_reading(line: int) -> bool:
+        pattern = patterns[label := numbering.texts[line]]
+        is_usual = pattern in usual or pattern[:-1] in usual  # 29a goes with 29.
+        return (is_usual or 2 * len(uses) > len(numbered)) and not is_statistic(label)
+
+    first = next(filter(is_reading, numbered), numbered[0])
+    return first, next(filter(is_reading, reversed(numbered)), numbered[-1])
 
 
 def _name_in(columns: list[Labels], line: int, is_among: bool) -> str:
@@ -269,7 +278,8 @@ def _name_in(columns: list[Labels], line: int, is_among: bool) -> str:
     names = (
         text
         for text, column in cells
-        if is_statistic(text) or (column.uses[text] == 1 and _long_words(text) and not is_among)
+        if is_statistic(text)
+        or (column.uses[text] == 1 and _LONG_WORD.search(text) and not is_among)
     )
     return next(names, "")
 
@@ -302,7 +312,7 @@ def refuse_mixed_features(
     """
     nominals = [c for c in columns if c.is_headed(_NOMINAL) and c.numbered]
     suspects = sorted(
-        (column for column in columns if column in nominals or not column.holds_measurements),
+        (column for column in columns if column in nominals or _may_name_features(column)),
         key=lambda column: column in nominals or bool(column.numbered),  # Names tell the most.
     )
     for column in suspects:
@@ -325,11 +335,11 @@ def refuse_mixed_blocks(
     columns: list[Labels], readings: Mapping[int, float], headings: Mapping[int, str]
 ) -> None:
     """Likewise where features are named only in headings, or inside labels such as "P7 bore"."""
-    lines = sorted({*readings, *headings})
-    partings = [Labels(0, "", headings).held(lines)] if headings else []
+    partings = [Labels(0, "", headings).held(sorted({*readings, *headings}))] if headings else []
     for column in columns:
-        if column.numbered and not (column.holds_measurements or column.words & _CIRCUMSTANCE):
-            partings.append({n: _DIGITS.sub("", label) for n, label in column.texts.items()})
+        if not column.words & _CIRCUMSTANCE and column.numbered and not column.holds_measurements:
+            names = {label: _DIGITS.sub("", label) for label in column.uses}
+            partings.append({n: names[label] for n, label in column.texts.items()})
     for groups in (_grouped(readings, labels) for labels in partings):
         if _lie_apart(list(groups.values())):
             raise InputError(
@@ -347,14 +357,21 @@ def _grouped(readings: Mapping[int, float], labels: Mapping[int, str]) -> dict[s
     return groups
 
 
+def _may_name_features(column: Labels) -> bool:
+    if column.is_headed(_FEATURE):
+        return not column.holds_measurements
+    is_of_parts = column.words & _PART and column.numbered  # The same, each measured several times.
+    return not (
+        column.words & (_CIRCUMSTANCE | _VERDICT) or is_of_parts or column.holds_measurements
+    )
+
+
 def _names_features(column: Labels, groups: list[list[float]]) -> bool:
     if column.is_headed(_FEATURE):
         return True
     count = sum(map(len, groups))
-    if count < 2 * len(groups) or column.words & (_CIRCUMSTANCE | _VERDICT):
+    if count < 2 * len(groups):
         return False
-    if column.words & _PART and column.numbered:
-        return False  # The same parts, each measured several times.
     is_named = column.words <= _PERHAPS_FEATURE and column.title and len(groups) ** 2 <= count
     return bool(is_named and not all(map(str.isdigit, column.uses))) or _lie_apart(groups)
 

@@ -11,7 +11,6 @@ from pathlib import Path
 from tolspec.design import Measurements
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError, did_you_mean
-from tolspec.spec.notation import Quantity, parse_quantity
 from tolspec.spec.text import read_bytes
 from tolspec.tables.labels import (
     Labels,
@@ -37,7 +36,6 @@ from tolspec.tables.sheet import (
 from tolspec.tables.text import (
     UNIT_HEADERS,
     UNIT_NOTE,
-    Numbers,
     detect_numbers,
     is_unit,
     looks_like_number,
@@ -89,6 +87,15 @@ class _Table:
         """The rows that hold something in a column of the measurements."""
         return [n for n in self.body if not self.sheet.rows[n].keys().isdisjoint(self.measured)]
 
+    @cached_property
+    def unit_rows(self) -> list[int]:
+        """Those of them that hold a unit in place of a reading."""
+        return [
+            line
+            for line in self.lines[:_LONGEST_TITLE_BLOCK]
+            if any(_unit_alone(self.sheet.text(line, n)) for n in self.measured)
+        ]
+
     def labels(self, name: str) -> Labels:
         """The column with this header, or else at this position; of several, the nearest."""
         row = self.sheet.rows.get(self.header, {})
@@ -112,21 +119,22 @@ def read_measurements(
     sheets = read_sheets(read(path, TABLE_LIMIT), str(path), selection.sheet)
     table = _find_table(sheets, selection)
     sheet = table.sheet
-    unit_rows = [line for line in table.lines[:_LONGEST_TITLE_BLOCK] if _holds_units(table, line)]
-    lines = [line for line in table.lines if line not in unit_rows]
+    lines = [line for line in table.lines if line not in table.unit_rows]
     beside = labels_beside(sheet, table.header, table.measured, lines)
     choosing = [table.labels(header) for header in selection.where]
     chosen = list(map(rows_where, choosing, selection.where.values(), repeat(table.body)))
     free = [column for column in beside if all(column.index != c.index for c in choosing)]
     others = other_rows(sheet, free, min(table.measured), lines)
-    readings = [n for n in lines if n not in others and all(n in rows for rows in chosen)]
+    readings = [line for line in lines if line not in others]
+    for rows in chosen:
+        readings = [line for line in readings if line in rows]
     if not readings:
         within = " in the rows that `where` chooses" if chosen else ""
         raise InputError(f'column {quoted(table.title)} of "{path}" holds no measurements{within}')
     cells = [(line, n) for line in readings for n in table.measured if n in sheet.rows[line]]
     unit_column = _unit_column(table, beside, readings, selection.unit)
     try:
-        values, unit = _values(table, cells, unit_rows, unit_column, selection.unit)
+        values, unit = _values(table, cells, unit_column, selection.unit)
     except SpecError:  # A cell that does not fit is often one of another feature.
         _check_features(table, beside, chosen, others, dict.fromkeys(readings, 0.0))
         raise
@@ -143,12 +151,10 @@ def _check_features(
     others: Mapping[int, str],
     readings: Mapping[int, float],
 ) -> None:
-    """Rows that `where` lists together are one feature, on the user's word."""
     sheet, measured = table.sheet, table.measured[0]
-    features: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
-    for line, value in readings.items():
-        features[tuple(rows[line] for rows in chosen)][line] = value
-    columns = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
+    columns = beside
+    if table.lines != table.body or table.unit_rows:  # A row without a reading may hold a label.
+        columns = [Labels.of(sheet, table.header, column.index, table.body) for column in beside]
     own = [*(column.index for column in beside), measured]
     between = {
         line: heading
@@ -158,9 +164,22 @@ def _check_features(
         and not re.match(r"[\d\W]", heading)
     }
     headings = _block_names(table, own, between)
-    for feature in features.values():
-        refuse_mixed_features(columns, feature, [n for n in table.body if n not in others])
+    lines = [line for line in table.body if line not in others]
+    for feature in _by_feature(readings, chosen):
+        refuse_mixed_features(columns, feature, lines)
         refuse_mixed_blocks(columns, feature, headings)
+
+
+def _by_feature(
+    readings: Mapping[int, float], chosen: list[dict[int, str]]
+) -> list[Mapping[int, float]]:
+    """Labels that `where` lists together are one feature on the user's word: check each alone."""
+    if not chosen:
+        return [readings]
+    features: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
+    for line, value in readings.items():
+        features[tuple(rows[line] for rows in chosen)][line] = value
+    return list(features.values())
 
 
 def _block_names(table: _Table, own: list[int], headings: dict[int, str]) -> dict[int, str]:
@@ -258,7 +277,7 @@ def _likeness(header: Value, name: str) -> int:
     """3 for the same text, 2 but for letter case, 1 but for the header's unit, else 0."""
     text, wanted = shown(header), " ".join(name.split())
     if text.casefold() == wanted.casefold():
-        return 2 + (text == wanted)
+        return 3 if text == wanted else 2
     return int(bool(wanted) and split_unit(text)[0].casefold() == wanted.casefold())
 
 
@@ -337,10 +356,6 @@ def _unit_alone(text: str) -> str | None:
     return unit if len(unit) > 1 and is_unit(unit) else None
 
 
-def _holds_units(table: _Table, line: int) -> bool:
-    return any(_unit_alone(table.sheet.text(line, n)) for n in table.measured)
-
-
 def _unit_column(
     table: _Table, beside: list[Labels], readings: list[int], named: str | None
 ) -> Mapping[int, str]:
@@ -373,25 +388,26 @@ def _is_for_another(table: _Table, texts: set[str]) -> bool:
     return own is not None and own not in map(units.canonical, texts)
 
 
-def _column_unit(table: _Table, index: int, unit_rows: list[int], named: str | None) -> str | None:
+def _column_unit(table: _Table, index: int, named: str | None) -> str | None:
     """From the column's header or a row of units, or else from a note above the table."""
     sheet = table.sheet
     stated = [split_unit(sheet.text(table.header, index))[1]]
-    stated += [_unit_alone(sheet.text(line, index)) for line in unit_rows]
+    stated += [_unit_alone(sheet.text(line, index)) for line in table.unit_rows]
     if len(found := sorted({unit for unit in (*stated, named) if unit})) > 1:
         message = f"the measurements are said to be in {found[0]}, and also in {found[1]}"
         raise SpecError(sheet.mistake(table.header, index, message, "state one unit"))
+    if found:
+        return found[0]
     titles = (
         " ".join(map(shown, row.values())) for n, row in sheet.rows.items() if n < table.header
     )
     noted = {units.canonical(u) for text in titles for of, u in UNIT_NOTE.findall(text) if not of}
-    return found[0] if found else noted.pop() if len(noted) == 1 else None
+    return noted.pop() if len(noted) == 1 else None
 
 
 def _values(
     table: _Table,
     cells: Sequence[tuple[int, int]],
-    unit_rows: list[int],
     unit_column: Mapping[int, str],
     named: str | None,
 ) -> tuple[tuple[float, ...], str | None]:
@@ -400,16 +416,18 @@ def _values(
     fix = "save the file as xlsx, or with decimal points and no thousands separators"
     numbers = detect_numbers({sheet.rows[line][n] for line, n in cells}, sheet.delimiter, fix)
     given = units.canonical(named) if named and not unit_column else None
-    of_columns = {n: _column_unit(table, n, unit_rows, given) for n in table.measured}
+    of_columns = {n: _column_unit(table, n, given) for n in table.measured}
     of_rows = {text: units.canonical(text.strip("[]()")) for text in set(unit_column.values())}
+    measurement = lru_cache(4096)(numbers.measurement)  # A gauge repeats the same few readings.
     values: list[float] = []
     unit = None
     mistakes: list[Diagnostic] = []
     for line, n in cells:
         try:
             sheet.check_width(line, table.header or cells[0][0])
-            quantity = _quantity(sheet.rows[line][n], numbers)
-            _check_sign(sheet.marks.signed.get((line, n), ""), quantity.value)
+            quantity = measurement(sheet.rows[line][n])
+            if as_shown := sheet.marks.signed.get((line, n)):
+                _check_sign(as_shown, quantity.value)
             own = quantity.unit or sheet.marks.units.get((line, n))
             own = own or of_rows.get(unit_column.get(line, "")) or of_columns[n]
             unit = unit if values else own
@@ -429,16 +447,10 @@ def _check_sign(as_shown: str, value: float) -> None:
         raise InputError(message, "type the sign into the cell, and give it a plain number format")
 
 
-@lru_cache(maxsize=4096)  # A gauge gives the same few readings again and again.
-def _quantity(cell: Value, numbers: Numbers) -> Quantity:
-    if isinstance(cell, float):
-        return Quantity(numbers.number(cell))
-    text = numbers.text(cell)
-    if not re.match(r"[-+−– ]*\.?\d", text):
-        raise InputError(
-            f"{quoted(cell)} is not a measurement", "enter its value or clear the cell"
-        )
-    return parse_quantity(text) if re.search(r"[^-+.\d]", text) else Quantity(numbers.number(cell))
+def consecutive_subgroups(count: int, size: int) -> tuple[str, ...]:
+    if size < 1:
+        raise InputError(f"a subgroup cannot hold {size} parts", "give a size such as 5")
+    return tuple(str(position // size + 1) for position in range(count))
 
 
 def _subgroups(
@@ -446,12 +458,12 @@ def _subgroups(
 ) -> tuple[str, ...] | None:
     """The label of each reading's subgroup. `lines` has the row of each reading."""
     if isinstance(subgroup, int):
-        if subgroup < 1:
-            raise InputError(f"a subgroup cannot hold {subgroup} parts", "give a size such as 5")
-        return tuple(str(position // subgroup + 1) for position in range(len(lines)))
+        return consecutive_subgroups(len(lines), subgroup)
     if subgroup is None:
+        if len(table.measured) == 1:
+            return None
         numbers = {line: str(n) for n, line in enumerate(dict.fromkeys(lines), 1)}
-        return tuple(numbers[line] for line in lines) if table.measured[1:] else None
+        return tuple(numbers[line] for line in lines)
     column = table.labels(subgroup)
     labels = column.held(table.body)
     if not labels[lines[0]]:

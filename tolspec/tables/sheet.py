@@ -125,8 +125,20 @@ def position(reference: str) -> Cell:
     return int(reference[len(letters) :]), column
 
 
+def runs(numbers: Iterable[int]) -> list[list[int]]:
+    """Rows or columns in rising order, parted wherever one is missing between them."""
+    found: list[list[int]] = []
+    for n in numbers:
+        if not found or n > found[-1][-1] + 1:
+            found.append([])
+        found[-1].append(n)
+    return found
+
+
 def tidy(text: str) -> str:
     """Text on one line, without the invisible characters that pasting leaves behind."""
+    if text.isprintable() and " " not in text:  # Most cells are plain numbers.
+        return text
     return " ".join(text.translate(_INVISIBLE).split())
 
 

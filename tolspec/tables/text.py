@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
-from tolspec.spec.notation import parse_number
+from tolspec.spec.notation import Quantity, parse_number, parse_quantity
 from tolspec.tables.sheet import Value, quoted, shown
 
 _SPELLED_OUT = str.maketrans(
@@ -87,7 +87,7 @@ _SPACED_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[ '’]\d{3})+(?![\d]
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"\d*([.,])\d+")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _NUMBER_LIKE = re.compile(
     r"[-+−–]? ?[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?(?: ?(?:mm|[uµμ]m|in|\"|°))?"
 )
@@ -116,15 +116,24 @@ class Numbers:
             if not math.isfinite(value):
                 raise InputError(f"{quoted(value)} is not a number")
             return shown(value)
+        if (decimal := _DECIMAL.fullmatch(value.lstrip("-"))) and self.marks == {decimal[1]}:
+            return value.replace(",", ".")  # Nearly every cell is, and needs none of what follows.
         _refuse_accidents(value)
         joined = _SPACED_THOUSANDS.sub(lambda match: re.sub(r"\D", "", match[0]), value)
         return _FIGURES.sub(lambda match: self._with_point(match[0]), joined)
 
-    def number(self, value: Value) -> float:
-        if isinstance(value, float) and math.isfinite(value):
-            return value
-        text = self.text(value)
-        return float(text) if len(text) < 99 and _PLAIN.fullmatch(text) else parse_number(text)
+    def measurement(self, cell: Value) -> Quantity:
+        if isinstance(cell, float) and math.isfinite(cell):
+            return Quantity(cell)
+        text = self.text(cell)
+        if len(text) < 99 and _PLAIN.fullmatch(text):
+            return Quantity(float(text))
+        if not re.match(r"[-+−– ]*\.?\d", text):
+            fix = "enter its value or clear the cell"
+            raise InputError(f"{quoted(cell)} is not a measurement", fix)
+        if re.search(r"[^-+.\d]", text):
+            return parse_quantity(text)
+        return Quantity(parse_number(text))
 
     def _with_point(self, figures: str) -> str:
         if either := _EITHER.fullmatch(figures):
