@@ -7,7 +7,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import takewhile
 
@@ -18,7 +18,7 @@ from tolspec.tables.sheet import Value, quoted, shown
 from tolspec.tables.stack import vocabulary as terms
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.parts import Part
-from tolspec.tables.stack.rows import CLOSING, PART, TEXT, TOTAL_ROW, label_of
+from tolspec.tables.stack.rows import CLOSING, PART, TEXT, TOTAL_ROW, label_of, part_lines
 from tolspec.tables.stack.sizes import Zone, zone_of
 from tolspec.tables.stack.spec_text import ImportedStack
 from tolspec.tables.stack.table import (
@@ -52,8 +52,8 @@ class _Sum:
 
 
 @dataclass(frozen=True)
-class _Stack:
-    """The arithmetic of the rows as read, in the unit of the gap."""
+class _Arithmetic:
+    """The rows as read, in the unit of the gap."""
 
     nominals: list[float]
     middles: list[float]
@@ -61,12 +61,12 @@ class _Stack:
     counts: list[int]
 
     @classmethod
-    def of(cls, parts: Sequence[Part], stack: ImportedStack) -> "_Stack":
+    def of(cls, parts: Sequence[Part], stack: ImportedStack) -> "_Arithmetic":
         found = cls([], [], [], [part.count for part in parts])
         for part in parts:
             size, zone = part.size, _zone(part, stack)
             lever = part.sensitivity * (part.conversion(stack.unit) or 1)
-            middle = (0 if zone.is_limits else size.nominal or 0) + (zone.low + zone.high) / 2
+            middle = replace(size, tolerance=zone).middle
             found.nominals.append(lever * (middle if size.nominal is None else size.nominal))
             found.middles.append(lever * middle)
             found.half_widths.append(abs(lever) * zone.width / 2)
@@ -127,9 +127,9 @@ def _zone(part: Part, stack: ImportedStack) -> Zone:
 class Totals:
     """What came of the comparison with the sheet's results."""
 
-    remarks: tuple[str, ...] = ()
-    confirmed: Measure = field(default=Measure(0))
-    beside: frozenset[int] = frozenset()
+    remarks: tuple[str, ...]
+    confirmed: Measure
+    beside: frozenset[int]
     """The columns that hold results and their captions, and so say nothing of the parts."""
 
 
@@ -138,7 +138,7 @@ class _Comparison:
     cells: Cells
     stack: ImportedStack
     parts: Sequence[Part]
-    rows: _Stack
+    rows: _Arithmetic
     is_wary: bool
     """Whether an unread column could account for a difference."""
 
@@ -229,11 +229,13 @@ def check_totals(
     is_wary = any(_could_count(table, stack, column) for column in unread)
     try:
         ours, with_skipped = (
-            _Comparison(cells, stack, parts, _Stack.of(parts, stack), is_wary)
+            _Comparison(cells, stack, parts, _Arithmetic.of(parts, stack), is_wary)
             for parts in (stack.parts, [*stack.parts, *skipped])
         )
     except InputError as error:  # A tolerance class that has no value at its size.
-        return Totals((f"The sheet's totals were not compared: {error.message}.",), beside=beside)
+        return Totals(
+            (f"The sheet's totals were not compared: {error.message}.",), Measure(0), beside
+        )
     matches = {figure: ours.match(figure) for figure in figures}
     # The sum of an unread column equals one of our results only by chance.
     foreign = {column.index: column for column in _foreign_columns(table, stack, beside)}
@@ -259,16 +261,17 @@ def check_totals(
         f"The total in {f.reference} confirms nothing, since {foreign[f.index]} was not read."
         for f in chance
     )
-    for figures, remark in (
-        (whole, "The total in {} agrees only with the skipped rows put back."),
-        (others, "Not confirmed, and taken for a requirement or for another method's result: {}."),
-    ):
-        if figures:
-            remarks.append(
-                remark.format(", ".join(dict.fromkeys(f.reference for f in figures[:10])))
-            )
+    if whole:
+        remarks.append(f"The total in {_places(whole)} agrees only with the skipped rows put back.")
+    if others:
+        taken_for = "a requirement or for another method's result"
+        remarks.append(f"Not confirmed, and taken for {taken_for}: {_places(others)}.")
     nothing = "No total on the sheet was compared, so check this reading with care."
     return Totals(tuple(remarks[:20]) or (nothing,), confirmed, beside)
+
+
+def _places(figures: list[Figure]) -> str:
+    return ", ".join(dict.fromkeys(figure.reference for figure in figures[:10]))
 
 
 def _stops(figure: Figure, ours: _Comparison, confirmed: Measure) -> bool:
@@ -365,7 +368,7 @@ def _could_count(table: Table, stack: ImportedStack, column: Column) -> bool:
 
 def _headings(table: Table, kinds: dict[int, str]) -> dict[int, str]:
     """The rows of words among the parts, other than those that state units."""
-    last = max(line for line, kind in kinds.items() if kind == PART)
+    last = part_lines(kinds)[-1]
     labels = {n: label_of(table, n) for n, kind in kinds.items() if kind == TEXT and n < last}
     return {
         line: f"row {line} {quoted(label)}"
@@ -412,7 +415,7 @@ def check_directions(
 def _signed_names(table: Table, stack: ImportedStack) -> Iterator[tuple[int, str]]:
     """Such as "- Bearing" or "Less spacer". The same mark on every row is a bullet."""
     for column in table.having(*TEXT_ROLES):
-        names = {part.line: shown(table.cell(part.line, column) or "") for part in stack.parts}
+        names = {part.line: table.text(part.line, column) for part in stack.parts}
         marks = {line: tuple(terms.SIGN_IN_NAME.findall(name)) for line, name in names.items()}
         if len(set(marks.values())) > 1:
             yield from ((line, names[line]) for line, found in marks.items() if found)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count, islice
 
-from tolspec.tables.sheet import Row, Sheet, Value, column_letters, quoted, shown
+from tolspec.tables.sheet import Row, Sheet, Value, column_letters, quoted, runs, shown
 from tolspec.tables.stack.options import Role
 from tolspec.tables.stack.stated_units import with_units
 from tolspec.tables.stack.table import (
@@ -60,11 +60,11 @@ def find_tables(sheet: Sheet, chosen: Mapping[str, Role]) -> list[Table]:
                 headers.append(header)
                 starts.append(line)
     tables = []
-    for n, table in enumerate(headers):
+    for table in headers:
         below = (
-            s
-            for s, t in zip(starts[n:], headers[n:], strict=True)
-            if s > table.header and _overlap(table, t)
+            start
+            for start, other in zip(starts, headers, strict=True)
+            if start > table.header and _overlap(table, other)
         )
         end = next(below, max(sheet.rows) + 1)
         lines = tuple(line for line in sheet.rows if table.header < line < end)
@@ -161,9 +161,8 @@ def _two_rows(
     group = ""
     for n in sorted({*top, *below}):
         if n in top:
-            is_title = (
-                top[n].endswith(":") or len(words(top[n])) > 5 or (len(top), columns) == (1, [])
-            )
+            stands_alone = len(top) == 1 and not columns
+            is_title = stands_alone or top[n].endswith(":") or len(words(top[n])) > 5
             group = "" if is_title else top[n]
         elif n - 1 not in below:
             group = ""
@@ -196,13 +195,10 @@ def _column(index: int, group: str, own: str, chosen: Mapping[str, Role]) -> Col
 
 def _split(columns: list[Column]) -> list[tuple[Column, ...]]:
     """An empty column parts two tables only when each side is a table without the other."""
-    blocks: list[list[Column]] = []
-    for column in columns:
-        if not blocks or column.index > blocks[-1][-1].index + 1:
-            blocks.append([])
-        blocks[-1].append(column)
+    by_index = {column.index: column for column in columns}
     tables: list[list[Column]] = []
-    for block in blocks:
+    for run in runs(by_index):
+        block = [by_index[n] for n in run]
         stands_alone = _is_header(block) and block[0].role not in SIZE_ROLES
         if not tables or (stands_alone and _is_header(tables[-1])):
             tables.append([])
@@ -355,8 +351,11 @@ def _are_directions(cells: list[Value]) -> bool:
 
 
 def _rank(column: Column) -> int:
-    ranks = (n for n, names in enumerate(NOMINAL_RANKS) if column.words & names)
-    return -1 if column.chosen else next(ranks, 0) + len(NOMINAL_RANKS) * ("signed" in column.words)
+    """The lower, the better its header names the nominal. A signed copy comes after all others."""
+    if column.chosen:
+        return -1
+    rank = next((n for n, names in enumerate(NOMINAL_RANKS) if column.words & names), 0)
+    return rank + len(NOMINAL_RANKS) if "signed" in column.words else rank
 
 
 def _one_nominal(columns: list[Column]) -> list[Column]:
@@ -368,13 +367,10 @@ def _one_nominal(columns: list[Column]) -> list[Column]:
     def settled(column: Column) -> Column:
         if column.chosen or column.role == Role.IGNORE:
             return column
-        if (
-            column.role == Role.NOMINAL
-            and _rank(column) != best
-            and column.words & {"tolerance", "tol"}
-        ):
+        is_beaten = column.role == Role.NOMINAL and _rank(column) != best
+        if is_beaten and column.words & {"tolerance", "tol"}:
             return replace(column, role=Role.TOLERANCE)
-        if column.role in chosen or (column.role == Role.NOMINAL and _rank(column) != best):
+        if is_beaten or column.role in chosen:
             return replace(column, role=Role.IGNORE, reason=f"another column is the {column.role}")
         if column.role == Role.MEAN and best is None and not has_limits:
             return replace(column, role=Role.NOMINAL)
@@ -398,9 +394,9 @@ def _with_two_nominals(table: Table, columns: list[Column]) -> list[Column]:
         return columns
     rows = ([table.cell(line, c) for c in (plus, minus)] for line in table.lines[:_SAMPLE])
     filled = [sum(has_figure(cell) and not is_zero(cell or 0.0) for cell in row) for row in rows]
-    roles = (
-        {plus: Role.NOMINAL, minus: Role.SUBTRACTED} if filled.count(1) > filled.count(2) else {}
-    )
+    if filled.count(1) <= filled.count(2):
+        return columns
+    roles = {plus: Role.NOMINAL, minus: Role.SUBTRACTED}
     return [replace(c, role=roles.get(c, c.role)) for c in columns]
 
 
@@ -427,9 +423,9 @@ def _with_guesses(table: Table, columns: list[Column]) -> Iterator[Column]:
             column.reason in (UNKNOWN, COMPUTED) or not column.header
         )
         cells = _sample(table, column) if is_open and not column.chosen else []
-        both_ways = len({(direction_of(cell) or (0,))[0] for cell in cells} - {0}) != 1
+        all_one_way = len({sense[0] for cell in cells if (sense := direction_of(cell))}) == 1
         guess = None
-        if _are_directions(cells) and both_ways and Role.DIRECTION not in roles:
+        if _are_directions(cells) and not all_one_way and Role.DIRECTION not in roles:
             guess = Role.DIRECTION
         elif cells and column.index < first_size and roles.isdisjoint((Role.NAME, Role.LABEL)):
             guess = None if any(map(has_figure, cells)) else Role.NAME

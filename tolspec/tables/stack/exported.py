@@ -40,13 +40,8 @@ def _top_texts(sheet: Sheet) -> set[str]:
 
 def read_exported(sheet: Sheet, options: Options) -> ImportedStack:
     """As it stands: each sensitivity is in the unit of the result per unit of its row."""
-    if (
-        options.columns
-        or options.keep
-        or options.negatives
-        or options.general_tolerance
-        or options.subtract
-    ):
+    settling = (options.columns, options.keep, options.subtract, options.negatives)
+    if any(settling) or options.general_tolerance:
         raise InputError(
             "tolspec wrote this sheet, and knows its columns, rows and signs",
             "leave out --column, --keep, --subtract, --negatives and --general-tolerance",
@@ -103,8 +98,8 @@ class _Reader:
         )
 
     def demands(self) -> Keys:
-        series = self.setting(Caption.SERIES)
-        return self._risk() | ({} if series in (None, 1) else {"series": series or 0})
+        series, keys = self.setting(Caption.SERIES), self._risk()
+        return keys if series is None or series == 1 else keys | {"series": series}
 
     def is_part(self, line: int) -> bool:
         return any(self.table.cell(line, self._column(each)) is not None for each in _FIGURES)

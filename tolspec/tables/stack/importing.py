@@ -26,6 +26,7 @@ from tolspec.tables.stack.rows import (
     PART,
     holds_sizes,
     label_of,
+    part_lines,
     refuse_doubtful,
     refuse_second_stack,
     sort_rows,
@@ -72,7 +73,7 @@ def import_stack(content: bytes, name: str, options: Options) -> ImportedStack:
     sheets = read_sheets(content, name, options.sheet)
     if any(map(is_exported, sheets)):
         return _reimport(sheets, asked, options)
-    if any(map(is_characteristics, sheets)) and sum(bool(each.rows) for each in sheets) == 1:
+    if len(sheets) == 1 and is_characteristics(sheets[0]):
         raise InputError("this sheet lists characteristics, and is no stack", "import another")
     if options.formats == Formats.STORED or not any(sheet.marks.signed for sheet in sheets):
         return _import(sheets, asked, options)
@@ -114,7 +115,7 @@ def _doubtful_formats(
 def _import(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> ImportedStack:
     chosen, is_alone, notes = _choose(sheets, options)
     cells, table, kinds = chosen.cells, chosen.table, chosen.kinds
-    lines = [line for line, kind in kinds.items() if kind == PART]
+    lines = part_lines(kinds)
     _check_options(table, lines, options)
     with naming_unread_headers(table, lines):
         check_columns(table, lines)
@@ -137,7 +138,7 @@ def _import(sheets: tuple[Sheet, ...], asked: str | None, options: Options) -> I
         lengths=unit if units.is_length(unit) else None,
     )
     skipped: list[Part] = []
-    for line in (line for line in kinds if line in options.skip):
+    for line in sorted(options.skip.intersection(kinds)):
         with suppress(SpecError, InputError):
             skipped += read_parts(cells, [line], pairs, asked, options)[0]
     totals = check_totals(cells, kinds, stack, skipped, is_alone, options)
@@ -186,7 +187,7 @@ def _candidates(sheet: Sheet, options: Options) -> list[_Candidate]:
         if table.having(*SIZE_ROLES):
             cells = Cells.of(table, options.decimal)
             kinds = sort_rows(cells, options)
-            if list(kinds.values()).count(PART) > _MOST_PARTS:
+            if len(part_lines(kinds)) > _MOST_PARTS:
                 raise _too_many_parts()
             if holds_sizes(table, kinds):
                 found.append(_Candidate(cells, kinds))
@@ -263,7 +264,7 @@ def _gap_unit(table: Table, parts: list[Part], asked: str | None, options: Optio
     if odd and not (lengths and table.column(Role.SENSITIVITY)):
         message = f"a value in {odd.size.unit} cannot be added to the other rows"
         fix = f"give it a Sensitivity that converts it, or drop it with --skip {odd.line}"
-        raise table.refusal(odd.line, table.column(Role.NOMINAL), message, fix)
+        raise table.refusal(odd.line, Role.NOMINAL, message, fix)
     if not lengths:
         return used[0]
     is_plain = len(lengths) == 1 and lengths[0] in ("mm", "in", "um")
@@ -283,7 +284,7 @@ def _refuse_converting_twice(unit: str, table: Table, parts: list[Part]) -> None
         if factor != 1 and math.isclose(abs(part.sensitivity), factor, rel_tol=1e-3):
             message = f"this sensitivity converts {part.size.unit} to {unit}, and so would tolspec"
             fix = "take the conversion out of the sensitivity"
-            raise table.refusal(part.line, table.column(Role.SENSITIVITY), message, fix)
+            raise table.refusal(part.line, Role.SENSITIVITY, message, fix)
 
 
 def _with_levers_in(unit: str, table: Table, parts: list[Part]) -> list[Part]:
@@ -293,7 +294,7 @@ def _with_levers_in(unit: str, table: Table, parts: list[Part]) -> list[Part]:
     if levers and lengths[1:]:
         message = f"this row's sensitivity could give {' or '.join(lengths)}, as both are in use"
         fix = "state all the lengths in one unit"
-        raise table.refusal(levers[0].line, table.column(Role.SENSITIVITY), message, fix)
+        raise table.refusal(levers[0].line, Role.SENSITIVITY, message, fix)
     scale = units.factor(lengths[0], unit) if levers else 1.0
     return [
         part
@@ -361,20 +362,17 @@ _MEANINGS = {
 def _account(table: Table, pairs: list[Pair], kinds: dict[int, str], notes: list[str]) -> Account:
     columns = tuple((c.letter, c.header, _meaning(c, pairs)) for c in table.columns)
     skipped = tuple(_skipped(table, line, kind) for line, kind in kinds.items() if kind != PART)
-    parts = [line for line, kind in kinds.items() if kind == PART]
-    return Account(
-        columns,
-        skipped,
-        (*notes, *_formats(table, parts), *_set_aside(table, parts), *_outside(table)),
-    )
+    parts = part_lines(kinds)
+    remarks = (*notes, *_formats(table, parts), *_set_aside(table, parts), *_outside(table))
+    return Account(columns, skipped, remarks)
 
 
 def _formats(table: Table, parts: list[int]) -> list[str]:
-    shown = table.sheet.marks.units
+    formats = table.sheet.marks.units
     return [
         f"The cell formats in {column} state the unit {' and '.join(map(quoted, sorted(found)))}."
         for column in table.having(*LENGTH_ROLES)
-        if (found := {unit for n in parts if (unit := shown.get((n, column.index)))})
+        if (found := {unit for n in parts if (unit := formats.get((n, column.index)))})
     ]
 
 
@@ -401,12 +399,9 @@ def _outside(table: Table) -> list[str]:
         for n, cell in row.items()
         if not (line in inside and n in columns) and has_figure(cell)
     ]
-    where = (
-        f"{len(cells)} numbers, from {cells[0]} to {cells[-1]}"
-        if len(cells) > 3
-        else ", ".join(cells)
-    )
-    return [f"Outside the table, and not imported: {where}."] if cells else []
+    if len(cells) > 3:
+        cells = [f"{len(cells)} numbers, from {cells[0]} to {cells[-1]}"]
+    return [f"Outside the table, and not imported: {', '.join(cells)}."] if cells else []
 
 
 def _meaning(column: Column, pairs: list[Pair]) -> str:

@@ -58,7 +58,8 @@ def read_parts(
     mistakes: list[Diagnostic] = []
     for line in lines:
         try:
-            _check_width(table, line)
+            with table.reading(line, None):
+                table.sheet.check_width(line, table.header)
             size = SizeReader(cells, line, _unit_of(cells, line, noted, asked), notes).size(pairs)
             _check_tolerance(table, line, size, options)
             terms[line] = size, _factor_of(cells, line, size)
@@ -85,13 +86,6 @@ def read_parts(
     if mistakes:
         raise SpecError(*mistakes[:MOST_MISTAKES])
     return parts, notes
-
-
-def _check_width(table: Table, line: int) -> None:
-    try:
-        table.sheet.check_width(line, table.header)
-    except InputError as error:
-        raise table.refusal(line, None, error.message, error.fix) from None
 
 
 def _unit_of(cells: Cells, line: int, noted: str | None, asked: str | None) -> str:
@@ -166,7 +160,7 @@ def _names(table: Table, lines: list[int]) -> dict[int, tuple[str, str]]:
     symbols = [
         column
         for column in table.having(Role.ID)
-        if all(re.fullmatch(r"[A-Za-z]\w{0,3}", shown(table.cell(n, column) or "")) for n in lines)
+        if all(re.fullmatch(r"[A-Za-z]\w{0,3}", table.text(n, column)) for n in lines)
     ]
     columns = symbols[:1] + columns or table.having(Role.ID)[-1:]
     texts = {
@@ -225,7 +219,7 @@ def _factor_of(cells: Cells, line: int, size: Size) -> float:
         raise table.refusal(line, column, "0 is not a direction", "write + or -")
     if sensitivity == 0:
         fix = f"drop the row with --skip {line}"
-        raise table.refusal(line, table.column(Role.SENSITIVITY), "the sensitivity is 0", fix)
+        raise table.refusal(line, Role.SENSITIVITY, "the sensitivity is 0", fix)
     if sensitivity is not None and sensitivity < 0 and direction is not None:
         if direction > 0 and column:
             message = "the direction is positive, but the sensitivity is negative"
@@ -244,9 +238,7 @@ def _axis_notes(cells: Cells, lines: list[int]) -> list[str]:
         message = (
             "the directions mix left and right with up and down, but a stack runs along one axis"
         )
-        raise table.refusal(
-            max(axes.values()), table.column(Role.DIRECTION), message, "write + or -"
-        )
+        raise table.refusal(max(axes.values()), Role.DIRECTION, message, "write + or -")
     return [f"{'Right' if 'right' in axis else 'Up'} was taken as positive." for axis in axes]
 
 
@@ -287,7 +279,7 @@ def _evident_meaning(
         doubtful = [line for line in negative if _is_unequal(terms[line][0])]
     if doubtful:
         message = "this negative nominal has two readings, because the row also has a direction"
-        raise table.refusal(doubtful[0], table.column(Role.NOMINAL), message, _CHOICE)
+        raise table.refusal(doubtful[0], Role.NOMINAL, message, _CHOICE)
     return Negatives.KEEP
 
 
@@ -319,13 +311,12 @@ def _process_keys(reader: SizeReader, size: Size) -> Keys:
         keys["screened"] = "true"
     if cells.is_set(line, Role.FIXED):
         if keys:
-            reader.notes.append(f"Row {line}: a fixed part has no {' or '.join(keys)}; left out.")
+            reader.remark(f"a fixed part has no {' or '.join(keys)}; left out")
         return {"fixed": "true"}
     return keys
 
 
 def _spread(reader: SizeReader, size: Size, distribution: str) -> Keys:
-    table, line = reader.cells.table, reader.line
     half_width = size.tolerance.width / 2 if isinstance(size.tolerance, Zone) else None
     if half_width == 0:
         return {}
@@ -333,15 +324,13 @@ def _spread(reader: SizeReader, size: Size, distribution: str) -> Keys:
     if distribution not in ("normal", "lognormal"):
         own = (half_width or 0) / _HALF_WIDTHS_IN_SIGMAS.get(distribution, math.inf)
         if index or (sigma and not math.isclose(sigma, own, rel_tol=_ROUNDING)):
-            reader.notes.append(
-                f"Row {line}: its distribution sets its sigma, not its sigma or Cpk."
-            )
+            reader.remark("its distribution sets its sigma, not its sigma or Cpk")
         return {}
-    if sigma and index and half_width and (column := table.column(Role.SIGMA)):
+    if sigma and index and half_width and (column := reader.table.column(Role.SIGMA)):
         ((key, value),) = index.items()
         if math.isclose(sigma, half_width / (3 * value), rel_tol=_ROUNDING):
             return {key: value}
-        reader.notes.append(f"Row {line}: {column} was used, although its {key} implies another.")
+        reader.remark(f"{column} was used, although its {key} implies another")
     return {"sigma": sigma} if sigma else {**index}
 
 
@@ -358,18 +347,14 @@ def _index(reader: SizeReader) -> dict[str, float]:
 
 
 def _sigma(reader: SizeReader, size: Size) -> float | None:
-    table, line = reader.cells.table, reader.line
-    column, sigma = table.column(Role.SIGMA), reader.value(Role.SIGMA, size.nominal)
+    column, sigma = reader.table.column(Role.SIGMA), reader.value(Role.SIGMA, size.nominal)
     if column is None or sigma is None:
         return None
-    if sigma <= 0 and not reader.cells.is_set(line, Role.FIXED):
-        raise table.refusal(
-            line, column, "sigma must be greater than zero", "mend or clear the cell"
-        )
+    if sigma <= 0 and not reader.cells.is_set(reader.line, Role.FIXED):
+        raise reader.refusal(column, "sigma must be greater than zero", "mend or clear the cell")
     width = size.tolerance.width if isinstance(size.tolerance, Zone) else 0.0
     if not column.chosen and 1 <= sigma <= 12 and sigma > width / 2:
-        raise table.refusal(
-            line,
+        raise reader.refusal(
             column,
             f"a sigma of {shown(sigma)} is larger than the tolerance: is it a sigma level?",
             f"add {column.flag(Role.SIGMA_LEVEL)} if the tolerance is that many sigmas, "
@@ -380,8 +365,7 @@ def _sigma(reader: SizeReader, size: Size) -> float | None:
 
 def _mean(reader: SizeReader, size: Size) -> Keys:
     """Nothing when the column merely repeats the middle of the limits, as it often does."""
-    table, line = reader.cells.table, reader.line
-    column, mean = table.column(Role.MEAN), reader.value(Role.MEAN, size.nominal)
+    column, mean = reader.table.column(Role.MEAN), reader.value(Role.MEAN, size.nominal)
     if column is None or mean is None:
         return {}
     zone, nominal = size.tolerance, size.nominal or 0.0
@@ -395,5 +379,5 @@ def _mean(reader: SizeReader, size: Size) -> Keys:
         fix = (
             f"add {column.flag(Role.MEAN)} if it is the process mean, or {column.flag(Role.IGNORE)}"
         )
-        raise table.refusal(line, column, message, fix)
+        raise reader.refusal(column, message, fix)
     return {"mean": mean}

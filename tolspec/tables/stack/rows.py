@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress
 
 from tolspec.spec.diagnostics import SpecError
 from tolspec.spec.notation import Deviations, parse_tolerance
-from tolspec.tables.sheet import quoted, shown
+from tolspec.tables.sheet import quoted, runs, shown
 from tolspec.tables.stack.options import Options, Role
 from tolspec.tables.stack.table import (
     NOMINAL_ROLES,
@@ -91,7 +91,6 @@ class _Above:
     count: int = 0
     total: float = 0.0
     unsigned_total: float = 0.0
-
     first: tuple[_Row, ...] = ()
 
     def plus(self, row: _Row) -> "_Above":
@@ -102,13 +101,16 @@ class _Above:
         """Whether the row is the parts' total had we misread their signs, or one part too many."""
         if not 1 < self.count <= _MOST_SIGNS or row.value is None:
             return False
-        sums = {0.0}
-        for part in self.first if self.all_add else ():
-            sums = {total + sign * (part.value or 0) for total in sums for sign in (1, -1)}
-        readings = [(total, self.first) for total in sums if self.all_add]
-        for part in self.first if self.count > 2 else ():
-            others = tuple(other for other in self.first if other is not part)
-            readings.append((self.total - (part.value or 0), others))
+        readings: list[tuple[float, tuple[_Row, ...]]] = []
+        if self.all_add:
+            sums = {0.0}
+            for part in self.first:
+                sums = {total + sign * (part.value or 0) for total in sums for sign in (1, -1)}
+            readings += [(total, self.first) for total in sums]
+        if self.count > 2:
+            for part in self.first:
+                others = tuple(other for other in self.first if other is not part)
+                readings.append((self.total - (part.value or 0), others))
         return any(
             abs(abs(row.value) - abs(total)) < _SLACK and _has_width_of(row, rows)
             for total, rows in readings
@@ -154,8 +156,8 @@ def sort_rows(cells: Cells, options: Options) -> dict[int, str]:
     table = cells.table
     kinds = {line: _evident_kind(table, line, options) for line in table.lines}
     rows = [_evidence(cells, line) for line, kind in kinds.items() if kind in ("", PART)]
-    is_plain = [row.is_complete and bool(row.words) and not row.sounds_like_result for row in rows]
-    last_plain = max(compress((row.line for row in rows), is_plain), default=0)
+    plain = (row for row in rows if row.is_complete and row.words and not row.sounds_like_result)
+    last_plain = max((row.line for row in plain), default=0)
     above, is_closed = _Above(), False
     for row in rows:
         kind = kinds[row.line] or _weigh(row, above, has_parts_below=row.line < last_plain)
@@ -172,15 +174,19 @@ def sort_rows(cells: Cells, options: Options) -> dict[int, str]:
     return kinds
 
 
+def part_lines(kinds: dict[int, str]) -> list[int]:
+    return [line for line, kind in kinds.items() if kind == PART]
+
+
 def refuse_doubtful(cells: Cells, kinds: dict[int, str]) -> None:
     table = cells.table
     for line, kind in kinds.items():
         if kind == _DOUBTFUL:
             label = label_of(table, line)
-            total = sum(_evidence(cells, n).value or 0 for n in kinds if kinds[n] == PART)
+            total = sum(_evidence(cells, n).value or 0 for n in part_lines(kinds))
             raise table.refusal(
                 line,
-                table.column(Role.NAME),
+                Role.NAME,
                 f"cannot tell whether {quoted(label) if label else 'this row'} belongs to the "
                 f"stack: it may be a part, or a total. The other rows give {round(total, 9):g}",
                 f"add --keep {line} if it is a part, or --skip {line} if it is not",
@@ -215,32 +221,32 @@ def _evident_kind(table: Table, line: int, options: Options) -> str:
 
 
 def _has_direction(table: Table, line: int) -> bool | None:
-    roles = [role for role in (Role.DIRECTION, Role.SENSITIVITY) if table.column(role)][:1]
-    if any(table.sheet.text(line, c.index) == "±" for c in table.having(Role.TOLERANCE)) and roles:
+    column = table.column(Role.DIRECTION) or table.column(Role.SENSITIVITY)
+    if column is None:
+        return None
+    if any(table.sheet.text(line, c.index) == "±" for c in table.having(Role.TOLERANCE)):
         return False  # What follows "0.5, ±" is a tolerance, whatever its column.
-    cells = table.cells([line], *roles)
-    return any(direction_of(cell) or has_figure(cell) for cell in cells) if roles else None
+    return any(direction_of(cell) or has_figure(cell) for cell in table.cells([line], column.role))
 
 
 def _evidence(cells: Cells, line: int) -> _Row:
     table = cells.table
     has_tolerance = any(re.search(r"\d", shown(c)) for c in table.cells([line], *TOLERANCE_ROLES))
+    has_direction = _has_direction(table, line)
     value, width = None, 0.0
-    try:
+    with suppress(SpecError):  # If the row proves to be a part, reading it will report this.
         if callout := cells.callout(line):
             value, has_tolerance = callout.nominal.value, has_tolerance or bool(callout.tolerance)
-        for pair in PAIRS if value is None else ():
-            high, low = (cells.quantity(line, role) for role in pair)
-            value = (high.value + low.value) / 2 if high and low else value
-        if value is not None and _has_direction(table, line) is not False:
-            factors = [
-                f for f in (cells.direction(line), cells.sensitivity(line), value) if f is not None
-            ]
+        else:
+            for pair in PAIRS:
+                high, low = (cells.quantity(line, role) for role in pair)
+                value = (high.value + low.value) / 2 if high and low else value
+        if value is not None and has_direction is not False:
+            stated = (cells.direction(line), cells.sensitivity(line), value)
+            factors = [each for each in stated if each is not None]
             value = math.copysign(math.prod(factors), min(factors))
         value = value and value * cells.count(line)
         width = _width(cells, line) * cells.count(line)
-    except SpecError:
-        pass  # If the row proves to be a part, reading it will report this.
     label = label_of(table, line)
     return _Row(
         line,
@@ -248,7 +254,7 @@ def _evidence(cells: Cells, line: int) -> _Row:
         value,
         width,
         has_tolerance,
-        _has_direction(table, line),
+        has_direction,
         is_unnamed=not label and bool(table.having(Role.NAME, Role.LABEL)),
         is_caption=label.endswith(":"),
         is_link_zero=bool(_LINK_ZERO.match(label)),
@@ -345,8 +351,10 @@ def _weigh_link(row: _Row, others: list[_Row]) -> str:
     is_called_so = row.is_link_zero or (row.sounds_like_result and bool(row.words & GAP))
     # A housing equals the sum of what it holds, too; but those parts all run one way.
     is_remainder = min(values) < 0 < max(values)
-    signs = _has_width_of(row, others) + is_called_so + is_remainder
-    return CLOSING if signs == 3 else _DOUBTFUL if signs == 2 else PART
+    evidence = (_has_width_of(row, others), is_called_so, is_remainder)
+    if all(evidence):
+        return CLOSING
+    return _DOUBTFUL if sum(evidence) == 2 else PART
 
 
 def _has_width_of(row: _Row, others: Sequence[_Row]) -> bool:
@@ -364,13 +372,8 @@ def _below_total(row: _Row) -> str:
 
 def refuse_second_stack(table: Table, lines: list[int], options: Options) -> None:
     """After an empty row or a heading, the parts start over, or are called a variant."""
-    blocks: list[list[int]] = []
-    for line in lines:
-        if not blocks or line > blocks[-1][-1] + 1:
-            blocks.append([])
-        blocks[-1].append(line)
     seen: set[str] = set()
-    for block in blocks:
+    for block in runs(lines):
         names = [label_of(table, line).casefold() for line in block]
         repeated = [name for name in names if name and name in seen]
         starts_over = (
@@ -382,7 +385,7 @@ def refuse_second_stack(table: Table, lines: list[int], options: Options) -> Non
         if seen and not is_settled and (starts_over or _is_variant(table, block[0] - 1)):
             raise table.refusal(
                 block[0],
-                table.column(Role.NAME),
+                Role.NAME,
                 "a second stack seems to start here, or a variant of the one above",
                 f"add --keep {block[0]} if it is all one stack; else leave out the rows that do "
                 f"not belong, as with --skip {block[0]}-{lines[-1]}",

@@ -21,7 +21,7 @@ from tolspec.spec.notation import (
 from tolspec.standards import iso286, iso2768
 from tolspec.tables.sheet import shown
 from tolspec.tables.stack.options import Role
-from tolspec.tables.stack.table import PAIRS, Cells, Column
+from tolspec.tables.stack.table import PAIRS, Cells, Column, Table, Where
 from tolspec.tables.stack.vocabulary import DEVIATION, LIMIT, MINUS, SIGNED_DEVIATION
 
 # Two columns such as Upper and Lower: limits, signed deviations, or plus and minus amounts?
@@ -66,7 +66,7 @@ def find_pairs(cells: Cells, lines: list[int]) -> list[Pair]:
 
 
 def _has_plus(cells: Cells, line: int, column: Column) -> bool:
-    return shown(cells.table.cell(line, column) or "").startswith("+")
+    return cells.table.text(line, column).startswith("+")
 
 
 def _entries(cells: Cells, lines: list[int], high: Column, low: Column) -> list[_Entry]:
@@ -129,7 +129,8 @@ def _sign_style(cells: Cells, entries: list[_Entry], low: Column) -> Style:
     negatives = sum(entry.low < 0 for entry in entries)
     impossible = [entry for entry in bare if entry.low >= entry.high]
     says_minus = bool(low.words & MINUS)
-    if not bare or (negatives > says_minus * len(bare) and not impossible):
+    has_signs = negatives > (len(bare) if says_minus else 0)  # Under Minus, most must have one.
+    if not bare or (has_signs and not impossible):
         return Style.SIGNED
     if not negatives and (impossible or says_minus):
         return Style.UNSIGNED
@@ -212,26 +213,31 @@ class SizeReader:
     unit: str
     notes: list[str]
 
+    @property
+    def table(self) -> Table:
+        return self.cells.table
+
+    def refusal(self, where: Where, message: str, fix: str) -> SpecError:
+        return self.table.refusal(self.line, where, message, fix)
+
+    def remark(self, text: str) -> None:
+        self.notes.append(f"Row {self.line}: {text}.")
+
     def size(self, pairs: list[Pair]) -> Size:
-        table, callout = self.cells.table, self.cells.callout(self.line)
+        line, callout = self.line, self.cells.callout(self.line)
         nominal = callout.nominal.value if callout else None
         stated = list(self._tolerances(pairs, nominal))
-        if callout and callout.tolerance and (column := table.column(Role.NOMINAL)):
+        if callout and callout.tolerance and (column := self.table.column(Role.NOMINAL)):
             stated.insert(0, (column, self._zone(callout.tolerance, column, nominal)))
         tolerance = self._agreed(stated, nominal) if stated else None
         if nominal is None and not (isinstance(tolerance, Zone) and tolerance.is_limits):
-            fix = (
-                f"enter it, as 0 for a geometric tolerance, or drop the row with --skip {self.line}"
-            )
-            raise table.refusal(
-                self.line, table.column(Role.NOMINAL), "this row has no nominal", fix
-            )
+            fix = f"enter it, as 0 for a geometric tolerance, or drop the row with --skip {line}"
+            raise self.refusal(Role.NOMINAL, "this row has no nominal", fix)
         return Size(nominal, tolerance, self.unit, callout.prefix if callout else "")
 
-    def value(self, column: Column | Role, nominal: float | None) -> float | None:
-        found = self.cells.table.column(column) if isinstance(column, Role) else column
-        quantity = self.cells.quantity(self.line, column)
-        return self._converted(quantity, found, nominal) if quantity and found else None
+    def value(self, where: Where, nominal: float | None) -> float | None:
+        quantity = self.cells.quantity(self.line, where)
+        return self._converted(quantity, where, nominal) if quantity else None
 
     def _tolerances(
         self, pairs: list[Pair], nominal: float | None
@@ -240,12 +246,10 @@ class SizeReader:
             read = self._limits if pair.style == Style.LIMITS else self._deviations
             if paired := read(pair, nominal):
                 yield pair.high, paired
-        for column in self.cells.table.having(Role.TOLERANCE, Role.BAND):
+        for column in self.table.having(Role.TOLERANCE, Role.BAND):
             if tolerance := self.cells.read(self.line, column, parse_tolerance):
                 zone = self._zone(tolerance, column, nominal)
-                is_bare = not re.search(
-                    "[±+/]", shown(self.cells.table.cell(self.line, column) or "")
-                )
+                is_bare = not re.search("[±+/]", self.table.text(self.line, column))
                 if column.role == Role.BAND and isinstance(zone, Zone) and is_bare:
                     zone = Zone(zone.low / 2, zone.high / 2)
                 yield column, zone
@@ -256,7 +260,7 @@ class SizeReader:
             return None
         if high is None or low is None:
             empty = pair.high if high is None else pair.low
-            raise self.cells.table.refusal(self.line, empty, "one limit is missing", "enter both")
+            raise self.refusal(empty, "one limit is missing", "enter both")
         if high < low < 0:  # The larger size of a subtracted part, written under Max.
             low, high = high, low
         if nominal and nominal * low < 0 and nominal * high < 0:
@@ -264,10 +268,8 @@ class SizeReader:
         return self._ordered(Zone(low, high, is_limits=True), pair, "limit")
 
     def _deviations(self, pair: Pair, nominal: float | None) -> _Stated | None:
-        table, line = self.cells.table, self.line
-        if table.cell(line, pair.low) is None and _BOTH_WAYS.match(
-            table.text(line, pair.high.role)
-        ):
+        table, line = self.table, self.line
+        if not table.text(line, pair.low) and _BOTH_WAYS.match(table.text(line, pair.high)):
             both = self.cells.read(line, pair.high, parse_tolerance)
             return self._zone(both, pair.high, nominal) if both else None
         high, low = self.value(pair.high, nominal), self.value(pair.low, nominal)
@@ -275,9 +277,9 @@ class SizeReader:
             return None
         if low is None and not (pair.blank_is_zero or _has_plus(self.cells, line, pair.high)):
             message = "the lower deviation is empty: it could be 0, or equal to the upper one"
-            raise table.refusal(line, pair.low, message, "enter it")
+            raise self.refusal(pair.low, message, "enter it")
         if high is None or low is None:
-            self.notes.append(f"Row {line}: the empty deviation was read as 0.")
+            self.remark("the empty deviation was read as 0")
         if low and pair.style == Style.UNSIGNED and not _has_plus(self.cells, line, pair.low):
             low = -abs(low)
         return self._ordered(Zone(low or 0.0, high or 0.0), pair, "deviation")
@@ -287,9 +289,7 @@ class SizeReader:
             message = (
                 f"the lower {kind} {shown(zone.low)} is not below the upper, {shown(zone.high)}"
             )
-            raise self.cells.table.refusal(
-                self.line, pair.low, message, "check their order and signs"
-            )
+            raise self.refusal(pair.low, message, "check their order and signs")
         return zone
 
     def _zone(self, tolerance: Tolerance, column: Column, nominal: float | None) -> _Stated:
@@ -306,18 +306,14 @@ class SizeReader:
         )
         return Zone(low, high)
 
-    def _converted(self, quantity: Quantity, column: Column, nominal: float | None) -> float:
+    def _converted(self, quantity: Quantity, column: Where, nominal: float | None) -> float:
         if quantity.unit == "%":
             if not nominal:
                 message = "a percentage needs a nominal other than zero"
-                raise self.cells.table.refusal(
-                    self.line, column, message, "write the amount itself"
-                )
+                raise self.refusal(column, message, "write the amount itself")
             return quantity.value / 100 * abs(nominal)
-        try:
+        with self.table.reading(self.line, column):
             return quantity.value * units.factor(quantity.unit or self.unit, self.unit)
-        except InputError as error:
-            raise self.cells.table.refusal(self.line, column, error.message, error.fix) from None
 
     def _agreed(self, stated: list[tuple[Column, _Stated]], nominal: float | None) -> _Stated:
         """A sheet may repeat a tolerance in another form, but must not contradict it."""
@@ -338,7 +334,7 @@ class SizeReader:
             elif not (has_two_ends and _is_width_of(theirs, ours)):
                 message = f"{first} and {column} give different tolerances"
                 fix = f"drop one with {first.flag(Role.IGNORE)} or {column.flag(Role.IGNORE)}"
-                raise self.cells.table.refusal(self.line, column, message, fix)
+                raise self.refusal(column, message, fix)
         return used
 
 
@@ -357,7 +353,7 @@ def _are_close(one: Zone, other: Zone) -> bool:
 
 def _is_width_of(amount: Zone, zone: Zone) -> bool:
     """Beside two limits or deviations, a lone amount may be half their distance, or all of it."""
-    widths = (
-        (amount.width, amount.high) if amount.low == -amount.high and not amount.is_limits else ()
-    )
+    if amount.is_limits or amount.low != -amount.high:
+        return False
+    widths = (amount.width, amount.high)
     return any(math.isclose(width, zone.width, rel_tol=_ROUNDING) for width in widths)

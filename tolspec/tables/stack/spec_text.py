@@ -167,9 +167,8 @@ def _dimension(part: Part, lengths: str | None) -> str:
 def _size(size: Size) -> dict[str, str]:
     keys, zone = {}, size.tolerance
     if size.nominal is not None:
-        keys["nominal"] = (
-            size.prefix + _number(size.nominal) if size.nominal > 0 else _number(size.nominal)
-        )
+        prefix = size.prefix if size.nominal > 0 else ""
+        keys["nominal"] = prefix + _number(size.nominal)
     if isinstance(zone, Zone) and zone.is_limits:
         if size.nominal is None or zone.low <= size.nominal <= zone.high:
             return {**keys, "limits": f"[{_number(zone.low)}, {_number(zone.high)}]"}

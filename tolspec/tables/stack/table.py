@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TypeVar
@@ -61,6 +62,10 @@ class Column:
         return f"column {self.letter} {quoted(self.header) if self.header else ''}".strip()
 
 
+Where = Column | Role | None
+"""A column, or the first one with this role."""
+
+
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet
@@ -74,8 +79,8 @@ class Table:
     def _by_role(self) -> dict[Role, Column]:
         return {column.role: column for column in reversed(self.columns)}
 
-    def column(self, role: Role) -> Column | None:
-        return self._by_role.get(role)
+    def column(self, where: Where) -> Column | None:
+        return self._by_role.get(where) if isinstance(where, Role) else where
 
     def having(self, *roles: Role) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -85,27 +90,36 @@ class Table:
         """Those that are ignored only because we do not know what they hold."""
         return [c for c in self.having(Role.IGNORE) if c.reason in (UNKNOWN, UNHEADED)]
 
-    def cell(self, line: int, column: Column | Role) -> Value | None:
+    def cell(self, line: int, where: Where) -> Value | None:
         """None when there is no such column, or the cell is empty or holds only a dash."""
-        found = self.column(column) if isinstance(column, Role) else column
-        value = self.sheet.rows[line].get(found.index) if found else None
-        if value is None and found and found.role not in _UNSHARED:
-            top = self.sheet.marks.top_of(line, found.index)
-            value = self.sheet.rows.get(top, {}).get(found.index) if top > self.header else None
-        if found and found.role != Role.DIRECTION and _NOTHING.fullmatch(shown(value or "0")):
+        if (column := self.column(where)) is None:
             return None
-        return value
+        value = self.sheet.rows[line].get(column.index)
+        if value is None and column.role not in _UNSHARED:
+            top = self.sheet.marks.top_of(line, column.index)
+            value = self.sheet.rows.get(top, {}).get(column.index) if top > self.header else None
+        is_dash = isinstance(value, str) and _NOTHING.fullmatch(value)
+        return None if is_dash and column.role != Role.DIRECTION else value
 
-    def text(self, line: int, role: Role) -> str:
-        return "" if (value := self.cell(line, role)) is None else shown(value)
+    def text(self, line: int, where: Where) -> str:
+        return "" if (value := self.cell(line, where)) is None else shown(value)
 
     def cells(self, lines: Iterable[int], *roles: Role) -> list[Value]:
         columns = self.having(*roles)
         found = (self.cell(line, column) for line in lines for column in columns)
         return [value for value in found if value is not None]
 
-    def refusal(self, line: int, column: Column | None, message: str, fix: str = "") -> SpecError:
-        return SpecError(self.sheet.mistake(line, (column or self.columns[0]).index, message, fix))
+    def refusal(self, line: int, where: Where, message: str, fix: str = "") -> SpecError:
+        column = self.column(where) or self.columns[0]
+        return SpecError(self.sheet.mistake(line, column.index, message, fix))
+
+    @contextmanager
+    def reading(self, line: int, where: Where) -> Iterator[None]:
+        """Gives a mistake the place of this cell."""
+        try:
+            yield
+        except InputError as error:
+            raise self.refusal(line, where, error.message, error.fix) from None
 
 
 def has_figure(cell: Value | None) -> bool:
@@ -140,21 +154,19 @@ class Cells:
         figures = filter(has_figure, table.cells(table.lines, *_NUMERIC))
         return cls(table, detect_numbers(figures, table.sheet.delimiter, fix))
 
-    def read(self, line: int, where: Column | Role, parse: Callable[[str], T]) -> T | None:
+    def read(self, line: int, where: Where, parse: Callable[[str], T]) -> T | None:
         """The parsed cell, or None when it is empty."""
-        column = self.table.column(where) if isinstance(where, Role) else where
+        column = self.table.column(where)
         if column is None or (cell := self.table.cell(line, column)) is None:
             return None
         unit = self.table.sheet.marks.units.get((line, column.index))
         is_shown = unit and isinstance(cell, float) and column.role in LENGTH_ROLES
-        try:
-            return parse(_plain_text(cell, self.numbers) + (f" {unit}" if is_shown else ""))
-        except InputError as error:
-            raise self.table.refusal(line, column, error.message, error.fix) from None
+        with self.table.reading(line, column):
+            text = _plain_text(cell, self.numbers)
+            return parse(f"{text} {unit}" if is_shown else text)
 
     def callout(self, line: int) -> Callout | None:
-        column = self.nominal_column(line)
-        return self.read(line, column, _callout) if column else None
+        return self.read(line, self.nominal_column(line), _callout)
 
     def nominal_column(self, line: int) -> Column | None:
         """Where added and subtracted sizes have a column each, the one that this row uses."""
@@ -166,10 +178,10 @@ class Cells:
             raise self.table.refusal(line, used[1], "this row is both added and subtracted", fix)
         return next(iter(used or cells or columns), None)
 
-    def quantity(self, line: int, where: Column | Role) -> Quantity | None:
+    def quantity(self, line: int, where: Where) -> Quantity | None:
         """With the unit of the cell, or else of its column."""
-        column = self.table.column(where) if isinstance(where, Role) else where
-        found = self.read(line, column, parse_quantity) if column else None
+        column = self.table.column(where)
+        found = self.read(line, column, parse_quantity)
         return replace(found, unit=found.unit or column.unit) if found and column else None
 
     def positive(self, line: int, role: Role) -> float | None:
@@ -210,7 +222,7 @@ def _plain_text(cell: Value, numbers: Numbers) -> str:
 def _callout(text: str) -> Callout:
     """A minus sign may stand before a diameter, where it gives the direction."""
     is_negative = bool(re.match("[-−–] ?[Ø⌀ø∅R]", text))
-    callout = parse_callout(text[is_negative:])
+    callout = parse_callout(text[1:] if is_negative else text)
     if callout.places > 1:
         message = f'"{text}" may be one part or {callout.places} of them'
         raise InputError(message, "give one part's size, and the number in a column for the count")

@@ -24,8 +24,7 @@ from tolspec.spec.notation import (
 from tolspec.tables.sheet import Cell, Value, reference, shown
 from tolspec.tables.stack import vocabulary as terms
 from tolspec.tables.stack.options import Options, Role
-from tolspec.tables.stack.prose import RANGE_WORD, captions_and_figures
-from tolspec.tables.stack.rows import BELOW, CLOSING, FOOTER, PART, TEXT, TOTAL_ROW
+from tolspec.tables.stack.rows import BELOW, CLOSING, FOOTER, TEXT, TOTAL_ROW, part_lines
 from tolspec.tables.stack.table import (
     SIZE_ROLES,
     TEXT_ROLES,
@@ -98,7 +97,6 @@ _KNOWN = terms.RESULT | terms.EXTENT | terms.FILLER
 _PROCESS_ROLES = (Role.CP, Role.CPK, Role.SIGMA, Role.SIGMA_LEVEL, Role.DISTRIBUTION, Role.FIXED)
 _LIMITS = frozenset(("limit", "limits"))  # of the stack, or those that it must keep
 _LONGEST_CAPTION = 8
-_RANGE = re.compile(rf'(?<=[\dmn"]){RANGE_WORD}(?=[-+−]?[\d.])')
 
 
 def stated_results(
@@ -106,18 +104,19 @@ def stated_results(
 ) -> Iterator[Figure]:
     """`is_alone` tells that the sheet has no other stack, whose results these might be."""
     table = cells.table
-    parts = [line for line, kind in kinds.items() if kind == PART]
+    parts = part_lines(kinds)
     own = _own_columns(table, parts)
     for line, row in table.sheet.rows.items():
+        if line in options.skip:
+            continue
         kind = kinds.get(line, "")
         is_subtotal = kind == TOTAL_ROW and parts[0] < line < parts[-1]
         is_result = kind in (TOTAL_ROW, CLOSING, BELOW, FOOTER, TEXT) and not is_subtotal
         inside = own if kind or line == table.header else range(0)
         seen = {n: cell for n, cell in row.items() if (is_result if n in inside else is_alone)}
-        for index, cell, captions in _captioned(seen, inside) if line not in options.skip else ():
-            yield from _figures(
-                cells, (line, index), cell, captions, kind if index in inside else ""
-            )
+        for index, cell, captions in _captioned(seen, inside):
+            own_kind = kind if index in inside else ""
+            yield from _figures(cells, (line, index), cell, captions, own_kind)
 
 
 def _own_columns(table: Table, parts: list[int]) -> range:
@@ -150,7 +149,7 @@ class _Captions:
 
 def _captioned(row: dict[int, Value], inside: range) -> Iterator[tuple[int, Value, _Captions]]:
     """The figures of a row. Inside the table, all of a row's words make up its caption."""
-    pieces = [(n, *piece) for n, cell in row.items() for piece in captions_and_figures(cell)]
+    pieces = [(n, *piece) for n, cell in row.items() for piece in _captions_and_figures(cell)]
     captions, start = _Captions(), 0
     for (index, text, figure), (_, following, _) in pairwise([*pieces, (0, "end", "")]):
         found = _words(text)
@@ -230,9 +229,8 @@ def _certainty(table: Table, said: frozenset[str], kind: str, column: Column | N
     # A statistical result may rest on any of many formulas, unless it is the plain RSS.
     if said & (terms.STATISTICAL | {"sigma", "std"}):
         is_plain = "rss" in said and said <= _KNOWN - {"sigma", "std", "equivalent"}
-        return (
-            Certainty.SURE if is_plain and not table.having(*_PROCESS_ROLES) else Certainty.LIKELY
-        )
+        has_processes = table.having(*_PROCESS_ROLES)
+        return Certainty.SURE if is_plain and not has_processes else Certainty.LIKELY
     if said & _LIMITS:
         return Certainty.LIKELY
     if said == {"total", "parts"}:
@@ -261,9 +259,8 @@ def _measure(said: frozenset[str], captions: _Captions, column: Column | None) -
         return Measure.MIDDLE | Measure.EXTREME if leads else Measure.ANY | either_side
     if column is None and leads:
         return Measure.MIDDLE | Measure.EXTREME
-    return (
-        Measure.MIDDLE if column is None and captions.is_first and said & terms.GAP else in_column
-    )
+    is_the_gap = column is None and captions.is_first and said & terms.GAP
+    return Measure.MIDDLE if is_the_gap else in_column
 
 
 def _quantities(
@@ -273,16 +270,12 @@ def _quantities(
     if is_error(cell):
         return [(None, None)]
     found: list[tuple[Quantity, Measure | None]] = []
-    tolerance: Tolerance | None
+    tolerance: Tolerance | None = None
     with suppress(InputError):  # A date or a remark.
-        text, *ends = map(
-            cells.numbers.text, _RANGE.split(cell) if isinstance(cell, str) else [cell]
-        )
+        pieces = _RANGE.split(cell) if isinstance(cell, str) else [cell]
+        text, *ends = map(cells.numbers.text, pieces)
         if ends:
-            found, tolerance = (
-                [(parse_quantity(end), Measure.EXTREME) for end in (text, *ends)],
-                None,
-            )
+            found = [(parse_quantity(end), Measure.EXTREME) for end in (text, *ends)]
         elif re.match(r"±|\+/?-|[-+]?[\d.]+ ?/", text):
             tolerance = parse_tolerance(text)
         else:
@@ -295,3 +288,72 @@ def _quantities(
                 found += [(each, Measure.DEVIATION) for each in (tolerance.upper, tolerance.lower)]
     unit = cells.table.sheet.marks.units.get(at)
     return [(Quantity(q.value, q.unit or unit), each) for q, each in found if q.unit != "%"]
+
+
+# A cell of words, such as "Result: gap = 0.5 ±0.6", as captions and figures
+
+_NUMBER = r"(?:\d+(?:[.,]\d+)?|\.\d+)"
+_AMOUNT = rf'{_NUMBER}(?: ?(?:mm|[µμu]m|inch|in(?! [a-z])|")(?!\w))?'
+_TOLERANCE = (
+    rf"(?:± ?|\+ ?/? ?[-−] ?){_AMOUNT}|[-+−]?{_AMOUNT} ?/ ?[-+−]{_AMOUNT}|\+{_AMOUNT} ?/ ?0"
+)
+_RANGE_WORD = r" ?(?:to|bis|\.{2,3}|…) ?"
+_RANGE = re.compile(rf'(?<=[\dmn"]){_RANGE_WORD}(?=[-+−]?[\d.])')
+# Not a piece of a name, a date or a sum, nor a percentage, a temperature or a number of sigmas.
+_FIGURE = re.compile(
+    rf"(?<![\w.±/+−-])(?>{_TOLERANCE}"
+    rf"|[-+−]?{_AMOUNT}(?:{_RANGE_WORD}[-+−]?{_AMOUNT}| ?(?:{_TOLERANCE}))?)"
+    r"(?!\w|[.,]\d| ?[-+−*×/] ?\d| ?(?:[%°σ]|sigma))"
+)
+_ONE_CAPTION = re.compile(r"([^\d=:]{2,60})[=:] ?(.+)")
+_CLAUSE_END = re.compile(r"[:;,.] | [-–—] ")
+_AFTERWORD = re.compile(r" ?\([^\d()]*\)|[^\d,;]*(?=[,;]|$)")
+_VERBS = re.compile(r"(?i)\b(?:is|are|equals|ist|beträgt)\b")
+_NAMING = terms.TOTAL | terms.GAP | terms.STATISTIC | terms.SPREAD
+_LONGEST_PROSE = 300
+
+
+def _captions_and_figures(cell: Value) -> list[tuple[str, Value]]:
+    """Either of a pair may be empty."""
+    text = shown(cell)
+    is_figure = has_figure(cell) and not re.match(r"\d ?(?:σ|sigma)", text)
+    if is_figure and (not isinstance(cell, str) or _NAMING.isdisjoint(words(text))):
+        return [("", cell)]
+    if found := list(_in_prose(text[:_LONGEST_PROSE])):
+        return found
+    if is_figure:
+        return [("", cell)]
+    whole = _ONE_CAPTION.fullmatch(text)
+    return [(whole[1], whole[2]) if whole and has_figure(whole[2]) else (text, "")]
+
+
+def _in_prose(text: str) -> Iterator[tuple[str, Value]]:
+    """A caption is what leads up to a figure, and what follows it, as in "0.5 ±0.2 (RSS)"."""
+    start = 0
+    for figure in _FIGURE.finditer(text):
+        lead = _VERBS.sub("=", text[start : figure.start()])
+        follows = _AFTERWORD.match(text, figure.end())
+        after = follows[0] if follows else ""
+        is_count = figure[0].isdigit() and text[figure.end() :].lstrip()[:1].isalpha()
+        if not is_count and _is_stated(lead, figure[0], after):
+            yield f"{_caption(lead)} {after}".strip(), figure[0]
+            start = figure.end() + len(after)
+
+
+def _is_stated(lead: str, figure: str, after: str) -> bool:
+    """Whether the figure is given as a value, unlike the 2 of "Gap 2"."""
+    is_set = lead.rstrip().endswith(("=", ":", "≈"))
+    if figure.isdigit():
+        return is_set
+    if re.search(_TOLERANCE, figure) or not words(lead):
+        return is_set or not _NAMING.isdisjoint(words(f"{_caption(lead)} {after}"))
+    is_next = re.search(r"\w[ (]*$", lead) and not _NAMING.isdisjoint(words(lead)[-2:])
+    return is_set or bool(is_next)
+
+
+def _caption(lead: str) -> str:
+    """Of a title before the clause that names the figure, only words such as Required count."""
+    *earlier, last = _CLAUSE_END.split(lead.strip(" :;,="))
+    if _NAMING.isdisjoint(words(last)):
+        return " ".join((*earlier, last))
+    return " ".join((*(word for word in words(" ".join(earlier)) if word in _NAMING), last))
