@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from tolspec.cad.pmi import NO_FACE, Dimension, Face, Model, NotUnderstood, Vector
-from tolspec.cad.vectors import along, cross, dot, unit_vector
+from tolspec.cad.pmi import NO_FACE, Dimension, Face, Model, NotUnderstood
+from tolspec.cad.vectors import Vector, along, cross, dot, minus, scaled, square_to, unit_vector
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
 NEAR = 1e-3  # two faces closer than this lie on one surface
 _PARALLEL = 1e-6  # radians
-_ZERO = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,10 @@ class Feature:
     length: float | None = None
     corners: tuple[Vector, ...] = ()  # about the first centre
     remark: str = ""
+
+    @property
+    def is_round(self) -> bool:
+        return self.kind in ("hole", "pin")
 
     def is_within(self, faces: Iterable[int]) -> bool:
         return all(piece.intersection(faces) for piece in self.pieces)
@@ -51,7 +54,6 @@ class _Bore(NamedTuple):
 
 
 class _Wall(NamedTuple):
-    numbers: frozenset[int]
     height: float  # along the normal of the slot
     way: int  # 1 if it faces along that normal
     outline: tuple[Vector, ...]
@@ -84,7 +86,7 @@ def hole_or_pin(model: Model, callout: Dimension) -> str:
         feature = recognise(model, callout.faces)
     except InputError:  # A size serves as well without its faces.
         return ""
-    is_across = (callout.kind == "diameter") == (feature.kind in ("hole", "pin"))
+    is_across = (callout.kind == "diameter") == feature.is_round
     if feature.size and is_across and units.is_length(callout.unit):
         side = "hole" if feature.kind in ("hole", "slot") else "pin"
         return side if is_of_size(callout, feature.size) else ""
@@ -107,6 +109,7 @@ def _round(model: Model, faces: dict[int, Face], axis: Vector) -> Feature:
         if not _has_opposed_points([p for n in bore.numbers for p in alike[n].outline], bore, axis):
             raise NotUnderstood("half a cylinder or less, which has no size of its own")
     lengths = [bore.high - bore.low for bore in bores]
+    remark = "its members differ in length, and all are taken to be as short as the shortest"
     return Feature(
         kind="hole" if first.is_hollow else "pin",
         centres=_in_order(along(bore.foot, axis, (bore.low + bore.high) / 2) for bore in bores),
@@ -114,18 +117,15 @@ def _round(model: Model, faces: dict[int, Face], axis: Vector) -> Feature:
         pieces=frozenset(bore.numbers for bore in bores),
         size=2 * first.radius,
         length=min(lengths),
-        remark="its members differ in length, and all are taken to be as short as the shortest"
-        if max(lengths) > 1.01 * min(lengths)
-        else "",
+        remark=remark if max(lengths) > 1.01 * min(lengths) else "",
     )
 
 
 def _bores(faces: dict[int, Face], axis: Vector) -> list[_Bore]:
     pieces = []
     for number, face in faces.items():
-        heights = [dot(point, axis) for point in face.outline]
-        foot = along(face.origin, axis, -dot(face.origin, axis))
-        pieces.append(_Bore(foot, min(heights), max(heights), frozenset([number])))
+        low, high = _span(face.outline, axis)
+        pieces.append(_Bore(square_to(axis, face.origin), low, high, frozenset([number])))
     bores: list[_Bore] = []
     for piece in sorted(pieces, key=lambda each: each.low):
         for n, bore in enumerate(bores):
@@ -140,20 +140,20 @@ def _bores(faces: dict[int, Face], axis: Vector) -> list[_Bore]:
 
 def _has_opposed_points(outline: list[Vector], bore: _Bore, axis: Vector) -> bool:
     x, y = _across(axis)
-    spokes = (along(point, bore.foot, -1) for point in outline)
+    spokes = (minus(point, bore.foot) for point in outline)
     angles = sorted(math.atan2(dot(each, y), dot(each, x)) for each in spokes)
     return max(b - a for a, b in pairwise([*angles, angles[0] + math.tau])) < math.pi - 0.01
 
 
 def _flat(faces: dict[int, Face], normal: Vector) -> Feature:
     walls = [
-        _Wall(frozenset([n]), dot(f.origin, normal), round(dot(f.direction, normal)), f.outline)
-        for n, f in faces.items()
+        _Wall(dot(face.origin, normal), round(dot(face.direction, normal)), face.outline)
+        for face in faces.values()
     ]
-    pieces = frozenset(wall.numbers for wall in walls)
+    pieces = frozenset(frozenset([number]) for number in faces)
     if plane := _joined(walls):
         centre, corners = _outline(plane.outline, normal, plane.height)
-        return Feature("plane", (centre,), along(_ZERO, normal, plane.way), pieces, corners=corners)
+        return Feature("plane", (centre,), scaled(normal, plane.way), pieces, corners=corners)
     ups, downs = ([wall for wall in walls if wall.way == way] for way in (1, -1))
     if not (ups and downs):
         raise NotUnderstood("made of planes at different heights")
@@ -173,7 +173,7 @@ def _flat(faces: dict[int, Face], normal: Vector) -> Feature:
     ]
     centres = _in_order(centre for centre, _ in members)
     centre, corners = min(members, key=lambda found: _area(found[1]))
-    corners = tuple(along(along(each, centre, -1), centres[0], 1) for each in corners)
+    corners = tuple(along(minus(each, centre), centres[0], 1) for each in corners)
     kind = "slot" if widths[0] > 0 else "tab"
     return Feature(kind, centres, normal, pieces, abs(widths[0]), corners=corners)
 
@@ -183,8 +183,7 @@ def _joined(walls: Sequence[_Wall]) -> _Wall | None:
     first = walls[0]
     if any(wall.way != first.way or abs(wall.height - first.height) > NEAR for wall in walls):
         return None
-    numbers = frozenset().union(*(wall.numbers for wall in walls))
-    return first._replace(numbers=numbers, outline=tuple(p for w in walls for p in w.outline))
+    return first._replace(outline=tuple(point for wall in walls for point in wall.outline))
 
 
 def _pairs(ups: list[_Wall], downs: list[_Wall], normal: Vector) -> list[tuple[_Wall, _Wall]]:
@@ -224,7 +223,7 @@ def _outline(
         return kept[:-1]
 
     def lifted(u: float, v: float) -> Vector:
-        return along(along(along(_ZERO, normal, height), x, u), y, v)
+        return along(along(scaled(normal, height), x, u), y, v)
 
     if len(hull := chain(flat) + chain(reversed(flat))) < 3:
         raise NotUnderstood("a face without an area")
@@ -233,7 +232,7 @@ def _outline(
 
 
 def _area(corners: Sequence[Vector]) -> float:
-    spokes = [along(each, corners[0], -1) for each in corners[1:]]
+    spokes = [minus(each, corners[0]) for each in corners[1:]]
     return round(sum(math.hypot(*cross(a, b)) for a, b in pairwise(spokes)) / 2, 6)
 
 
@@ -246,14 +245,14 @@ def _across(direction: Vector) -> tuple[Vector, Vector]:
     """Two directions square to this one: the model's own axes, where those will do."""
     least = min(range(3), key=lambda n: round(abs(direction[n]), 9))
     axis = (float(least == 0), float(least == 1), float(least == 2))
-    x = unit_vector(along(axis, direction, -dot(axis, direction)))
+    x = unit_vector(square_to(direction, axis))
     return x, cross(direction, x)
 
 
 def _upwards(direction: Vector) -> Vector:
     """Of the two senses, the same one whichever the exporter chose."""
     largest = max(direction, key=lambda each: round(abs(each), 9))
-    return along(_ZERO, direction, math.copysign(1, largest))
+    return scaled(direction, math.copysign(1, largest))
 
 
 def _is_parallel(one: Vector, other: Vector) -> bool:
@@ -270,7 +269,7 @@ def facing(feature: Feature, end: Feature) -> Feature:
     if end.kind != "plane" or not _is_parallel(end.direction, feature.direction):
         raise NotUnderstood("its projected zone does not begin at a plane square to it")
     for centre in feature.centres:
-        beyond = dot(along(end.centres[0], centre, -1), end.direction) / (feature.length or 1.0)
+        beyond = dot(minus(end.centres[0], centre), end.direction) / (feature.length or 1.0)
         if not 0.5 - NEAR < beyond < 0.75:  # a chamfer may lie between
             raise NotUnderstood("its projected zone does not begin at its end")
     return replace(feature, direction=end.direction)

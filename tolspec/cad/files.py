@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from tolspec.cad.pmi import HOW_TO_EXPORT, Model
+from tolspec.cad.pmi import EXPORT_AGAIN, HOW_TO_EXPORT, Model
 from tolspec.cad.qdas import read_qdas
 from tolspec.cad.qif import read_qif
 from tolspec.cad.step import read_step
@@ -29,7 +29,7 @@ def read_model(path: Path, read: Reader = read_bytes) -> Model:
     if start.startswith("version https://git-lfs"):
         raise InputError(f'"{path.name}" is only a Git LFS pointer', "run `git lfs pull`")
     if not start:
-        raise InputError(f'"{path.name}" is empty', "export it again, or copy it again")
+        raise InputError(f'"{path.name}" is empty', EXPORT_AGAIN)
     raise InputError(f'"{path.name}" is not a STEP, QIF or Q-DAS file', HOW_TO_EXPORT)
 
 

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from tolspec.cad.pmi import Callout, Dimension, Model, Reading, Tolerance, amount, shown
+from tolspec.cad.pmi import Callout, Dimension, Model, Reading, Tolerance, shown
 from tolspec.design import Measurements
-from tolspec.model.figures import counted, listing, number
+from tolspec.model.figures import amount, counted, listing
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 from tolspec.tables.measurements import Selection, consecutive_subgroups
@@ -60,8 +60,8 @@ def _characteristic(model: Model, selection: Selection) -> Callout:
     if selection.sheet or selection.columns[1:] or isinstance(selection.subgroup, str):
         fix = 'give one characteristic as "column", and perhaps a size as "subgroup"'
         raise InputError(f'"{model.file}" is not a table, and has no sheets or columns', fix)
-    for key in selection.where.keys() - _WHERE:
-        raise InputError(f'a results file has no "{key}"', f"choose by {', '.join(_WHERE)}")
+    if others := [key for key in selection.where if key not in _WHERE]:
+        raise InputError(f'a results file has no "{others[0]}"', f"choose by {', '.join(_WHERE)}")
     if model.callouts and not any(each.readings or each.flaw for each in model.callouts):
         raise InputError(f'"{model.file}" holds no measurements', 'for its tolerances, use "cad"')
     model.require_callouts()
@@ -94,9 +94,9 @@ def _chosen(item: Callout, selection: Selection) -> list[Reading]:
     features = selection.where.get("feature", ())
     positions = set(map(_position, selection.where.get("value", ())))
     known = list(dict.fromkeys(each.feature for each in item.readings if each.feature))
-    for feature in (each for each in features if each not in known):
+    if unknown := [each for each in features if each not in known]:
         fix = f"its features are {listing(known, 20)}" if known else "the file names none"
-        raise InputError(f'"{item.name}" is not measured on a feature "{feature}"', fix)
+        raise InputError(f'"{item.name}" is not measured on a feature "{unknown[0]}"', fix)
     numbered = list(_numbered(item.readings))
     if max(positions, default=0) > (most := max((n for n, _ in numbered), default=0)):
         raise InputError(f'"{item.name}" has at most {counted(most, "value")} for each part')
@@ -125,9 +125,7 @@ def _mixtures(item: Callout, readings: Sequence[Reading]) -> Iterator[tuple[str,
     if isinstance(item, Dimension) and sizes[1:]:
         found = f"holds features of different sizes, {listing([*map(shown, sizes)])}"
     elif isinstance(item, Dimension) and (means := _two_sizes(item, [*series.values()])):
-        small, large = (
-            amount(float(number(each, 4).replace("−", "-")), item.unit) for each in means
-        )
+        small, large = (amount(each, item.unit or "") for each in means)
         found = f"holds features of different sizes, about {small} and {large}"
     elif zeros and len(zeros) < len(series):
         found = f"has several values for each part, and value {listing(zeros)} is always 0"
@@ -140,9 +138,9 @@ def _mixtures(item: Callout, readings: Sequence[Reading]) -> Iterator[tuple[str,
 def _two_sizes(item: Dimension, series: list[list[float]]) -> tuple[float, float] | None:
     """The means of two clusters that one tolerance cannot be meant to cover."""
     values = sorted(value for each in series for value in each)
-    least = (
-        max(2, int(_LEAST_SHARE * len(values))) if len(series) == 1 else len(series[1]) // 2 or 1
-    )
+    least = max(2, int(_LEAST_SHARE * len(values)))
+    if len(series) > 1:  # A second size would then be there in most parts.
+        least = max(1, len(series[1]) // 2)
     gaps = [
         (b - a, n)
         for n, (a, b) in enumerate(pairwise(values), 1)

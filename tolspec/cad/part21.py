@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from tolspec.cad.pmi import EXPORT_AGAIN
 from tolspec.spec.diagnostics import InputError
 
 _MOST_NESTING = 32
@@ -29,7 +30,6 @@ _ESCAPE = re.compile(
     r"|\\S\\([ -~])|\\P[A-I]\\|\\(\\)",
     re.I,
 )
-_AGAIN = "export it again, or copy it again"
 
 
 class Typed(NamedTuple):
@@ -78,7 +78,9 @@ class Entity:
         return Attributes(self, [value for each in types for value in self.parts.get(each, ())])
 
     def damaged(self, what: str) -> Damaged:
-        return Damaged(f'"{self._file.name}" is damaged: its entity #{self.number} {what}', _AGAIN)
+        return Damaged(
+            f'"{self._file.name}" is damaged: its entity #{self.number} {what}', EXPORT_AGAIN
+        )
 
     def _opens(self, tokens: Iterator[re.Match[str]]) -> bool:
         return (token := next(tokens, None)) is not None and token["sign"] == "("
@@ -117,9 +119,7 @@ class Entity:
                 return Typed(text.upper(), inner[0] if depth and len(inner) == 1 else inner)
             case "sign" if text == "(":
                 return self._values(tokens, depth + 1)
-            case "sign" if (
-                text in ("$", "*") or text[1:]
-            ):  # the last is binary, which nothing needs
+            case "sign" if text in ("$", "*") or len(text) > 1:  # binary, which nothing needs
                 return None
         raise self.damaged(f'has a stray "{text[:20]}"')
 
@@ -146,7 +146,9 @@ class Attributes(NamedTuple):
 
     def each(self, position: int) -> list[Value]:
         value = _bare(self.at(position))
-        return list(map(_bare, value)) if isinstance(value, list) else [value] if value else []
+        if isinstance(value, list):
+            return list(map(_bare, value))
+        return [value] if value else []
 
     def text(self, position: int) -> str:
         if isinstance(value := _bare(self.at(position)), str | None):
@@ -178,13 +180,15 @@ class StepFile:
                 break
             position = found.end()
         if "END-ISO-10303-21;" not in text[position:]:
-            raise InputError(f'"{name}" is cut short: it stops before the end of its data', _AGAIN)
+            raise InputError(
+                f'"{name}" is cut short: it stops before the end of its data', EXPORT_AGAIN
+            )
         line = text.count("\n", 0, len(text) - len(text[position:].lstrip())) + 1
-        raise Damaged(f'"{name}" is damaged at line {line}', _AGAIN)
+        raise Damaged(f'"{name}" is damaged at line {line}', EXPORT_AGAIN)
 
     def _add(self, number: int, kind: str, body: str) -> None:
         if number in self.instances:
-            raise Damaged(f'"{self.name}" is damaged: it has two entities #{number}', _AGAIN)
+            raise Damaged(f'"{self.name}" is damaged: it has two entities #{number}', EXPORT_AGAIN)
         self.instances[number] = kind, body
         for each in [kind] if kind else _TYPE.findall(_NOT_SYNTAX.sub("", body).upper()):
             self._of_type[each].append(number)
@@ -210,4 +214,6 @@ def _unescaped(escape: re.Match[str]) -> str:
     two, four, one, shifted, backslash = escape.groups()
     if two or four:
         return bytes.fromhex(two or four).decode("utf-16-be" if two else "utf-32-be", "replace")
-    return chr(int(one, 16)) if one else chr(ord(shifted) + 128) if shifted else backslash or ""
+    if one:
+        return chr(int(one, 16))
+    return chr(ord(shifted) + 128) if shifted else backslash or ""

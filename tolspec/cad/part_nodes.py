@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tolspec.cad import dimensions
 from tolspec.cad.features import Feature
 from tolspec.cad.parts import Drawing, Drawn, Plain
 from tolspec.cad.pmi import NotUnderstood
-from tolspec.cad.references import Models
+from tolspec.cad.references import Models, exported
 from tolspec.design import Caution
 from tolspec.design.parts import CHARACTERISTICS, FEATURES, PartDesign
 from tolspec.model.dimension import Exported
@@ -16,6 +15,8 @@ from tolspec.spec import overrides
 from tolspec.spec.diagnostics import InputError, did_you_mean
 from tolspec.spec.loader import Entry
 from tolspec.spec.nodes import Node
+
+_OUTLINES = ("extent", "diameter", "corners")
 
 
 class ModelledPart:
@@ -27,7 +28,7 @@ class ModelledPart:
         self.drawing = Drawing(model, self.cad.words("unit"))
         self.letters = [each.label for each in model.datums]
         self.listed = entry.node.section("features")
-        self.typed = {n: f for n, f in self.listed.entries.items() if any(k in f for k in FEATURES)}
+        self.typed = {n: f for n, f in self.listed.entries.items() if f.has_any(FEATURES)}
         self.found: dict[str, Feature | NotUnderstood] = {}
         self.names: dict[str, str] = {}  # of the feature that is each datum
         self.exports: dict[tuple[str, str], list[Exported]] = {}
@@ -81,12 +82,8 @@ class ModelledPart:
                     self.found[name] = self.look_up(name, node, letter)
         for letter in (each for each in self.letters if each not in self.names):
             datum = self.drawing.datum(letter)
-            same = (
-                n
-                for n, f in self.found.items()
-                if _is_same(f, datum) and n not in self.names.values()
-            )
-            self.names[letter] = next(same, letter)
+            free = (name for name in self.found if name not in self.names.values())
+            self.names[letter] = next((n for n in free if _is_same(self.found[n], datum)), letter)
             self.found.setdefault(self.names[letter], datum)
 
     def look_up(self, name: str, node: Node, letter: str) -> Feature | NotUnderstood:
@@ -114,10 +111,9 @@ class ModelledPart:
         """The features that joints and requirements name, of this part or of any like it."""
         copies = [self.entry.key.text]
         for original in copies:  # which grows
-            alike = (
-                n for n, part in self.spec.parts.items() if part.node.words("like") == original
-            )
-            copies += [name for name in alike if name not in copies]
+            for name, entry in self.spec.parts.items():
+                if entry.node.words("like") == original and name not in copies:
+                    copies.append(name)
         for section in ("joints", "requirements"):
             for node in _scalars(self.spec.root.section(section)):
                 part, name, *_ = (*node.text.strip().split("."), "")
@@ -134,17 +130,15 @@ class ModelledPart:
         keys = drawn.keys | ({"datum": letters[0]} if letters and name not in letters else {})
         at = own.get("cad") or self.cad
         entries = dict(self.made(keys, at).entries)
-        if any(key in own for key in ("extent", "diameter", "corners")):
-            entries = {
-                k: n for k, n in entries.items() if k not in ("extent", "diameter", "corners")
-            }
+        if own.has_any(_OUTLINES):
+            entries = {key: node for key, node in entries.items() if key not in _OUTLINES}
         for key, node in own.entries.items():
             entries[key] = _over(node, entries[key]) if key in drawn.callouts else node
         entries.pop("cad", None)
         if size := self.size(drawn, found, own.get("size"), at):
             entries["size"] = size
         for key, segments in drawn.callouts.items():
-            self.exports[name, key] = list(map(dimensions.exported, segments))
+            self.exports[name, key] = list(map(exported, segments))
         return replace(own, value=entries, keys=dict.fromkeys(entries, at) | own.keys)
 
     def size(self, drawn: Drawn, found: Feature, own: Node | None, at: Node) -> Node | None:
@@ -155,7 +149,7 @@ class ModelledPart:
         if size := drawn.size:
             chosen: dict[str, Plain] = {"name": size.name, "kind": size.kind, "which": size.which}
             keys = {"cad": {"file": self.file.text, **chosen}}
-        elif own and found.size and not any(key in own for key in ("nominal", "limits")):
+        elif own and found.size and not own.has_any(("nominal", "limits")):
             keys = {"nominal": f"{round(found.size, 7)} mm"}
         if own is None:
             return self.made(keys, at) if keys else None
@@ -166,14 +160,13 @@ class ModelledPart:
         """Two names for one surface would vary as if they were two surfaces."""
         found = [(n, f) for n in names if isinstance(f := self.found[n], Feature)]
         for n, (name, feature) in enumerate(found):
-            for other, _ in (each for each in found[:n] if each[1].touches(feature.faces)):
-                if _is_same(self.found[other], feature):
-                    node = (
-                        self.listed.entries.get(name) or self.listed.entries.get(other) or self.cad
-                    )
+            for other, earlier in found[:n]:
+                if _is_same(earlier, feature):
+                    listed = self.listed.entries
+                    node = listed.get(name) or listed.get(other) or self.cad
                     message = f"{other} and {name} are the same feature of the model"
                     self.spec.mistakes.reject(node, message, "use one name for it")
-                else:
+                elif earlier.touches(feature.faces):
                     message = f"it shares faces with {other}, but the two are taken to vary apart"
                     self.drawing.caution(f"{self.entry.key.text}.{name}", message)
 
@@ -210,13 +203,12 @@ def _over(own: Node, modelled: Node) -> Node:
     """For a composite frame, --set names the segment by its number."""
     if modelled.items:
         numbered = {key: node for key, node in own.entries.items() if key.isdecimal()}
-        shared = replace(own, value={k: n for k, n in own.entries.items() if k not in numbered})
+        shared = {key: node for key, node in own.entries.items() if key not in numbered}
         segments = []
         for n, segment in enumerate(modelled.items):
             stated = numbered.get(str(n), replace(own, value={}))
-            entries = {
-                k: e for k, e in shared.entries.items() if k != "zone" or n == 0
-            } | stated.entries
+            entries = {k: each for k, each in shared.items() if k != "zone" or n == 0}
+            entries |= stated.entries
             segments.append(stated if stated.text else _over(replace(own, value=entries), segment))
         return replace(own, value=segments)
     zone = replace(own["zone"], overridden=modelled) if "zone" in own else modelled

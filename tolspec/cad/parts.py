@@ -11,10 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from tolspec.cad.dimensions import usable
 from tolspec.cad.features import NEAR, Feature, facing, is_of_size, recognise
-from tolspec.cad.pmi import Callout, Dimension, Model, NotUnderstood, Tolerance, Vector, described
-from tolspec.cad.vectors import along
+from tolspec.cad.pmi import Callout, Dimension, Model, NotUnderstood, Tolerance, described
+from tolspec.cad.references import usable
+from tolspec.cad.vectors import Vector, minus
 from tolspec.design import Caution
 from tolspec.design.parts import FORM, LOCATION, ORIENTATION
 from tolspec.spec import units
@@ -23,7 +23,6 @@ from tolspec.spec.diagnostics import InputError
 
 Plain: TypeAlias = "str | float | list[Plain] | dict[str, Plain]"
 
-_ROUND = ("hole", "pin")
 _KEYS = {"coaxiality": "concentricity", "symmetry": "position", "surface profile": "profile"}
 _KEYS |= {"circular runout": "runout", "total runout": "runout"}
 _IN_THE_FRAME = ("M", "L", "P", "U", "SEP REQT")
@@ -62,7 +61,7 @@ class Drawing:
                 found[feature.pieces] = feature
             except NotUnderstood as error:
                 reason = error.message
-        if len(bores := [each for each in found.values() if each.kind in _ROUND]) == 1:
+        if len(bores := [each for each in found.values() if each.is_round]) == 1:
             return bores[0]  # a hole's callout may hold its depth too
         if len(found) > 1:
             model.find(name)  # which lists the choices
@@ -89,24 +88,25 @@ class Drawing:
         if feature.remark:
             self.caution(name, feature.remark)
         for key, segments in self.callouts(name, feature, is_datum):
-            title = f'"{segments[0].name}", {described(segments[0])},'
+            top = segments[0]
+            title = f'"{top.name}", {described(top)}'
             if own.get(key):
-                self.caution(name, f"its {key} in the spec replaces the model's {title[:-1]}")
+                self.caution(name, f"its {key} in the spec replaces the model's {title}")
             elif key in callouts:
-                self.caution(name, f"{title} is left out, since a feature takes one {key}")
+                self.caution(name, f"{title}, is left out, since a feature takes one {key}")
             else:
                 try:
                     frames: list[Plain] = [self.typed(name, each) for each in segments[:2]]
-                    if (end := segments[0]).projection and feature.length and "axis" not in own:
-                        feature = self.projected(feature, end)
+                    if top.projection and feature.length and "axis" not in own:
+                        feature = self.projected(feature, top)
                 except InputError as error:
                     if key in FORM:  # which is not counted anyway
-                        self.caution(name, f"{title} is left out: {error.message}")
+                        self.caution(name, f"{title}, is left out: {error.message}")
                         continue
-                    message = f"{title} of {name} cannot be used: {error.message}"
+                    message = f"{title}, of {name} cannot be used: {error.message}"
                     raise InputError(message, f'give {name} a "{key}" in the spec') from None
                 if segments[2:]:
-                    self.caution(name, f"{title} counts with only its first two segments")
+                    self.caution(name, f"{title}, counts with only its first two segments")
                 callouts[key], keys[key] = segments[:2], frames if frames[1:] else frames[0]
         size = None if own.get("size") else self.size(name, feature)
         if own.get("size") and any(d.deviations for d in self.sizes(feature)):
@@ -151,7 +151,7 @@ class Drawing:
             return ""
         if key == "profile":
             return key if feature.kind == "plane" else ""
-        if feature.kind not in _ROUND:
+        if not feature.is_round:
             try:
                 is_alike = recognise(self.model, callout.faces).kind == feature.kind
             except NotUnderstood:
@@ -196,7 +196,7 @@ class Drawing:
         fitting = []
         for each in self.sizes(feature):
             is_round = each.kind == "diameter"
-            if is_round != (feature.kind in _ROUND) or not units.is_length(each.unit or "mm"):
+            if is_round != feature.is_round or not units.is_length(each.unit or "mm"):
                 continue
             if each.flaw:
                 self.caution(name, f'"{each.name}" is left out: {each.flaw}')
@@ -238,7 +238,7 @@ def _shape(feature: Feature) -> dict[str, Plain]:
     keys = {feature.kind: centres if centres[1:] else centres[0]}
     if feature.length is not None:
         return keys | {"axis": direction, "length": _length(feature.length)}
-    spokes = [along(each, feature.centres[0], -1) for each in feature.corners]
+    spokes = [minus(each, feature.centres[0]) for each in feature.corners]
     radii = [math.hypot(*each) for each in spokes]
     x, y, z = (2 * max(abs(each[n]) for each in spokes) for n in range(3))
     is_boxed = all(abs(r - math.hypot(x, y, z) / 2) < NEAR for r in radii) and min(x, y, z) < NEAR

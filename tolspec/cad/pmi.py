@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
+from tolspec.cad.vectors import Vector
 from tolspec.model.figures import MINUS, listing, number, with_unit
 from tolspec.numerics.digits import significant
 from tolspec.spec import units
@@ -21,14 +22,14 @@ HOW_TO_EXPORT = (
     "export it again as STEP AP242 or QIF with semantic PMI (also called PMI representation) "
     "turned on; callouts that are only drawn, or only on a 2D drawing, hold no numbers"
 )
+EXPORT_AGAIN = "export it again, or copy it again"
 UNNAMED = "unnamed"
 NO_FACE = "line or a construction surface"  # the kind of what is not a face of the solid
+IN_ASSEMBLY = "face in an assembly, where each part has coordinates of its own"
 
 _PREFIXES = {"diameter": "Ø", "spherical diameter": "SØ", "radius": "R", "spherical radius": "SR"}
 _OTHER_WORDS = {"roundness": "circularity", "depth": "thickness"}
 _MOST_LISTED = 60
-
-Vector = tuple[float, float, float]
 
 
 class NotUnderstood(InputError):  # noqa: N818
@@ -236,15 +237,15 @@ class Model:
 
     def named(self, name: str) -> list[Callout]:
         """Letter case and the number of spaces count only where they tell two names apart."""
-        found = self._by_name.get(name) or self._by_name.get(f"\n{_folded(name)}", [])
-        return [each for each in found if each.name == name] or found
+        alike = self._by_folded_name.get(_folded(name), [])
+        exact = [each for each in alike if each.name == name]
+        return exact or [each for each in alike if name in each.aliases] or alike
 
     @cached_property
-    def _by_name(self) -> dict[str, list[Callout]]:
+    def _by_folded_name(self) -> dict[str, list[Callout]]:
         found: dict[str, list[Callout]] = {}
         for each in self.callouts:
-            names = (each.name, *each.aliases)
-            for key in {*names, *(f"\n{_folded(name)}" for name in names)}:
+            for key in set(map(_folded, (each.name, *each.aliases))):
                 found.setdefault(key, []).append(each)
         return found
 
@@ -252,14 +253,13 @@ class Model:
         self.require_callouts()
         if not (named := self.named(name)):
             raise self.lacks(name)
-        fitting = [each for each in named if each.kind == kind] or [
-            each for each in named if _is_of_kind(each, kind)
-        ]
+        fitting = [each for each in named if each.kind == kind]
+        fitting = fitting or [each for each in named if _is_of_kind(each, kind)]
         fitting = [each for each in fitting if which in (0, each.which or 1)]
         if len(fitting) == 1:
             return fitting[0]
         problem = f'{len(fitting)} callouts called "{name}"' if fitting else f'no such "{name}"'
-        choices = (f"{selector(each, named)} for {described(each)}" for each in named)
+        choices = (f"{_selector(each, named)} for {described(each)}" for each in named)
         raise InputError(
             f'"{self.file}" has {problem}', f'under "{under}", give {"; or ".join(choices)}'
         )
@@ -294,7 +294,7 @@ def in_order(callouts: Iterable[C]) -> tuple[C, ...]:
     )
 
 
-def selector(callout: Callout, among: Sequence[Callout]) -> str:
+def _selector(callout: Callout, among: Sequence[Callout]) -> str:
     """The keys that tell it from the others of its name."""
     keys = [f"kind: {callout.kind}"] if len({each.kind for each in among}) > 1 else []
     keys += [f"which: {callout.which}"] if callout.which else []
@@ -317,11 +317,21 @@ def shown(value: float) -> str:
 def unit_sized(size: float, base: str) -> str:
     """The unit that is so many metres or radians."""
     for name in ("mm", "in", "m", "cm", "um", "nm", "mil", "ft", "deg", "rad", "mrad"):
-        if units.are_convertible(name, base) and math.isclose(
-            units.factor(name, base), size, rel_tol=1e-4
-        ):
+        if units.are_convertible(name, base) and has_size(name, size, base):
             return name
     raise NotUnderstood(f"its unit is {size:g} {base}, which has no name here")
+
+
+def has_size(unit: str, size: float, base: str) -> bool:
+    return math.isclose(units.factor(unit, base), size, rel_tol=1e-4)
+
+
+def converted(value: float, own: str | None, unit: str | None) -> float:
+    if own == unit:
+        return value
+    if not units.are_convertible(own or "", unit or ""):
+        raise NotUnderstood(f"it mixes {unit or 'no unit'} and {own or 'no unit'}")
+    return value * units.factor(own or "", unit or "")
 
 
 def _fit_class(fields: Sequence[str]) -> tuple[str, str]:
@@ -332,7 +342,7 @@ def _fit_class(fields: Sequence[str]) -> tuple[str, str]:
     letters, grades = (set(re.findall(kind, text)) for kind in ("[A-Za-z]+", r"\d+"))
     if len(letters) != 1 or len(grades) != 1 or len(sides) > 1:
         raise NotUnderstood(f'its class "{text}" is not one letter and one grade')
-    letter, grade = str(letters.pop()), str(grades.pop())
+    letter, grade = letters.pop(), grades.pop()
     if letter.islower() and "hole" in sides:
         raise NotUnderstood(f"its class \"{text}\" is a shaft's, but is said to be a hole's")
     return letter + grade, "".join(sides)

@@ -91,11 +91,9 @@ class _File:
     def read_values(self, text: str, line: int) -> None:
         portions = text.strip(" \t").removesuffix(_NEXT_CHARACTERISTIC).split(_NEXT_CHARACTERISTIC)
         # After each part's description may come lines of only that part's characteristics.
-        own = (
-            sum(index >= self.first_of_part for index in self.parts)
-            if self.first_of_part > 1
-            else 0
-        )
+        own = 0
+        if self.first_of_part > 1:
+            own = sum(index >= self.first_of_part for index in self.parts)
         has_earlier = any(self.values.get(n) for n in range(1, min(self.first_of_part, 1000)))
         if own and has_earlier and len(portions) <= own:
             first = self.first_of_part
@@ -175,9 +173,8 @@ def _measured(item: Dimension, keys: dict[int, str], values: list[_Value]) -> Di
         if v.text and v.attribute not in _FILLERS
     )
     unit = units.canonical(keys.get(_UNIT, "").strip("[]"))
-    return replace(
-        item, unit={"grad": "deg"}.get(unit.lower(), unit) or None, readings=(*readings,)
-    )
+    unit = "deg" if unit.lower() == "grad" else unit
+    return replace(item, unit=unit or None, readings=tuple(readings))
 
 
 def _limited(item: Dimension, keys: dict[int, str]) -> Dimension:

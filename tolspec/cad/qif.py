@@ -25,10 +25,11 @@ from tolspec.cad.pmi import (
     Tolerance,
     Unread,
     as_designed,
+    converted,
     in_order,
     shown,
 )
-from tolspec.cad.qif_document import Document, converted, ids_of, number_of, quantity_of, text_of
+from tolspec.cad.qif_document import Document, ids_of, number_of, quantity_of, text_of
 from tolspec.cad.qif_geometry import Geometry
 
 _ZONES = re.compile(
@@ -36,6 +37,7 @@ _ZONES = re.compile(
     r"|Perpendicularity|Flatness|Straightness|Circularity|\w+icity|OtherForm"
 )
 _NOT_SIZES = re.compile(r"Weld\w*|Thread|SurfaceTexture|UserDefinedAttribute")
+_NOT_READ = {".//Note[@id]": "a note", ".//StatisticalStudiesResults/*": "a statistical study"}
 _MATERIAL = {"MAXIMUM": "M", "LEAST": "L", "MAXIMUM_RPR": "M R", "LEAST_RPR": "L R"}
 _FLAGS = {"FreeState": "F", "TangentPlane": "T", "StatisticalCharacteristic": "ST"}
 _FLAGS["SeparateZone"] = "SEP REQT"
@@ -79,12 +81,12 @@ def read_qif(text: str, path: Path, read: Callable[[Path], str]) -> Model:
     for (home, element), measurements in measured.items():
         if _NOT_SIZES.fullmatch(kind := _kind(element)):
             reason = f"it is a {_words(kind)} callout, which tolspec does not read"
-            unread.append(Unread(next(iter(_names(element)), UNNAMED), reason))
+            unread.append(Unread(_name(element), reason))
         else:
             first, *lower = _characteristic(home, element)
             callouts += [_with_readings(first, kind, document, measurements), *lower]
-    for tag, what in (("Note", "a note"), ("StatisticalStudiesResults", "a statistical study")):
-        for each in root.iterfind(f".//{tag}[@id]" if tag == "Note" else f".//{tag}/*"):
+    for found_at, what in _NOT_READ.items():
+        for each in root.iterfind(found_at):
             name = text_of(each, "Name") or each.get("label") or UNNAMED
             unread.append(Unread(name, f"it is {what}, which tolspec does not read"))
     geometry = Geometry(document)
@@ -108,28 +110,25 @@ def _words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
 
 
-def _names(element: Element) -> list[str]:
-    """A balloon's number serves where there is no name."""
+def _name(*chain: Element) -> str:
+    """Of the first that has one. A balloon's number serves where there is no name."""
     paths = ("Name", "CharacteristicDesignator/Designator", "KeyCharacteristic/Designator")
-    return [name for path in paths if (name := text_of(element, path))][:1]
+    names = (text_of(element, path) for element in chain for path in paths)
+    return next(filter(None, names), UNNAMED)
 
 
 def _characteristic(home: Document, element: Element) -> list[Callout]:
     """From an item or a nominal. A composite frame gives one for each segment."""
-    kind, names = _kind(element), _names(element)
-    blank = (Tolerance if _ZONES.fullmatch(kind) else Dimension)(UNNAMED, _words(kind))
+    kind, first = _kind(element), element
+    blank = (Tolerance if _ZONES.fullmatch(kind) else Dimension)(_name(first), _words(kind))
     try:
         if element.tag.endswith("Item"):
-            blank = replace(blank, name=next(iter(names), UNNAMED))
             home, element = home.follow(element.find("CharacteristicNominalId"))
-        blank = replace(blank, name=next(iter(names + _names(element)), UNNAMED))
+            blank = replace(blank, name=_name(first, element))
         owner, definition = home.follow(element.find("CharacteristicDefinitionId"))
         if (_kind(element), _kind(definition)) != (kind, kind):
             raise NotUnderstood(f"it is defined as a {_words(_kind(definition))}")
-        blank = replace(
-            blank, name=next(iter(names + _names(element) + _names(definition)), UNNAMED)
-        )
-        blank = replace(blank, faces=_faces(home, element))
+        blank = replace(blank, name=_name(first, element, definition), faces=_faces(home, element))
         if isinstance(blank, Dimension):
             return [_dimension(blank, quantity_of(kind), (home, element), (owner, definition))]
         frames = [definition, *(each for each in definition if _SEGMENT.fullmatch(each.tag))]
@@ -174,11 +173,8 @@ def _tolerance(item: Tolerance, owner: Document, frame: Element) -> Tolerance:
 
     stated = frame.find("ToleranceValue")
     stated = frame.find("*/ToleranceValuePerUnit") if stated is None else stated
-    if (
-        stated is None
-        or "NonUniform" in frame.tag
-        or frame.find("ToPointToleranceValue") is not None
-    ):
+    is_uneven = "NonUniform" in frame.tag or frame.find("ToPointToleranceValue") is not None
+    if stated is None or is_uneven:
         raise NotUnderstood("its zone has no one width")
     zone, unit = owner.measure(stated, "Linear")
     item = replace(item.of_width(as_designed(zone)), unit=unit)
@@ -215,9 +211,8 @@ def _modifiers(element: Element) -> Iterator[str]:
             yield f"{shown(number_of(each))} MAX"
         elif each.tag.startswith("ToleranceZonePerUnit"):
             width, *sizes = text.split()
-            over = (
-                f"per {'Ø' if each.find('CircularUnitArea') is not None else ''}{' × '.join(sizes)}"
-            )
+            prefix = "" if each.find("CircularUnitArea") is None else "Ø"
+            over = f"per {prefix}{' × '.join(sizes)}"
             yield over if element.find("ToleranceValue") is None else f"and {width} {over}"
         else:
             yield f"{_words(each.tag)} {text.lower()}"
@@ -231,9 +226,8 @@ def _datums(home: Document, frame: Element) -> tuple[str, ...]:
     ranked: list[tuple[int, str]] = []
     for datum in frame.iterfind("Datums/Datum"):
         rank = text_of(datum, "Precedence/PrecedenceEnum")
-        text = "-".join(map(label, datum.iter("SimpleDatum")))
-        if not text:  # an alignment to measured features, which have no letters
-            text = "?"
+        # An alignment to measured features has no letters.
+        text = "-".join(map(label, datum.iter("SimpleDatum"))) or "?"
         ranked.append((_PRECEDENCE.index(rank) if rank in _PRECEDENCE else len(ranked), text))
     return tuple(text for _, text in sorted(ranked))
 
@@ -250,11 +244,11 @@ def _datum_features(document: Document) -> Iterator[Datum]:
 
 def _faces(home: Document, element: Element) -> tuple[int, ...]:
     """Those of its features, and of the members of any that is a pattern or a group."""
-    seen: dict[Element, None] = {}
+    seen: set[Element] = set()
     due = [element]
     while due:
         if (each := due.pop()) not in seen:
-            seen[each] = None
+            seen.add(each)
             links = (n for n in each.iterfind("FeatureNominalIds/Id") if "xId" not in n.attrib)
             due += [home.by_id[text_of(n)] for n in links if text_of(n) in home.by_id]
     return tuple(sorted(ids_of(n for each in seen for n in each.iterfind("EntityInternalIds/Id"))))
@@ -272,11 +266,8 @@ def _with_readings(
             stated, value = each.find("Value"), None
             if stated is not None and text_of(each, "Status/*") != "SYSERROR":
                 value, own = document.measure(stated, quantity)
-                if (
-                    item.unit is None
-                    and not readings
-                    and (item.flaw or item.words[0] == "no value")
-                ):
+                has_no_figures = item.flaw or item.words[0] == "no value"
+                if item.unit is None and not readings and has_no_figures:
                     item = replace(item, unit=own)
                 value = converted(value, own or item.unit, item.unit)
             readings.append(Reading(value, part, *_feature(document, each)))

@@ -1,6 +1,5 @@
 """A QIF document as XML: its elements by id, its units, and the other documents that it names."""
 
-import math
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path, PureWindowsPath
@@ -8,7 +7,14 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from tolspec.cad.pmi import NotUnderstood, as_designed, unit_sized
+from tolspec.cad.pmi import (
+    EXPORT_AGAIN,
+    NotUnderstood,
+    as_designed,
+    converted,
+    has_size,
+    unit_sized,
+)
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
@@ -37,7 +43,7 @@ def parse_xml(text: str, name: str) -> Element:
         is_short = "QIFDocument>" not in text.rstrip()[-30:]
         what = "cut short, or damaged" if is_short else "damaged"
         message = f'"{name}" is {what} at line {error.lineno}: {expat.ErrorString(error.code)}'
-        raise InputError(message, "export it again, or copy it again") from None
+        raise InputError(message, EXPORT_AGAIN) from None
     return builder.close()
 
 
@@ -97,9 +103,8 @@ class Document:
         """Only ever a file: one that is not named relative to this one is looked for beside it."""
         uri = unquote(text_of(entry, "URI"))
         written = PureWindowsPath(uri)
-        path = self.path.parent.joinpath(
-            *([written.name] if written.anchor or ":" in uri else written.parts)
-        )
+        is_relative = not (written.anchor or ":" in uri)
+        path = self.path.parent.joinpath(*written.parts if is_relative else [written.name])
         if path not in self.opened and len(self.opened) < _MOST_DOCUMENTS:
             try:
                 self.opened[path] = Document(self.read(path), path, self.read, self.opened)
@@ -122,7 +127,7 @@ class Document:
         return self._units[key]
 
     def _unit(self, quantity: str, name: str, of_pmi: bool) -> str | None:
-        tags = [f"PMI{quantity}Unit", f"{quantity}Unit"][not of_pmi :]
+        tags = [f"PMI{quantity}Unit", f"{quantity}Unit"] if of_pmi else [f"{quantity}Unit"]
         group = "*" if name else "PrimaryUnits"
         listed = (each for tag in tags for each in self.root.iterfind(f"FileUnits/{group}/{tag}"))
         entry = next((each for each in listed if name in ("", text_of(each, "UnitName"))), None)
@@ -135,9 +140,7 @@ class Document:
                 raise NotUnderstood(f'its unit "{said}" is not defined')
             return said
         size = number_of(factor)
-        if units.are_convertible(said, base) and not math.isclose(
-            units.factor(said, base), size, rel_tol=1e-4
-        ):
+        if units.are_convertible(said, base) and not has_size(said, size, base):
             raise NotUnderstood(f"its unit is called {said}, but has the size of {size:g} {base}")
         return unit_sized(size, base)
 
@@ -152,15 +155,7 @@ class Document:
 
 def quantity_of(kind: str) -> str:
     """What a kind of characteristic, as in "UserDefinedForce", is a value of."""
-    if kind.startswith("Angle") or kind == "Angularity":
-        return "Linear" if kind == "Angularity" else "Angular"
-    named = (each for each in (*_QUANTITIES, "Time") if each in kind)
+    if kind.startswith("Angle"):
+        return "Angular"
+    named = (each for each in (*_QUANTITIES, "Time") if each in kind and kind != "Angularity")
     return next(named, "UserDefined" if kind == "UserDefinedUnit" else "Linear")
-
-
-def converted(value: float, own: str | None, unit: str | None) -> float:
-    if own == unit:
-        return value
-    if not units.are_convertible(own or "", unit or ""):
-        raise NotUnderstood(f"it mixes {unit or 'no unit'} and {own or 'no unit'}")
-    return value * units.factor(own or "", unit or "")

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from xml.etree.ElementTree import Element
 
-from tolspec.cad.pmi import NO_FACE, Face, NotUnderstood, Vector
+from tolspec.cad.pmi import IN_ASSEMBLY, NO_FACE, Face, NotUnderstood
 from tolspec.cad.qif_document import Document, ids_of, number_of, numbers_of, text_of
-from tolspec.cad.vectors import along, arc, cross, unit_vector
+from tolspec.cad.vectors import Vector, along, arc, cross, scaled, unit_vector
 from tolspec.spec import units
-
-_ZERO = (0.0, 0.0, 0.0)
 
 
 class Geometry:
@@ -20,7 +18,7 @@ class Geometry:
     def face(self, number: int) -> Face:
         face = self.document.by_id.get(str(number))
         if self.root.find("Product/AssemblySet/*") is not None:
-            return Face("face in an assembly, where each part has coordinates of its own")
+            return Face(IN_ASSEMBLY)
         if face is None or face.tag == "Body":
             return Face("missing face" if face is None else "whole solid")
         if number not in self.solid:
@@ -53,13 +51,13 @@ def _face(document: Document, face: Element) -> Face:
     scale = units.factor(unit, "mm") / times
     loops = (document.follow(link)[1] for link in face.iterfind("LoopIds/Id"))
     edges = (document.follow(n)[1] for loop in loops for n in loop.iterfind("*/*/EdgeOriented/Id"))
-    outline = tuple(along(_ZERO, p, scale) for edge in edges for p in _points(document, edge))
+    outline = tuple(scaled(p, scale) for edge in edges for p in _points(document, edge))
     is_turned = _is_set(face, "turned") != _is_set(surface, "turnedV")
     if surface.tag == "Plane23Core":
         normal = _direction(cross(_vector(surface, "DirU"), _vector(surface, "DirV")))
-        origin = along(_ZERO, _vector(surface, "Origin"), scale)
-        return Face("plane", origin, along(_ZERO, normal, -1 if is_turned else 1), outline)
-    origin = along(_ZERO, _vector(surface, "Axis/AxisPoint"), scale)
+        origin = scaled(_vector(surface, "Origin"), scale)
+        return Face("plane", origin, scaled(normal, -1 if is_turned else 1), outline)
+    origin = scaled(_vector(surface, "Axis/AxisPoint"), scale)
     axis = _direction(_vector(surface, "Axis/Direction"))
     radius = number_of(surface.find("Diameter")) / 2 * scale
     return Face("cylinder", origin, axis, outline, radius, is_turned)
@@ -71,10 +69,8 @@ def _points(document: Document, edge: Element) -> Iterator[Vector]:
     for core in _core(document, edge, "Curve/Id").iter():
         if core.tag == "ArcCircular13Core":
             centre, x = _vector(core, "Center"), _direction(_vector(core, "DirBeg"))
-            y, radius = (
-                cross(_direction(_vector(core, "Normal")), x),
-                number_of(core.find("Radius")),
-            )
+            y = cross(_direction(_vector(core, "Normal")), x)
+            radius = number_of(core.find("Radius"))
             if len(domain := numbers_of(core.get("domain", ""))) != 2 or radius <= 0:
                 raise NotUnderstood("an arc has no ends")
             start, end = (

@@ -23,6 +23,7 @@ from tolspec.cad.pmi import (
     Unread,
     amount,
     as_designed,
+    converted,
     in_order,
     shown,
 )
@@ -135,7 +136,8 @@ class _Reader:
         named = (each for item in items for each in self.callouts.get(item) or [item])
         return sorted({_name(each) for each in named} - {""})
 
-    def settled(self, item: C, names: list[str], read: Callable[[C], C]) -> C:
+    def completed(self, item: C, names: list[str], read: Callable[[C], C]) -> C:
+        """With its names and its figures, or else the reason why those cannot be read."""
         item = replace(item, name=names[0] if names else UNNAMED, aliases=tuple(names[1:]))
         try:
             return read(item)
@@ -181,7 +183,7 @@ class _Reader:
         if entity.is_a("ANGULAR_SIZE", "ANGULAR_LOCATION"):
             kind = "angle"
         blank = Dimension("", kind.lower() or entity.title, faces=self.geometry.faces_of(aspects))
-        return self.settled(blank, self.names(entity), lambda item: self.sized(item, entity))
+        return self.completed(blank, self.names(entity), lambda item: self.sized(item, entity))
 
     def sized(self, item: Dimension, entity: Entity) -> Dimension:
         shapes, ranges = self.values.get(entity, ()), self.ranges.get(entity, ())
@@ -225,7 +227,7 @@ class _Reader:
             segment=segment if segment > 1 or entity in self.uppers else 0,
         )
         names = self.names(entity) or self.names(top) or [*filter(None, [values.text(0)])]
-        return self.settled(blank, names, lambda item: self.framed(item, entity))
+        return self.completed(blank, names, lambda item: self.framed(item, entity))
 
     def framed(self, item: Tolerance, entity: Entity) -> Tolerance:
         values, parts = entity.attributes(_FRAME), entity.parts
@@ -293,12 +295,7 @@ def _name(item: Entity) -> str:
 
 def _in(unit: str | None, entity: Entity | None) -> float | None:
     """Every value has a unit of its own."""
-    if entity is None:
-        return None
-    value, own = measure(entity)
-    if not units.are_convertible(own, unit or ""):
-        raise NotUnderstood(f"it mixes {unit} and {own}")
-    return as_designed(value * units.factor(own, unit or ""))
+    return None if entity is None else as_designed(converted(*measure(entity), unit))
 
 
 def _notes(part: Entity) -> Iterable[str]:
@@ -329,9 +326,9 @@ def _agree(one: Dimension, other: Dimension) -> bool:
 
 def _qualified(item: Dimension, value: Entity) -> Dimension:
     """With its MAX or MIN (section 5.2.2), and the decimals that its callout shows (5.4)."""
-    has_qualifiers = "QUALIFIED_REPRESENTATION_ITEM" in value.parts
-    qualifiers = value.attributes("QUALIFIED_REPRESENTATION_ITEM")
-    for each in qualifiers.entities(0) if has_qualifiers else ():
+    if "QUALIFIED_REPRESENTATION_ITEM" not in value.parts:
+        return item
+    for each in value.attributes("QUALIFIED_REPRESENTATION_ITEM").entities(0):
         word = each.attributes().text(0) if each.is_a("TYPE_QUALIFIER") else ""
         if word.lower() in ("maximum", "minimum") and item.lower is item.upper is None:
             is_most = word.lower() == "maximum"
@@ -357,9 +354,10 @@ def _frame_modifiers(entity: Entity, unit: str) -> Iterator[str]:
         first = amount(*measure(values.entity(0)))
         area = values.text(1) if values.values[1:] else ""
         second = amount(*measure(values.entity(2))) if area and values.at(2) else first
-        yield "per " + (
-            f"Ø{first}" if area == "circular" else f"{first} × {second}" if area else first
-        )
+        if area == "circular":
+            yield f"per Ø{first}"
+        else:
+            yield f"per {first} × {second}" if area else f"per {first}"
 
 
 def _modifier(value: object) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from tolspec.cad.part21 import Entity, StepFile
-from tolspec.cad.pmi import NO_FACE, Face, NotUnderstood, Vector, as_designed, unit_sized
-from tolspec.cad.vectors import along, arc, cross, dot, unit_vector
+from tolspec.cad.pmi import IN_ASSEMBLY, NO_FACE, Face, NotUnderstood, as_designed, unit_sized
+from tolspec.cad.vectors import Vector, arc, cross, scaled, square_to, unit_vector
 from tolspec.spec import units
 
 _PREFIXES = {"": 1.0, "centi": 1e-2, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
@@ -25,9 +25,8 @@ def measure(entity: Entity) -> tuple[float, str]:
 
 
 def _value_and_unit(entity: Entity) -> tuple[float, Entity]:
-    if not any(
-        kind.endswith(("MEASURE_WITH_UNIT", "MEASURE_REPRESENTATION_ITEM")) for kind in entity.parts
-    ):
+    measures = ("MEASURE_WITH_UNIT", "MEASURE_REPRESENTATION_ITEM")
+    if not any(kind.endswith(measures) for kind in entity.parts):
         raise NotUnderstood(f"it has a {entity.title} in place of a value")
     values = entity.attributes("MEASURE_WITH_UNIT")
     if values.at(-2) is None or values.at(-1) is None:
@@ -56,13 +55,12 @@ class Geometry:
         self.file = file
         self.items: dict[Entity, list[Entity]] = defaultdict(list)
         self.members: dict[Entity, list[Entity]] = defaultdict(list)
-        self.homes: dict[int, Entity] = {}
+        self.representations: dict[int, Entity] = {}  # that each item is in
         for usage in (each.attributes(*reversed(_USAGES)) for each in file.all(*_USAGES)):
             for aspect in usage.entities(2):
                 self.items[aspect] += usage.entities(4)
-            self.homes.update(
-                (item.number, home) for item in usage.entities(4) for home in usage.entities(3)
-            )
+            for representation in usage.entities(3):
+                self.representations |= {item.number: representation for item in usage.entities(4)}
         for link in (each.attributes() for each in file.all("SHAPE_ASPECT_RELATIONSHIP")):
             if link.values and not link.entity(3).is_a("DATUM"):
                 self.members[link.entity(2)].append(link.entity(3))
@@ -85,7 +83,7 @@ class Geometry:
     def face(self, number: int) -> Face:
         entity = self.file[number]
         if self.is_assembly:
-            return Face("face in an assembly, where each part has coordinates of its own")
+            return Face(IN_ASSEMBLY)
         if entity.is_a("MANIFOLD_SOLID_BREP"):
             return Face("whole solid")
         if entity not in self.solid or not entity.is_a(*_FACES):
@@ -99,11 +97,11 @@ class Geometry:
             points = [p for bound in values.entities(1) for p in _outline(bound)]
         except NotUnderstood as error:
             return Face(f"face of which {error.message}")
-        outline = tuple(along((0.0, 0.0, 0.0), point, scale) for point in points)
+        outline = tuple(scaled(point, scale) for point in points)
         origin, axis, _ = _placement(surface.attributes().entity(1))
-        origin = along((0.0, 0.0, 0.0), origin, scale)
+        origin = scaled(origin, scale)
         if surface.is_a("PLANE"):
-            return Face("plane", origin, along((0.0, 0.0, 0.0), axis, 1 if agrees else -1), outline)
+            return Face("plane", origin, scaled(axis, 1 if agrees else -1), outline)
         # A cylinder's own normal points away from its axis, so a hole's face disagrees with it.
         radius = surface.attributes().number(2) * scale
         return Face("cylinder", origin, axis, outline, radius, not agrees)
@@ -115,9 +113,8 @@ class Geometry:
     @cached_property
     def solid(self) -> set[Entity]:
         """The faces of which it is known where the material is."""
-        return {
-            f for shell in self.file.all("CLOSED_SHELL") for f in shell.attributes().entities(-1)
-        }
+        shells = self.file.all("CLOSED_SHELL")
+        return {face for shell in shells for face in shell.attributes().entities(-1)}
 
     @cached_property
     def is_assembly(self) -> bool:
@@ -125,8 +122,9 @@ class Geometry:
 
     def millimetres(self, number: int) -> float:
         """To one unit of the representation that the face is in, or else of all that hold faces."""
-        homes = [self.homes[number]] if number in self.homes else self.homes_of_faces
-        contexts = (each.attributes("REPRESENTATION").entity(2) for each in homes)
+        own = self.representations.get(number)
+        holders = [own] if own else self.representations_of_faces
+        contexts = (each.attributes("REPRESENTATION").entity(2) for each in holders)
         names = {
             _unit_name(unit)
             for context in contexts
@@ -139,8 +137,8 @@ class Geometry:
         return units.factor(name, "mm")
 
     @cached_property
-    def homes_of_faces(self) -> set[Entity]:
-        return {home for number, home in self.homes.items() if self.file[number].is_a(*_FACES)}
+    def representations_of_faces(self) -> set[Entity]:
+        return {each for n, each in self.representations.items() if self.file[n].is_a(*_FACES)}
 
 
 def _outline(bound: Entity) -> Iterator[Vector]:
@@ -188,4 +186,4 @@ def _placement(entity: Entity) -> tuple[Vector, Vector, Vector]:
     if math.hypot(*cross(z, x)) < 1e-12:
         raise entity.damaged("has no two directions")
     z = unit_vector(z)
-    return _vector(values.entity(1)), z, unit_vector(along(x, z, -dot(x, z)))
+    return _vector(values.entity(1)), z, unit_vector(square_to(z, x))

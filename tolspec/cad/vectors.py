@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from tolspec.cad.pmi import Vector
+Vector = tuple[float, float, float]
 
 _STEP = math.radians(5)  # between the points of an arc, whose chords then lie 0.1 % inside it
 
@@ -21,8 +21,21 @@ def along(start: Vector, direction: Vector, distance: float) -> Vector:
     return x, y, z
 
 
+def scaled(vector: Vector, factor: float) -> Vector:
+    return along((0.0, 0.0, 0.0), vector, factor)
+
+
+def minus(a: Vector, b: Vector) -> Vector:
+    return along(a, b, -1)
+
+
 def unit_vector(vector: Vector) -> Vector:
-    return along((0.0, 0.0, 0.0), vector, 1 / math.hypot(*vector))
+    return scaled(vector, 1 / math.hypot(*vector))
+
+
+def square_to(axis: Vector, vector: Vector) -> Vector:
+    """What is left of the vector without its part along this axis, which is of length 1."""
+    return along(vector, axis, -dot(vector, axis))
 
 
 def arc(
@@ -31,7 +44,7 @@ def arc(
     """Points of an ellipse, turning from x towards y; all the way round if the ends meet."""
 
     def angle(point: Vector) -> float:
-        spoke = along(point, centre, -1)
+        spoke = minus(point, centre)
         return math.atan2(dot(spoke, y) / radii[1], dot(spoke, x) / radii[0])
 
     first = angle(start)

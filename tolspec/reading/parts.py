@@ -47,9 +47,6 @@ _KEYS = {
     "tab": ("normal", "size", *_OUTLINES),
     "point": ("normal",),
 }
-_NEEDS = {
-    "plane": "normal", "hole": "axis", "pin": "axis", "slot": "normal", "tab": "normal",
-}  # fmt: skip
 _DIRECTION_KEYS = {"along": "distance", "about": "angle"}
 _ALLOCATED_FROM = ("process", "sigma", "cost")
 
@@ -103,7 +100,7 @@ class PartsReader:
                 self.direction(turn.get("about")),
                 self.reader.amount(turn.get("by")),
             ),
-            exact=node.section("exact").value is True,
+            exact=node.is_true("exact"),
             cte=self.read(node.get("cte"), _cte),
             units=units.canonical(entry.units or self.reader.lengths),
             label=node.words("label"),
@@ -128,26 +125,24 @@ class PartsReader:
                 self.mistakes.reject(node, f'"{entry.key.text}" does not say what it is', fix)
             return None
         is_pattern = any(item.items for item in node[kind].items)
-        is_flat = all(
-            len(each.items) == 2 for each in (node[kind].items if is_pattern else [node[kind]])
-        )
+        points = node[kind].items if is_pattern else [node[kind]]
+        is_flat = all(len(point.items) == 2 for point in points)
         upright = stated_at(node, (0.0, 0.0, 1.0)) if is_flat and "axis" in _KEYS[kind] else None
         self.check_feature_keys(node, kind, has_direction=upright is not None)
         if is_pattern and kind in ("plane", "point"):
             self.mistakes.reject(node[kind], f"a {kind} has one centre", "name each of them")
-        centres = map(self.point, node[kind].items if is_pattern else [node[kind]])
         return FeatureDesign(
             name=name_of(entry.key),
             kind=kind,
-            centres=tuple(filter(None, centres)),
+            centres=tuple(filter(None, map(self.point, points))),
             direction=self.direction(node.get("normal") or node.get("axis")) or upright,
             extent=self.point(node.get("extent")),
             diameter=self.reader.amount(node.get("diameter")),
             corners=tuple(filter(None, map(self.point, node.section("corners").items))),
             length=self.reader.amount(node.get("length")),
             size=self.size(node, "size", entry) if node.get("size") else None,
-            threaded=node.section("threaded").value is True,
-            exact=node["exact"].value is True if node.get("exact") else None,
+            threaded=node.is_true("threaded"),
+            exact=node.is_true("exact") if node.get("exact") else None,
             datum=name_of(node["datum"]) if node.get("datum") else None,
             callouts=tuple(c for key in CHARACTERISTICS for c in self.callouts(key, node.get(key))),
             label=node.words("label"),
@@ -162,8 +157,9 @@ class PartsReader:
             self.mistakes.reject_key(node, key, f'a {kind} has no "{key}"', fix)
         if not node.is_sound:
             return
-        if kind in _NEEDS and _NEEDS[kind] not in node and not has_direction:
-            message = f'this {kind} needs its "{_NEEDS[kind]}"'
+        direction = "axis" if "axis" in _KEYS[kind] else "normal"
+        if kind != "point" and direction not in node and not has_direction:
+            message = f'this {kind} needs its "{direction}"'
             self.mistakes.reject(node, message, "give a direction, such as +z or [3, 0, 4]")
         elif kind == "plane" and not any(map(node.get, _OUTLINES)):
             message = "this plane needs its outline, which decides how far it can tilt"
@@ -193,7 +189,7 @@ class PartsReader:
                 frame._replace(text=frame.text or each.section("zone").text),
                 segment,
                 self.reader.process(each, None),
-                each.section("fixed").value is True,
+                each.is_true("fixed"),
                 frozenset(each.entries),
             )
             for segment, each in segments
@@ -206,10 +202,8 @@ class PartsReader:
         if len(node.items) not in (2, 3) or any(item.items for item in node.items):
             self.mistakes.reject(node, "a point is [x, y, z]", "a flat problem may leave out z")
             return None
-        x, y, z, *_ = (
-            *(stated_at(item, _coordinate(item)) for item in node.items),
-            stated_at(node, Quantity(0.0)),
-        )
+        stated = [stated_at(item, _coordinate(item)) for item in node.items]
+        x, y, z, *_ = (*stated, stated_at(node, Quantity(0.0)))
         return x, y, z
 
     def direction(self, node: Node | None) -> Direction | None:
@@ -293,17 +287,18 @@ def _callout(node: Node) -> ControlFrame:
         return parse_frame(node.text)
     if any(key.isdecimal() for key in node.entries):
         raise InputError("this callout is not composite", "leave out the segment's number")
-    if "zone" not in node and not any(key in node for key in _ALLOCATED_FROM):
+    if "zone" not in node and not node.has_any(_ALLOCATED_FROM):
         fix = 'give it a "zone", or a "process", "sigma" or "cost"'
         raise InputError("this callout has no zone, and nothing to allocate one from", fix)
     frame = _zone(node["zone"]) if "zone" in node else ControlFrame()
-    stated = {
-        "datums": _datums(node["datums"]) if "datums" in node else frame.datums,
-        "modifier": MODIFIERS[node["modifier"].text] if "modifier" in node else frame.modifier,
-        **{key: quantity_of(node[key]) for key in ("projected", "unequal") if key in node},
-        "is_separate": node["separate"].value if "separate" in node else frame.is_separate,
-    }
-    return replace(frame, **stated)  # type: ignore[arg-type]
+    return replace(
+        frame,
+        datums=_datums(node["datums"]) if "datums" in node else frame.datums,
+        modifier=MODIFIERS[node["modifier"].text] if "modifier" in node else frame.modifier,
+        projected=quantity_of(node["projected"]) if "projected" in node else frame.projected,
+        unequal=quantity_of(node["unequal"]) if "unequal" in node else frame.unequal,
+        is_separate=node.is_true("separate") if "separate" in node else frame.is_separate,
+    )
 
 
 def _zone(node: Node) -> ControlFrame:
