@@ -111,6 +111,35 @@ def test_notation_and_order_are_no_change(monkeypatch):
     assert not changes(MECHANISM, "derived.square=(c ** 2.0)", "unknowns.b.guess=4.5")
 
 
+@pytest.mark.parametrize("feature", ["hole", "bolt"])
+def test_an_expansion_reaches_the_float_that_it_opens_when_warm(feature):
+    before = ["dimensions.hole.cte=23e-6", "dimensions.bolt.cte=11e-6"]
+    before += ["requirements.slip.temperatures=[20, 150]"]
+    [found] = changes(PLAIN, *before, f"dimensions.{feature}.cte=40e-6", before=before)
+    assert (found.name, found.aspect, found.reaches) == (feature, "expansion", ("slip@150",))
+
+
+def test_a_correlation_reaches_a_requirement_through_the_shim_that_it_decides():
+    shimmed = """
+        tolspec: 2
+        name: Shimmed
+        units: mm
+        dimensions:
+          cavity: {nominal: 11.8, tolerance: 0.2}
+          ring: {nominal: 10, tolerance: 0.1}
+          cap: {nominal: 5, tolerance: 0.1}
+          shim: {choose: {from: 1.5, to: 2.3, step: 0.05}, for: preload, tolerance: 0.005}
+        requirements:
+          preload: {loop: {shim: 1, ring: 1, cavity: -1}, min: 0.06, max: 0.14}
+          height: {loop: {shim: 1, cap: 1}}
+          lid: {loop: {cap: 1}}
+    """
+    found = compared(shimmed, "correlations=[{between: [cavity, ring], rho: 0.7}]")
+    moved = [o.name for o in found.outcomes if o.new.estimate.sigma < 0.9 * o.old.estimate.sigma]
+    assert moved == ["height"]
+    assert [change.reaches for change in found.changes] == [("preload", "height")]
+
+
 GRADE = Grade("fine", 1.0, 0.1, None, Shape())
 OTHER_VALUES = {
     "kind": Kind.FIXED,

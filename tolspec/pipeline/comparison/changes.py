@@ -91,16 +91,16 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
         for stack in assembly.stacks.values():
             for part in stack.parts if stack.name in new.stacks else ():
                 users[part.name][stack.name] = None
-                before, after = old.dimensions.get(part.name), new.dimensions.get(part.name)
-                if before and after and not math.isclose(before.half_width, after.half_width):
+                if part.origin.marking.features and _is_resized(part.name, stack.name, old, new):
                     for feature in part.origin.marking.features:
                         lenders[feature][stack.name] = None
 
     def reached(name: str, aspect: str) -> tuple[str, ...]:
+        lent_to = lenders[name] if aspect in ("nominal", "tolerance", "expansion") else {}
+        entered = () if aspect in ONLY_WORDS else tuple(users[name] | lent_to)
         if aspect == "expansion":
-            return tuple(r for r in users[name] if new.requirements[r].temperature is not None)
-        lent_to = lenders[name] if aspect in ("nominal", "tolerance") else {}
-        return () if aspect in ONLY_WORDS else tuple(users[name] | lent_to)
+            return tuple(r for r in entered if new.requirements[r].temperature is not None)
+        return entered
 
     used = old.used | new.used
     for name, before, after in side_by_side(old.dimensions, new.dimensions):
@@ -112,6 +112,18 @@ def _of_dimensions(old: Assembly, new: Assembly) -> Iterator[Change]:
         else:
             was, now = (aspects.dimension_in_brief(d) if d else "" for d in (before, after))
             yield Change("dimension", name, ADDED if after else REMOVED, was, now, (*users[name],))
+
+
+def _is_resized(name: str, requirement: str, old: Assembly, new: Assembly) -> bool:
+    """Whether a bonus or a float has another width, at the requirement's own temperature."""
+    widths = []
+    for assembly in (old, new):
+        if name not in assembly.dimensions:
+            return False
+        judged = assembly.requirements.get(requirement)
+        warm = judged.floats if judged else {}
+        widths.append(warm.get(name, assembly.dimensions[name].half_width))
+    return not math.isclose(*widths)
 
 
 def _of_exports(old: Assembly, new: Assembly) -> Iterator[Change]:
@@ -210,7 +222,7 @@ def _of_correlations(old: Assembly, new: Assembly) -> Iterator[Change]:
     for pair in after | before:
         was, now = (figure(each.get(pair, 0.0), COMPARED) for each in (before, after))
         if was != now:
-            reaches = (n for n, r in new.requirements.items() if {*pair} <= {*r.sensitivities})
+            reaches = (n for n, s in new.stacks.items() if {*pair} <= {p.name for p in s.parts})
             yield Change("correlation", " and ".join(pair), "correlation", was, now, (*reaches,))
 
 
