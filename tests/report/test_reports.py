@@ -47,6 +47,12 @@ def on_screen(result):
     return console.export_text()
 
 
+def test_a_risk_without_limits_is_not_shown_as_a_goal():
+    size = {"a": {"nominal": 20, "tolerance": 0.1}}
+    plain, at_risk = (tolspec.run(spec(size, each)) for each in ({}, {"risk": {"sigma": 3}}))
+    assert on_screen(at_risk) == on_screen(plain)
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_each_example_passes_and_its_committed_report_is_current(name):
     result = example(name)

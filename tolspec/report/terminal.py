@@ -57,7 +57,7 @@ def _requirements(result: Result) -> Table:
         table.caption_justify = "left"
     for finding in findings[:most]:
         seen, unit = glance(finding), with_unit("0", finding.requirement.unit)[1:]
-        if finding.requirement.risk.is_statistical:
+        if finding.requirement.risk.is_statistical and finding.requirement.has_limits:
             goal, achieved = f"{seen.limits} at {seen.risk}", seen.achieved
         else:
             goal, achieved = seen.limits, seen.achieved.removesuffix(unit)
