@@ -50,6 +50,15 @@ def test_the_number_of_places_shows_on_the_drawing_and_a_count_of_diameters_is_r
     assert "counted-diameter" in warnings(result(spec(counted)))
 
 
+@pytest.mark.parametrize(
+    "keys", [{"shift": {"hole": "bore", "fastener": "pin"}}, {"position": 0.2, "mmc": "bore"}]
+)
+def test_a_radius_is_not_taken_for_a_diameter_in_silence(keys):
+    parts = {"bore": {"nominal": "R5.1 ±0.01"}, "pin": {"nominal": "R5 ±0.01"}, "a": keys}
+    assert "bore is a radius" in str(refusal(spec(parts, tolspec=2)))
+    assert "is a radius" in warnings(result(spec(parts)))["radius"]
+
+
 BLOCK = {"X": 0.1, ".XX": 0.01, "X.XXX": 0.005, "fractions": "1/64", "angles": 0.5}
 
 

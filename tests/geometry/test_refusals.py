@@ -95,6 +95,13 @@ CASES = [
         "",
     ),
     (BLOCK, [f"block.holes.hole={[[n, 0] for n in range(101)]}"], "at most 100", ""),
+    (COVER, ["joints.screws.fastener=R3 0/-0.1"], "a size is a diameter", "twice the radius"),
+    (
+        COVER,
+        ["dimensions.screw={nominal: R3 0/-0.1}", "joints.screws.fastener=screw"],
+        "screw is a radius",
+        "as a diameter",
+    ),
 ]
 
 

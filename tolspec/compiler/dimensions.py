@@ -113,6 +113,17 @@ def counted_diameter(dimension: Dimension) -> tuple[str, str]:
     )
 
 
+def is_radius(dimension: Dimension) -> bool:
+    return dimension.origin.marking.prefix == "R"
+
+
+def radius_as_diameter(dimension: Dimension) -> tuple[str, str]:
+    return (
+        f"{dimension.name} is a radius, and clearance and bonus take it for a diameter",
+        "give the hole or pin as a diameter, and use a sensitivity of 0.5 for its radius",
+    )
+
+
 def _settled(dimension: Dimension, stated: DimensionDesign, size: Size) -> Dimension:
     """Check what only makes sense, or does not, once all keys are read."""
     if stated.cte and any(stated.cte.value) and units.is_angle(dimension.unit):
@@ -161,6 +172,8 @@ def _linked(
     def feature(name: Name) -> Dimension:
         found = named_dimension(name, alone, design)
         check_feature(name, found)
+        if design.has_real_units and is_radius(found):
+            raise name.refusal(*radius_as_diameter(found))
         return found
 
     dimension, linked = alone[stated.name.value], []

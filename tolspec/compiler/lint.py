@@ -2,7 +2,12 @@
 
 from collections.abc import Container, Iterator
 
-from tolspec.compiler.dimensions import counted_diameter, is_counted_diameter
+from tolspec.compiler.dimensions import (
+    counted_diameter,
+    is_counted_diameter,
+    is_radius,
+    radius_as_diameter,
+)
 from tolspec.compiler.sizes import leaves_its_limits
 from tolspec.design import Design
 from tolspec.model.assembly import Assembly, Notice
@@ -21,6 +26,9 @@ def lint(assembly: Assembly, design: Design, on_parts: Container[str]) -> Iterat
         is_used = dimension.name in assembly.used or dimension.name in on_parts
         yield from _on_dimension(dimension, is_used=is_used)
         yield from _on_files(dimension, design)
+        for name in dimension.origin.marking.features:
+            if (size := assembly.dimensions.get(name)) and is_radius(size):
+                yield Notice("radius", "; ".join(radius_as_diameter(size)), size.origin.place)
     for stack in (each for each in assembly.stacks.values() if not each.requirement.measure):
         if stack.requirement.temperature is not None:
             yield from _on_growth(stack, assembly)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from tolspec.compiler.dimensions import Lowered, lower_dimensions
+from tolspec.compiler.dimensions import Lowered, is_radius, lower_dimensions
 from tolspec.compiler.scale import Scale
 from tolspec.design import Design, Stated
 from tolspec.design.parts import (
@@ -107,10 +107,12 @@ class Parts:
         return dimension
 
     def size(self, name: str) -> Dimension:
-        size = self.dimension(name)
+        """Of a feature or a fastener."""
+        size, stated = self.dimension(name), self.structure.dimensions[name].name
         if size.unit != self.design.lengths or size.lower <= 0:
-            stated = self.structure.dimensions[name]
-            raise stated.name.refusal("a size is a length above 0", "write it as in Ø6.6 H13")
+            raise stated.refusal("a size is a length above 0", "write it as in Ø6.6 H13")
+        if is_radius(size):
+            raise stated.refusal("a size is a diameter or a width", "write twice the radius")
         return size
 
     def _drawing(self, lineage: Sequence[PartDesign]) -> PartDesign:
@@ -315,8 +317,6 @@ def _as_size_of(size: Dimension, feature: FeatureDesign) -> Dimension:
     if marking.feature not in ("", role):
         message = f"this is the size of a {marking.feature}, and not of a {feature.kind}"
         raise feature.size.name.refusal(message, "capitals are for holes, small letters for pins")
-    if marking.prefix == "R":
-        raise feature.size.name.refusal("a size is a diameter or a width", "write twice the radius")
     if marking.places not in (1, count):
         message = f"this size is for {marking.places} places, and the feature has {count}"
         raise feature.size.name.refusal(message, "list the centre of each")

@@ -6,7 +6,13 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from tolspec.compiler.dimensions import Lowered, cte_of, named_dimension
+from tolspec.compiler.dimensions import (
+    Lowered,
+    cte_of,
+    is_radius,
+    named_dimension,
+    radius_as_diameter,
+)
 from tolspec.compiler.lint import without_cte
 from tolspec.compiler.parts import Parts
 from tolspec.design import Design, DimensionDesign, Name, RequirementDesign
@@ -209,6 +215,8 @@ class Structures:
         if found.unit != self.design.lengths or found.count > 1 or found.lower <= 0:
             message = f"{found.name} is not the diameter of one fastener"
             raise stated.fastener.refusal(message, 'name a length above 0, without a "count"')
+        if is_radius(found):
+            raise stated.fastener.refusal(*radius_as_diameter(found))
         return found.name
 
     def _in_order(self, joints: Mapping[str, Joint]) -> list[Joint]:
