@@ -99,9 +99,8 @@ def _on_growth(stack: Stack, assembly: Assembly) -> Iterator[Notice]:
     def would_grow(unit: str) -> bool:
         return units.is_length(unit) or bool(drifting and units.Unit.read(unit).kinds in drifting)
 
-    if rigid := [
-        d.name for d in parts if d.nominal and d.origin.cte is None and would_grow(d.unit)
-    ]:
+    without = (d for d in parts if d.nominal and d.origin.cte is None)
+    if rigid := [d.name for d in without if would_grow(d.unit)]:
         yield without_cte(requirement, rigid)
 
 

@@ -280,7 +280,7 @@ def _check_growth(
     def varies(name: str) -> bool:
         return cte_of(name) in plain
 
-    for name in filter(plain.__contains__, used):
+    for name in (each for each in used if each in plain):
         marking = plain[name].origin.marking
         if varies(name):
             message = f'the "cte" of {name} varies from part to part'
