@@ -152,3 +152,21 @@ def test_a_rate_that_fixed_parts_drive_says_so(width, is_said):
     parts["b"]["fixed"] = True
     first_screen = files(tolspec.run(spec(parts, {"min": 1.85})))["r.md"].split("\n## ")[0]
     assert ("ppm<br>b at worst" in first_screen) == is_said
+
+
+@pytest.mark.parametrize(("least", "is_feasible"), [(9, True), (11, False)])
+def test_capability_is_given_only_against_real_limits(tmp_path, least, is_feasible):
+    readings = "".join(f"{10 + n % 7 / 100}\n" for n in range(40))
+    (tmp_path / "a.csv").write_text(f"length\n{readings}", encoding="utf-8")
+    (tmp_path / "s.yaml").write_text(
+        "tolspec: 2\nname: S\nunits: mm\n"
+        "dimensions: {a: {nominal: 10, data: {file: a.csv, column: length}}}\n"
+        f"requirements: {{gap: {{loop: {{a: 1}}, min: {least}}}}}\n",
+        encoding="utf-8",
+    )
+    result = tolspec.run(tmp_path / "s.yaml")
+    page = files(result)["r.md"]
+    assert result.feasible is is_feasible
+    assert "40 measurements have a mean of 10.0" in page
+    assert (result.to_dict()["dimensions"]["a"]["capability"] is not None) is is_feasible
+    assert ("| Ppk |" in page, "so it has no limits" in page) == (is_feasible, not is_feasible)

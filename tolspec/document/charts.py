@@ -13,7 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tolspec.model.figures import fixed, with_unit
+from tolspec.model.figures import fixed, unit_symbol
 
 WIDTH = 720
 CHARACTER = 6.6  # pixels, a little over the mean at the charts' font size
@@ -144,7 +144,7 @@ def _character_width(character: str) -> float:
 
 
 def axis_title(quantity: str, unit: str) -> str:
-    return f"{quantity} ({with_unit('', unit).strip()})" if unit else quantity
+    return f"{quantity} ({unit_symbol(unit)})" if unit else quantity
 
 
 class Leg(NamedTuple):

@@ -51,6 +51,10 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text}°" if unit == "deg" else f"{text} {'µm' if unit == 'um' else unit}".rstrip()
 
 
+def unit_symbol(unit: str) -> str:
+    return with_unit("", unit).strip()
+
+
 def unit_name(unit: str) -> str:
     return {"in": "inches", "mm": "millimetres", "um": "micrometres"}.get(unit, unit)
 

@@ -4,7 +4,7 @@ import re
 
 from tolspec.design import ZONES
 from tolspec.model.dimension import Dimension, Exported, Typed
-from tolspec.model.figures import MINUS, decimals_of, fixed, with_unit
+from tolspec.model.figures import MINUS, decimals_of, fixed, unit_symbol, with_unit
 from tolspec.spec import units
 from tolspec.spec.notation import DIAMETER_SIGNS
 
@@ -134,7 +134,7 @@ def _in_its_unit(text: str, dimension: Dimension, *, is_size: bool = False) -> s
         return text
     if re.fullmatch(r"(?:\d+[xX] )?[ØR]?[-−+±\d.,/ ]+(?:e-?\d+)?", text):
         return with_unit(text, unit)
-    symbol = with_unit("", unit).strip()
+    symbol = unit_symbol(unit)
     is_named = any(each in text for each in (unit, symbol, *_SIGNS.get(unit, "")))
     return text if is_named or not is_size else f"{text} ({symbol})"
 

@@ -194,6 +194,10 @@ class Result:
     def passed(self) -> bool:
         return self.feasible and all(each.verdict.passed for each in self.requirements.values())
 
+    def has_limits(self, dimension: Dimension) -> bool:
+        """Without a feasible allocation, those of a variable dimension are only a stand-in."""
+        return self.feasible or dimension.kind is not Kind.VARIABLE
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON result, as described by schemas/result.schema.json."""
         return _result(self)
@@ -205,7 +209,7 @@ def _normal_score(rate: float) -> float:
 
 def _result(result: Result) -> dict[str, Any]:
     assembly, callouts, overall = result.assembly, result.drawing.callouts, result.overall
-    dimensions = {n: _dimension(d, result.feasible) for n, d in assembly.dimensions.items()}
+    dimensions = {n: _dimension(d, result.has_limits(d)) for n, d in assembly.dimensions.items()}
     for name, each in result.shims.items():
         dimensions[name] |= each.over_all_sizes()
     whole = {
@@ -240,8 +244,7 @@ def _result(result: Result) -> dict[str, Any]:
     return {key: _plain(value) for key, value in whole.items()}
 
 
-def _dimension(dimension: Dimension, is_allocated: bool) -> dict[str, object]:
-    has_limits = is_allocated or dimension.kind is not Kind.VARIABLE
+def _dimension(dimension: Dimension, has_limits: bool) -> dict[str, object]:
     capability = None
     if dimension.process.study and has_limits:
         indices = vars(dimension.process.study.capability(dimension.lower, dimension.upper))

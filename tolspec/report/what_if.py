@@ -8,7 +8,7 @@ just what the page shows.
 import json
 
 from tolspec.model.dimension import Dimension, Kind, Typed
-from tolspec.model.figures import with_unit
+from tolspec.model.figures import unit_symbol
 from tolspec.model.forms import Sum
 from tolspec.model.stack import Stack, Term
 from tolspec.numerics.digits import significant, tidy
@@ -74,7 +74,7 @@ def _size(dimension: Dimension, *, gives_bonus: bool) -> Data:
     return {
         "name": dimension.name,
         "label": dimension.origin.label,
-        "unit": with_unit("", typed.unit).strip(),
+        "unit": unit_symbol(typed.unit),
         "scale": tidy(scale),
         "given": {key: tidy(value / scale) for key, value in sizes.items()},
         "fields": _fields(dimension, is_equal=plus == -minus),
@@ -141,7 +141,7 @@ def _stack(finding: Finding, result: Result) -> Data:
     return {
         "name": stack.name,
         "stem": requirement.stem,
-        "unit": with_unit("", requirement.unit).strip(),
+        "unit": unit_symbol(requirement.unit),
         "decimals": ruler_of(finding).decimals,
         "min": None if requirement.min is None else tidy(requirement.min),
         "max": None if requirement.max is None else tidy(requirement.max),

@@ -113,11 +113,11 @@ def measurements_section(result: Result) -> Iterator[Block]:
     measured = [(d, d.process.study) for d in result.assembly.relevant if d.process.study]
     opening = [Heading(2, "Measured data", "measured")]
     for index, (dimension, study) in enumerate(measured, 1):
-        yield Sheet([*opening, *_study(index, dimension, study)])
+        yield Sheet([*opening, *_study(index, dimension, study, result.has_limits(dimension))])
         opening = []
 
 
-def _study(index: int, dimension: Dimension, study: "Study") -> Iterator[Block]:
+def _study(index: int, dimension: Dimension, study: "Study", has_limits: bool) -> Iterator[Block]:
     unit = dimension.unit
     mean = with_unit(fixed(study.mean, decimals_to_show(study.sigma)), unit)
     yield Heading(3, titled(dimension))
@@ -128,6 +128,9 @@ def _study(index: int, dimension: Dimension, study: "Study") -> Iterator[Block]:
     )
     for _, concern in study.concerns:
         yield Paragraph(f"Take care: {concern}.", "warn")
+    if not has_limits:
+        yield Paragraph("No allocation is feasible, so it has no limits, and no Cp or Cpk.")
+        return
     indices = vars(study.capability(dimension.lower, dimension.upper))
     rows = [
         ["Estimate", *(fixed(each.value, 2) for each in indices.values())],
