@@ -30,7 +30,8 @@ class Budget:
     weights: Mapping[str, float]  # of the variable dimensions that move the result
     power: int
     total: float  # negative when the other dimensions already take too much
-    per_margin: float | None = None  # how the total grows with the limits, where that is exact
+    per_margin: float = 1.0  # how fast the total grows as every limit moves outward
+    is_at_an_extreme: bool = False  # a tangent to the true range, whose `per_margin` is no guess
 
     def share(self, dimension: Dimension) -> float:
         return self.weights[dimension.name] * spread_of(dimension, self.power)
@@ -65,8 +66,11 @@ def budget(stack: Stack) -> Budget:
     if not stack.requirement.risk.is_statistical:
         room = min(given.room(*given.worst_ends))
         return Budget(stack.name, {term.name: term.weight for term in moving}, 1, room)
-    variance = largest_sigma(given.margins, stack.requirement.risk) ** 2 - given.sigma**2
-    return Budget(stack.name, {term.name: term.square_weight for term in moving}, 2, variance)
+    margins, risk = given.margins, stack.requirement.risk
+    sigma = largest_sigma(margins, risk)
+    weights = {term.name: term.square_weight for term in moving}
+    per_margin = _variance_per_margin(margins, sigma, risk)
+    return Budget(stack.name, weights, 2, sigma**2 - given.sigma**2, per_margin)
 
 
 def without_variation(stack: Stack) -> Stack:
@@ -107,13 +111,10 @@ def largest_sigma(margins: Sequence[float], risk: Risk) -> float:
     return safe * math.exp(growth)
 
 
-def budget_per_margin(stack: Stack) -> float:
-    """How fast the budget's total grows as every limit of the requirement moves outward."""
-    risk = stack.requirement.risk
-    if not risk.is_statistical:
-        return 1.0
-    margins = without_variation(stack).margins
-    sigma = largest_sigma(margins, risk)
+def _variance_per_margin(margins: Sequence[float], sigma: float, risk: Risk) -> float:
+    """How fast the square of the largest `sigma` grows with all the margins."""
+    if not sigma:
+        return 0.0
     if risk.z is not None:
         return 2 * sigma / risk.z
     pulls = [(m, density(z)) for m in margins for z in drifted(m, sigma, risk)]

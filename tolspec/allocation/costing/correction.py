@@ -23,7 +23,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
-from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget, budget_per_margin
+from tolspec.allocation.costing.budgets import Budget, binding_stacks, budget
 from tolspec.allocation.costing.judge import BOUNDLESS, Judge, flat_reaches, spread_per_margin
 from tolspec.allocation.method import Obstacle
 from tolspec.model.assembly import Assembly, Notice
@@ -275,9 +275,8 @@ class BudgetedProblem(ABC):
         doubtful = {stack.name for stack in self.doubtful}
         for each, multiplier in zip(found.budgets, found.multipliers, strict=True):
             name = each.requirement
-            if multiplier and (each.per_margin or name not in doubtful):
-                growth = each.per_margin or budget_per_margin(self.given.stacks[name])
-                prices[name] += multiplier * growth / each.total
+            if multiplier and (each.is_at_an_extreme or name not in doubtful):
+                prices[name] += multiplier * each.per_margin / each.total
             elif multiplier:
                 per_spread[name] += multiplier * each.power
         measured: dict[str, float | None] = {}

@@ -119,7 +119,7 @@ class Boundary:
             weights = {t.name: rise / t.dimension.half_width for t, rise in rises if rise > 0}
             total = side * (limit - end) + math.fsum(rise for _, rise in rises if rise > 0)
             if weights:
-                sides[side] = Budget(stack.name, weights, 1, total, per_margin=1.0)
+                sides[side] = Budget(stack.name, weights, 1, total, is_at_an_extreme=True)
         return sides
 
 

@@ -77,11 +77,12 @@ class CostCurves:
 
         In logarithms that equation is convex, so Newton's method comes down to it from above.
         """
+        power, decay = self._exponents
         linear, slope = linear + _TINY, 2 * square
         x = self._bounded(self._above_root(linear, slope + _TINY))
         for _ in range(_MOST_STEPS):
             charge = linear + (rising := slope * x)
-            steepness = self._by_law(self.k + 1, self.k * x) + rising / charge
+            steepness = power + decay * x + rising / charge
             step = (self._log_saving(x) - np.log(charge)) / steepness
             before, x = x, self._bounded(x * np.exp(np.minimum(np.maximum(step, -50), 0)))
             if (before - x <= 1e-8 * x).all():
@@ -92,15 +93,18 @@ class CostCurves:
     def _bounded(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.least), self.most)  # np.clip takes thrice as long
 
-    def _by_law(self, power: Array, exponential: Array) -> Array:
-        return np.where(self.exponential, exponential, power)
+    @cached_property
+    def _exponents(self) -> tuple[Array, Array]:
+        """Either law saves k·b / x^power · exp(−decay·x), with one of those two at zero."""
+        return np.where(self.exponential, 0.0, self.k + 1), np.where(self.exponential, self.k, 0.0)
 
     @cached_property
     def _log_kb(self) -> Array:
         return np.log(self.k * self.b)
 
     def _log_saving(self, x: Array) -> Array:
-        return self._log_kb - self._by_law((self.k + 1) * np.log(x), self.k * x)
+        power, decay = self._exponents
+        return self._log_kb - (power * np.log(x) + decay * x)
 
     def _above_root(self, linear: Array, slope: Array) -> Array:
         """The lesser of the roots with only one of the two charges."""
@@ -109,7 +113,7 @@ class CostCurves:
         if not self.exponential.any():
             return np.asarray(power)
         lambert = np.logaddexp(0, over_slope + np.log(self.k))  # W(y) ≤ log(1 + y)
-        return self._by_law(power, np.minimum(over_linear, lambert) / self.k)
+        return np.where(self.exponential, np.minimum(over_linear, lambert) / self.k, power)
 
 
 class ToleranceProblem(BudgetedProblem):
