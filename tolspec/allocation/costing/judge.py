@@ -8,7 +8,7 @@ bring the excess to zero. The price of a limit, what more margin would save, fol
 import math
 from collections import deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from tolspec.allocation.costing.budgets import log_ratio, normal_rate
 from tolspec.allocation.method import CostOptions, Obstacle, Tails
@@ -188,12 +188,10 @@ def spread_per_margin(stack: Stack, judge: Judge) -> float | None:
     step = 0.03 if judge.is_simulated(stack) else 1e-4
     inward = step * (abs(min(stack.margins)) / 2 or stack.reach)
     low, high = stack.requirement.min, stack.requirement.max
-    narrowed = replace(
-        stack.requirement,
-        min=None if low is None else low + inward,
-        max=None if high is None else high - inward,
+    tighter = stack.with_requirement(
+        min=None if low is None else low + inward, max=None if high is None else high - inward
     )
-    tighter, now = replace(stack, requirement=narrowed), judge.excess(stack)
+    now = judge.excess(stack)
     by_margin = (judge.excess(tighter) - now) / inward
     by_spread = (judge.excess(stretched(stack, 1 + step)) - now) / step
     if 0 < by_margin < math.inf and 0 < by_spread < _STEEP / step:
@@ -218,7 +216,7 @@ def flat_reaches(stack: Stack, tails: Tails) -> dict[str, float]:
 
 
 def at_worst_case(stack: Stack) -> Stack:
-    return replace(stack, requirement=replace(stack.requirement, risk=Risk()))
+    return stack.with_requirement(risk=Risk())
 
 
 def _reach(stack: Stack, names: Collection[str]) -> float:

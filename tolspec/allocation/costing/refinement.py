@@ -102,13 +102,9 @@ class Boundary:
         stack, found = self.stack, true_range(self.stack, prove=False)
         if min(stack.room(found.low, found.high)) > _TOUCHING * found.tolerance:
             return {}
-        whole, sides = stack.requirement, {}
-        for side, limit, end, sizes in (
-            (-1, whole.min, found.low, found.low_at),
-            (1, whole.max, found.high, found.high_at),
-        ):
-            if limit is None:
-                continue
+        sides, extremes = {}, {-1: (found.low, found.low_at), 1: (found.high, found.high_at)}
+        for side, limit in stack.requirement.limits.items():
+            end, sizes = extremes[side]
             slopes = stack.form.slopes_at(sizes)
             rises = [
                 (t, side * t.count * slopes[t.name] * (sizes[t.name] - t.dimension.middle))

@@ -105,12 +105,7 @@ class NormalUnits:
 
 def rooms(requirement: Requirement) -> dict[int, float]:
     """Evans's B for each limit there is: from the nominal down to min (−1) and up to max (1)."""
-    limits = {-1: requirement.min, 1: requirement.max}
-    return {
-        side: side * (limit - requirement.nominal)
-        for side, limit in limits.items()
-        if limit is not None
-    }
+    return {side: side * (at - requirement.nominal) for side, at in requirement.limits.items()}
 
 
 def zero_risk_limit(requirement: Requirement) -> float:

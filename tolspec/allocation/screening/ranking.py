@@ -9,7 +9,7 @@ each measurement corrects the model's figures for the rest.
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 
@@ -212,16 +212,15 @@ def _reject_rate(unit: Stack, limit: float, executor: Executor) -> float:
     if not is_exact(unit):
         from tolspec.analysis import monte_carlo
 
-        screened = replace(unit, requirement=replace(unit.requirement, screen=limit))
-        return monte_carlo.reject_rate(screened, executor)
+        return monte_carlo.reject_rate(unit.with_requirement(screen=limit), executor)
     # Defects push the fixed dimensions toward each limit in turn. Moving one limit out by their
     # whole range leaves them at the same end for both.
     nominal, swing = unit.requirement.nominal, 2 * unit.fixed_reach
     windows = (
-        replace(unit.requirement, min=nominal - limit - down, max=nominal + limit + up, risk=Risk())
+        unit.with_requirement(min=nominal - limit - down, max=nominal + limit + up, risk=Risk())
         for down, up in {(swing, 0.0), (0.0, swing)}
     )
-    return max(exact.defects(replace(unit, requirement=each)).total.value for each in windows)
+    return max(exact.defects(each).total.value for each in windows)
 
 
 def _stretch(limits: Array, screens: Mapping[int, Screen], row: int) -> float:

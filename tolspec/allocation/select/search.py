@@ -324,8 +324,7 @@ def _overshoot(stack: Stack) -> float:
 
 def _bounds(stack: Stack) -> Iterator[tuple[float, float | None, float]]:
     """Each as (lean, z, spare): lean × mean + z × sigma may grow by `spare`. No z at worst case."""
-    requirement, risk = stack.requirement, stack.requirement.risk
-    sides = [side for side, at in ((-1, requirement.min), (1, requirement.max)) if at is not None]
+    risk, sides = stack.requirement.risk, stack.requirement.limits
     if not risk.is_statistical:
         rooms = stack.room(*stack.worst_ends)
         yield from ((side, None, room) for side, room in zip(sides, rooms, strict=True))
