@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from tests.allocation.cost_specs import allocated, compiled, gap, refusal, risk_used
 from tolspec.allocation import repair
+from tolspec.spec.diagnostics import SpecError
 
 SHAPES = ["uniform", "parabolic", "normal"]
 THREE_SIGMA = {"sigma": 3}
@@ -185,3 +186,14 @@ def test_exact_tails_against_a_general_solver_on_a_numerical_convolution():
     found = solved(parts, gap(parts, 0.1, {"ppm": 100}), "exact", decimals=7)
     assert found.details.cost == pytest.approx(reference.fun, rel=1e-4)
     assert 0.98 <= risk_used(found.assembly) <= 1
+
+
+def test_a_design_that_only_rounding_spoils_asks_for_more_decimals():
+    """At 20 % rework the one process needs ±0.01525, and ±0.016 varies too much."""
+    parts = {"a": reworked(None, 1, 2, sigma=0.0119)}
+    requirement = gap(parts, 0.0245, THREE_SIGMA)
+    with pytest.raises(SpecError, match="raise `decimals`"):
+        solved(parts, requirement)
+    drawn = solved(parts, requirement, decimals=4).drawing["a"]
+    assert drawn >= 0.01525
+    assert 3 * 0.0119 * np.sqrt(kept(drawn / 0.0119, "uniform")) <= 0.0245

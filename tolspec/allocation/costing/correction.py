@@ -190,7 +190,8 @@ class BudgetedProblem(ABC):
             ]
             found = self._solved_with(found.budgets, totals)
         furthest_out = found.budgets[growths.index(min(growths))]
-        raise _no_fit(self.finest.stacks[furthest_out.requirement])
+        fix = "widen its limits, or give some of its dimensions tolerances of their own"
+        raise _no_fit(self.finest.stacks[furthest_out.requirement], fix)
 
     def _growths(self, found: Candidate) -> list[float]:
         """For each budget, the logarithm of the factor by which its use should change.
@@ -250,7 +251,7 @@ class BudgetedProblem(ABC):
                 for each in found.budgets
             ]
             found = self._solved_with(found.budgets, totals)
-        raise _no_fit(self.finest.stacks[failing[0]])
+        raise _no_fit(self.finest.stacks[failing[0]], "raise `decimals`, or widen its limits")
 
     def failing(self, drawn: Assembly) -> list[str]:
         return [name for name in self.requirements if not self.judge.meets(drawn.stacks[name])]
@@ -322,9 +323,8 @@ def _small_spread(stack: Stack) -> float:
     return (max(stack.sigma, stack.reach, abs(min(stack.margins))) or 1.0) / 20
 
 
-def _no_fit(stack: Stack) -> SpecError:
+def _no_fit(stack: Stack, fix: str) -> SpecError:
     message = f'no tolerances were found that can be shown to meet "{stack.name}"'
-    fix = "widen its limits, or give some of its dimensions tolerances of their own"
     place = stack.requirement.place
     if flat := [term.dimension for term in stack.flat_terms]:
         message += f': at the nominal sizes "{flat[0].name}" has no first-order effect on it'
