@@ -60,6 +60,15 @@ def test_cells_may_state_their_unit():
     assert read("bore\n1 in\n50.8 mm\n") == Measurements((1, pytest.approx(2)), None, "in")
 
 
+def test_readings_that_take_the_unit_of_the_first_are_warned_of():
+    text = "bore\n1 in\n25.4\n25.5\n"
+    ((code, message),) = read(text).cautions
+    assert code == "units"
+    assert message.startswith("2 readings without a unit are taken to be in inches")
+    told = read(text, unit="mm")
+    assert (told.values[1], told.cautions) == (pytest.approx(1), ())
+
+
 def test_subgroups_by_size_or_by_label():
     assert read(ALONE, subgroup=2).subgroups == ("1", "1", "2", "2", "3")
     assert read("lot,bore\n7,1.1\n,1.2\n8,1.3\n", subgroup="lot").subgroups == ("7", "7", "8")

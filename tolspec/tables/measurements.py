@@ -8,7 +8,8 @@ from functools import cached_property, lru_cache
 from itertools import islice, repeat
 from pathlib import Path
 
-from tolspec.design import Measurements
+from tolspec.design import Caution, Measurements
+from tolspec.model.figures import counted, unit_name
 from tolspec.spec import units
 from tolspec.spec.diagnostics import Diagnostic, InputError, SpecError, did_you_mean
 from tolspec.spec.text import read_bytes
@@ -134,14 +135,20 @@ def read_measurements(
     cells = [(line, n) for line in readings for n in table.measured if n in sheet.rows[line]]
     unit_column = _unit_column(table, beside, readings, selection.unit)
     try:
-        values, unit = _values(table, cells, unit_column, selection.unit)
+        values, unit, bare = _values(table, cells, unit_column, selection.unit)
     except SpecError:  # A cell that does not fit is often one of another feature.
         _check_features(table, beside, chosen, others, dict.fromkeys(readings, 0.0))
         raise
     by_row = {line: value for (line, _), value in zip(cells, values, strict=True)}
     _check_features(table, beside, chosen, others, by_row)
     subgroups = _subgroups(table, [line for line, _ in cells], selection.subgroup)
-    return Measurements(values, subgroups, unit, _left_out(path, others, chosen))
+    cautions = (_on_bare_readings(bare, unit),) if bare and unit else ()
+    return Measurements(values, subgroups, unit, _left_out(path, others, chosen), cautions)
+
+
+def _on_bare_readings(count: int, unit: str) -> Caution:
+    taken = f"{counted(count, 'reading')} without a unit {'is' if count == 1 else 'are'} taken"
+    return "units", f'{taken} to be in {unit_name(unit)}, like the first; give "unit" under "data"'
 
 
 def _check_features(
@@ -410,8 +417,8 @@ def _values(
     cells: Sequence[tuple[int, int]],
     unit_column: Mapping[int, str],
     named: str | None,
-) -> tuple[tuple[float, ...], str | None]:
-    """In the unit of the first. Each has that of its cell, or else of its row or its column."""
+) -> tuple[tuple[float, ...], str | None, int]:
+    """In the unit of the first; that unit; and how many have none in their cell, row or column."""
     sheet = table.sheet
     fix = "save the file as xlsx, or with decimal points and no thousands separators"
     numbers = detect_numbers({sheet.rows[line][n] for line, n in cells}, sheet.delimiter, fix)
@@ -420,7 +427,7 @@ def _values(
     of_rows = {text: units.canonical(text.strip("[]()")) for text in set(unit_column.values())}
     measurement = lru_cache(4096)(numbers.measurement)  # A gauge repeats the same few readings.
     values: list[float] = []
-    unit = None
+    unit, bare = None, 0
     mistakes: list[Diagnostic] = []
     for line, n in cells:
         try:
@@ -431,6 +438,7 @@ def _values(
             own = quantity.unit or sheet.marks.units.get((line, n))
             own = own or of_rows.get(unit_column.get(line, "")) or of_columns[n]
             unit = unit if values else own
+            bare += not own
             values.append(quantity.value * units.factor(own or unit or "", unit or ""))
         except InputError as error:
             mistakes.append(sheet.mistake(line, n, error.message, error.fix))
@@ -438,7 +446,7 @@ def _values(
             break
     if mistakes:
         raise SpecError(*mistakes)
-    return tuple(values), unit
+    return tuple(values), unit, bare
 
 
 def _check_sign(as_shown: str, value: float) -> None:
