@@ -8,6 +8,7 @@ vanishes at a toggle position, so its sign tells the branches apart. Arrays hold
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -274,13 +275,25 @@ def _nearest_branch(
     residuals: Sequence[Node], guesses: dict[Node, float], parameters: dict[Node, float]
 ) -> Branch:
     inputs = [*guesses, *parameters]
-    search = _Search(
+    return _searched(
         Equations.of(residuals, list(guesses), list(parameters)),
         record(inputs, [magnitude(residual) for residual in residuals]),
         record(inputs, _angle_rates(residuals, list(guesses))),
-        np.array([*parameters.values()], float)[:, None],
-        np.array([*guesses.values()], float)[:, None],
+        tuple(parameters.values()),
+        tuple(guesses.values()),
     )
+
+
+@lru_cache(maxsize=32)  # a trial of other tolerances meets the same nominal mechanism again
+def _searched(
+    equations: Equations,
+    magnitudes: Tape,
+    angle_rates: Tape,
+    parameters: tuple[float, ...],
+    guesses: tuple[float, ...],
+) -> Branch:
+    known, guess = (np.array(each, float)[:, None] for each in (parameters, guesses))
+    search = _Search(equations, magnitudes, angle_rates, known, guess)
     with np.errstate(all="ignore"):
         return search.branch(search.nearest(search.solutions()))
 
