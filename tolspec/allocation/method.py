@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
+from tolspec.analysis.method import nothing
 from tolspec.document.blocks import Block, Working
 from tolspec.model.assembly import AllocationOptions, Assembly, Notice, option
 from tolspec.model.dimension import Dimension
@@ -79,10 +80,6 @@ class CostInput(NamedTuple):
     is_on: Callable[[Dimension], bool]
 
 
-def _nothing(*_: object) -> tuple[()]:
-    return ()
-
-
 @dataclass(frozen=True)
 class AllocationMethod(Generic[M]):
     name: str
@@ -91,12 +88,12 @@ class AllocationMethod(Generic[M]):
     options: type[AllocationOptions] = AllocationOptions
     # What it needs: `lacks` gives each reason why it cannot take an assembly.
     reads: CostInput | None = None
-    lacks: Callable[[Assembly], Iterable[Diagnostic]] = _nothing
+    lacks: Callable[[Assembly], Iterable[Diagnostic]] = nothing
     # Why to adopt it for a spec that names no method and gives no costs; empty for no reason.
     suits: Callable[[Assembly], str] = lambda _: ""
     # Its part of the report, when it is adopted and feasible.
-    section: Callable[[Allocation[M]], Iterable[Block]] = _nothing
-    workings: Callable[[Allocation[M], Stack], Iterable[Working]] = _nothing
+    section: Callable[[Allocation[M]], Iterable[Block]] = nothing
+    workings: Callable[[Allocation[M], Stack], Iterable[Working]] = nothing
     # Methods that share this function run whenever they can, for it to compare with the adopted.
     side_by_side: Callable[[Sequence[Allocation[M]], str], Iterable[Block]] | None = None
 

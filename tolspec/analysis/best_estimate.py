@@ -1,8 +1,8 @@
 """The estimate that a verdict rests on: exact where that is possible, else simulated.
 
-This alone knows which module serves which kind of stack. Parts picked at random have `exact` and
-`monte_carlo`; shimmed or matched ones have `fitted.estimate` and `assembly_line`; and a measure
-that is the least of many quantities has `measured`. All but the first load only when needed.
+Parts picked at random are served by `exact` or `monte_carlo`; shimmed or matched ones by
+`fitted.estimate` or `assembly_line`; and a measure that is the least of many quantities by
+`measured`. All but the first load only when they are needed.
 """
 
 from collections.abc import Iterator

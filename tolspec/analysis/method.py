@@ -28,7 +28,8 @@ class Answer(NamedTuple):
     is_first_order: bool = True  # and so only a guide to a curved or screened response
 
 
-def _nothing(*_: object) -> tuple[()]:
+def nothing(*_: object) -> tuple[()]:
+    """What a method lacks, or adds to the report, unless it says otherwise."""
     return ()
 
 
@@ -37,11 +38,11 @@ class AnalysisMethod(Generic[R]):
     name: str
     summary: str
     analyse: Callable[[Stack], R] | None  # None for the two that `best_estimate` chooses between
-    lacks: Callable[[Stack], Iterable[str]] = _nothing  # each reason why it cannot take a stack
+    lacks: Callable[[Stack], Iterable[str]] = nothing  # each reason why it cannot take a stack
     # Its rows in a requirement's tables: of methods, of intervals by `SHARES`, and of workings.
-    answers: Callable[[R, Stack, Ruler], Iterable[Answer]] = _nothing
-    intervals: Callable[[R, Stack, Ruler], Iterable[Row]] = _nothing
-    workings: Callable[[R, Stack], Iterable[Working]] = _nothing
+    answers: Callable[[R, Stack, Ruler], Iterable[Answer]] = nothing
+    intervals: Callable[[R, Stack, Ruler], Iterable[Row]] = nothing
+    workings: Callable[[R, Stack], Iterable[Working]] = nothing
     knows_fitting: bool = False  # of shims and matched classes
 
     def lacks_for(self, stack: Stack) -> Iterable[str]:

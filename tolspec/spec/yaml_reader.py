@@ -160,7 +160,8 @@ class _Reader:
                 node.keys.setdefault(key, source.keys[key])
 
     def _has_colon(self, key: Node) -> bool:
-        end = key.column + len(key.text) + 2 * bool(key.style)
+        quotes = 2 if key.style else 0
+        end = key.column + len(key.text) + quotes
         return key.place.source[end : end + 20].lstrip().startswith(":")
 
     def _grow(self, event: yaml.Event, size: int, depth: int) -> None:
