@@ -18,7 +18,7 @@ from tolspec.analysis.simulation.model import Model, draw, parts_model
 from tolspec.analysis.simulation.single import curve_of
 from tolspec.analysis.worst_case import true_range
 from tolspec.model.assembly import Assembly
-from tolspec.model.fitting import Fitting, Shim, fitting_of
+from tolspec.model.fitting import Fitting, Shim, fitting_of, weighted_sum
 from tolspec.model.stack import Simulation, Stack
 from tolspec.numerics.arrays import Array
 from tolspec.numerics.errors import NotConvergedError
@@ -85,11 +85,11 @@ class Line:
             sizes[own.name] = middle + (sizes[own.name] - middle) * own.half_width / (widest or 1)
         if response := requirement.response:
             return response([sizes[name] for name in response.inputs])
-        return _weighted(requirement.sensitivities, sizes) + requirement.constant
+        return weighted_sum(requirement.sensitivities, sizes) + requirement.constant
 
     def worst_setting(self, stack: Stack, side: int) -> Setting:
         """Where the fixed dimensions hurt most, by moving one at a time over a trial sample."""
-        slopes, limit = stack.requirement.sensitivities, _limits(stack).get(side)
+        slopes, limit = stack.requirement.sensitivities, stack.limits_with_slack.get(side)
         fixed = [part.name for part in stack.fixed_parts]
         setting = {name: math.copysign(1, side * slopes.get(name, 0.0)) for name in fixed}
         is_shimmed = bool(stack.fitting and stack.fitting.shims)
@@ -150,15 +150,6 @@ def _pick_of(shim: Shim, ideal: Array) -> NDArray[np.intp]:
     return np.searchsorted([pick.high for pick in shim.picks[:-1]], ideal)
 
 
-def _weighted(slopes: Mapping[str, float], sizes: Sizes) -> Array:
-    return np.asarray(sum(slope * sizes[name] for name, slope in sorted(slopes.items())))
-
-
-def _limits(stack: Stack) -> dict[int, float]:
-    """By side, each with the slack within which a result counts as on it."""
-    return {side: at + side * stack.slack for side, at in stack.requirement.limits.items()}
-
-
 def usage(stack: Stack, executor: Executor) -> tuple[float, ...]:
     """Of each pick of the stack's last shim, with the fixed dimensions at their middle."""
     line = Line.of(stack)
@@ -177,7 +168,7 @@ def good_share(line: Line, stacks: Sequence[Stack], executor: Executor) -> Rate:
     checks = [
         (stack, line.worst_setting(stack, side), side, limit)
         for stack in stacks
-        for side, limit in (_limits(stack) or {1: math.inf}).items()
+        for side, limit in (stack.limits_with_slack or {1: math.inf}).items()
     ]
     good = sum(line.each_block(partial(_good, line, checks), executor))
     return counted(good, line.simulation.samples)
@@ -229,7 +220,7 @@ def defects(stack: Stack, executor: Executor, precision: float | None = None) ->
 
 def estimate(stack: Stack, executor: Executor) -> tuple[Estimate, MonteCarlo]:
     """Of a fitted requirement."""
-    line, risk, limits = Line.of(stack), stack.requirement.risk, _limits(stack)
+    line, risk, limits = Line.of(stack), stack.requirement.risk, stack.limits_with_slack
     samples = line.simulation.samples
     bins = Bins.suited_to(line.results(stack, line.trial, {}))
     central = _Inspection(line, stack, {}, bins, tuple(limits.items()))

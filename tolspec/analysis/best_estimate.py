@@ -61,9 +61,11 @@ def _exact_lacks(stack: Stack) -> Iterator[str]:
 
 
 def _simulation_lacks(stack: Stack) -> Iterator[str]:
-    if is_exact(stack) and _has_its_own_law(stack.form.analysed):
+    if not is_exact(stack):
+        return
+    if _has_its_own_law(stack.form.analysed):
         yield "the distribution of this measure is worked out exactly"
-    elif is_exact(stack) and not stack.simulation.forced:
+    elif not stack.simulation.forced:
         yield 'the exact distribution is known; "simulation" or --samples forces a run'
 
 

@@ -232,8 +232,8 @@ def _simulated(stack: Stack, fit: Fit, samples: int) -> tuple[Estimate, MonteCar
     values = np.minimum(caps, fit.placer.clearances(rooms, offsets, precision))
     mean, sigma = float(values.mean()), float(values.std())
     limits = {
-        side: drifted_limits(limit + side * stack.slack, mean, sigma, requirement.risk)
-        for side, limit in requirement.limits.items()
+        side: drifted_limits(limit, mean, sigma, requirement.risk)
+        for side, limit in stack.limits_with_slack.items()
     }
     hits, drawn = dict.fromkeys(limits, 0.0), 0
     while drawn < samples and (settings.forced or sum(hits.values()) < _PLENTY):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from tolspec.cad.pmi import NO_FACE, Dimension, Face, Model, NotUnderstood
 from tolspec.cad.vectors import Vector, along, cross, dot, minus, scaled, square_to, unit_vector
+from tolspec.numerics.hull import convex_hull
 from tolspec.spec import units
 from tolspec.spec.diagnostics import InputError
 
@@ -207,25 +208,14 @@ def _pairs(ups: list[_Wall], downs: list[_Wall], normal: Vector) -> list[tuple[_
 def _outline(
     points: Sequence[Vector], normal: Vector, height: float
 ) -> tuple[Vector, tuple[Vector, ...]]:
-    """The middle of their extent, and their convex hull by Andrew's monotone chain."""
+    """The middle of their extent, and their convex hull."""
     x, y = _across(normal)
-    flat = sorted({(round(dot(p, x), 7), round(dot(p, y), 7)) for p in points})
-
-    def chain(ordered: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-        kept: list[tuple[float, float]] = []
-        for u, v in ordered:
-            while len(kept) > 1:
-                (a, b), (c, d) = kept[-2:]
-                if (c - a) * (v - b) - (d - b) * (u - a) > 1e-6 * math.hypot(u - a, v - b):
-                    break
-                kept.pop()
-            kept.append((u, v))
-        return kept[:-1]
+    flat = ((round(dot(p, x), 7), round(dot(p, y), 7)) for p in points)
 
     def lifted(u: float, v: float) -> Vector:
         return along(along(scaled(normal, height), x, u), y, v)
 
-    if len(hull := chain(flat) + chain(reversed(flat))) < 3:
+    if len(hull := convex_hull(flat, height=1e-6)) < 3:
         raise NotUnderstood("a face without an area")
     middle = ((min(each) + max(each)) / 2 for each in zip(*hull, strict=True))
     return lifted(*middle), tuple(lifted(*corner) for corner in hull)

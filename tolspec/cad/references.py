@@ -146,7 +146,7 @@ def _size_of(callout: Callout, blank: Size, at: Stated[object]) -> Size:
 
 def _with_side(size: Size, callout: Dimension, side: Stated[str], typed: str) -> Size:
     """As the hole or pin that its faces show, unless its class or the spec has said which."""
-    by_class = callout.fit and ("hole" if callout.fit[0].isupper() else "pin")
+    by_class = callout.fit and FitClass(callout.fit).feature
     said = typed or by_class
     if not side.value:
         return size

@@ -49,6 +49,12 @@ def lower_size(stated: DimensionDesign, size: Size, design: Design) -> Drawn:
     return _with_feature(drawn, size.feature)
 
 
+def unit_suffix(stated: DimensionDesign, size: Size, design: Design) -> str:
+    """What must follow a number in an edit, where a bare one might be read in another unit."""
+    is_default = size.bare == design.lengths and not stated.included
+    return "" if is_default or size.bare == size.declared else f" {size.bare}"
+
+
 def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
     """After a `--set` a callout is half the old text and half the new, so neither is kept."""
 
@@ -61,12 +67,11 @@ def as_typed(stated: DimensionDesign, size: Size, design: Design) -> Typed:
     nominal, tolerance = size.nominal, size.zone.width if size.zone else size.tolerance
     is_edited = any(s.passage.document.name == SOURCE for s in (nominal, tolerance) if s)
     is_whole = bool(nominal and tolerance and nominal.passage == tolerance.passage)
-    is_default = size.bare == design.lengths and not stated.included
     value = size.tolerance.value if size.tolerance else None
     deviations = (value.upper, value.lower) if isinstance(value, Deviations) else ()
     return Typed(
         unit=size.bare,
-        suffix="" if is_default or size.bare == size.declared else f" {size.bare}",
+        suffix=unit_suffix(stated, size, design),
         nominal=printable(nominal.text).strip() if nominal and not is_edited else "",
         tolerance=printable(tolerance.text).strip() if tolerance and not is_edited else "",
         limits=tuple(map(limit, size.limits.value)) if size.limits else (),
@@ -175,7 +180,7 @@ def _by_decimals(general: GeneralTolerance, size: Size, block_unit: str) -> Stat
 def _with_feature(drawn: Drawn, stated: Name | None) -> Drawn:
     """An ISO class tells a hole from a pin by its letter case."""
     fit = drawn.marking.fit
-    by_class = "" if not fit else "hole" if fit[0].isupper() else "pin"
+    by_class = fit and FitClass(fit).feature
     if stated and by_class not in ("", stated.value):
         message = f"{fit} is the class of a {by_class}, not of a {stated.value}"
         raise stated.refusal(message, "capitals are for holes, and small letters for pins")

@@ -10,6 +10,7 @@ import numpy as np
 from tolspec.document.charts import MOST_CURVES, WIDTH, Axis, Canvas, Point, shortened, text_width
 from tolspec.model.figures import amount
 from tolspec.numerics.arrays import Array
+from tolspec.numerics.hull import convex_hull
 
 _TALLEST, _MARGIN, _ABOVE, _BELOW = 170, 42, 34, 44  # pixels round the views, for their labels
 _WORTH_A_VIEW = 0.7  # a third view may shrink the scale by this much
@@ -109,21 +110,7 @@ def _lay_out(low: Array, high: Array) -> tuple[list[_View], float]:
 
 
 def _hull(points: Array) -> list[Point]:
-    """Andrew's monotone chain."""
-    ordered = sorted({(x, y) for x, y in points.tolist()})
-
-    def half(run: Sequence[Point]) -> list[Point]:
-        chain: list[Point] = []
-        for x, y in run:
-            while len(chain) > 1:
-                (ax, ay), (bx, by) = chain[-2:]
-                if (bx - ax) * (y - ay) - (by - ay) * (x - ax) > 0.05:
-                    break
-                chain.pop()
-            chain.append((x, y))
-        return chain[:-1]
-
-    return half(ordered) + half(ordered[::-1]) or ordered
+    return convex_hull(((x, y) for x, y in points.tolist()), area=0.05)
 
 
 def _draw(canvas: Canvas, outline: Sequence[Point], colour: int, *, is_picked: bool) -> None:

@@ -81,7 +81,7 @@ class Shim:
         """By a perfect gauge. Each size is that of all its dimension's `count` parts together."""
         if self.curve:
             return self.curve([0.0 if n == self.name else sizes[n] for n in self.curve.inputs])
-        return np.asarray(sum(slope * sizes[name] for name, slope in sorted(self.slopes.items())))
+        return weighted_sum(self.slopes, sizes)
 
     def ideal_at(self, reading: float) -> float:
         return (self.aim - self.constant - reading) / self.slope
@@ -112,6 +112,10 @@ class Shim:
         if self.find:
             return f"select in steps of {number(self.step, 9)}" if self.step else "select"
         return f"adjust from {number(self.stops[0], 9)} to {number(self.stops[1], 9)}"
+
+
+def weighted_sum(slopes: Mapping[str, float], sizes: Mapping[str, Array]) -> Array:
+    return np.asarray(sum(slope * sizes[name] for name, slope in sorted(slopes.items())))
 
 
 def even_step(sizes: Sequence[float]) -> float | None:

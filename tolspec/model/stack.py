@@ -103,6 +103,10 @@ class Stack:
         return self.is_sum and all(part.is_normal for part in parts)
 
     @property
+    def is_linear_at_worst_case(self) -> bool:
+        return self.is_linear and not self.requirement.risk.is_statistical
+
+    @property
     def parts(self) -> list[Dimension]:
         """Those of its terms, and any others that its shims or classes make it depend on."""
         return [*self.fitting.parts.values()] if self.fitting else [t.dimension for t in self.terms]
@@ -245,6 +249,11 @@ class Stack:
 
     def with_samples(self, samples: int) -> "Stack":
         return replace(self, simulation=replace(self.simulation, samples=samples))
+
+    @property
+    def limits_with_slack(self) -> dict[int, float]:
+        """By side, each moved out by the slack within which a result counts as on it."""
+        return {side: at + side * self.slack for side, at in self.requirement.limits.items()}
 
     def room(self, low: float, high: float) -> tuple[float, ...]:
         """How far a range stays inside each limit that there is; negative where it does not."""

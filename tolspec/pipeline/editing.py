@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tolspec.compiler.sizes import unit_suffix
 from tolspec.design import Design, Edit, Size
 from tolspec.model.dimension import Dimension
 from tolspec.model.figures import MINUS, amount, number
@@ -28,8 +29,7 @@ class Editable(NamedTuple):
         stated = design.dimension(dimension.name)
         if not (stated and (size := stated.size)):
             return None
-        is_default = size.bare == design.lengths and not stated.included
-        suffix = "" if is_default or size.bare == size.declared else f" {size.bare}"
+        suffix = unit_suffix(stated, size, design)
         general, decimals = stated.general_tolerance, None
         if dimension.origin.marking.general and general and size.nominal and not size.tolerance:
             decimals = None if "all" in general.tolerances else size.nominal.value.decimals

@@ -89,9 +89,8 @@ def _of_group(assembly: Assembly, group: Sequence[Finding], executor: Executor) 
     with step("Simulating the yield"):
         found = good_share(line, stacks, executor)
     value = min(max(found.value, least), most)
-    if not any(
-        stack.fixed_parts for stack in stacks
-    ):  # else it counts only what is good at every size
+    # With fixed parts, the simulation counts only what is good at every size.
+    if not any(stack.fixed_parts for stack in stacks):
         high = min(found.high, high)
     return Yield(value, min(max(found.low, low), value), max(high, value), "monte-carlo")
 

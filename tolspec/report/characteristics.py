@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from tolspec.model.dimension import Dimension, Kind
 from tolspec.model.figures import listing, number
 from tolspec.model.stack import Stack
-from tolspec.pipeline.callouts import arithmetic_text, typed_callout
+from tolspec.pipeline.callouts import ST, arithmetic_text, typed_callout
 from tolspec.pipeline.drawing import least_cpk
 from tolspec.pipeline.result import Result
 from tolspec.spec import units
@@ -36,6 +36,10 @@ class Characteristic(NamedTuple):
     def name(self) -> str:
         """On its part's sheet, where base.top.profile is top.profile."""
         return self.dimension.name.removeprefix(f"{self.dimension.origin.part}.")
+
+    @property
+    def marked_callout(self) -> str:
+        return f"{self.callout} {ST}" if self.is_statistical else self.callout
 
     @property
     def remarks(self) -> tuple[str, ...]:

@@ -40,6 +40,10 @@ class FitClass:
 
     name: str
 
+    @property
+    def feature(self) -> str:
+        return "hole" if self.name[0].isupper() else "pin"
+
 
 @dataclass(frozen=True)
 class GeneralClass:

@@ -112,7 +112,7 @@ class BudgetedProblem(ABC):
         """Parts that only just fit will do, unless that takes a tolerance of zero."""
         if all(term.dimension.half_width for term in stack.variable_terms if term.sensitivity):
             return self.judge.meets(stack)
-        if stack.is_linear and not stack.requirement.risk.is_statistical:
+        if stack.is_linear_at_worst_case:
             return min(stack.room(*stack.worst_ends)) > stack.slack
         on_a_limit = stack.is_linear and min(stack.margins) <= stack.slack
         return not on_a_limit and self.judge.excess(stack) < -1e-8

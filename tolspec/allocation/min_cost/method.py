@@ -136,7 +136,7 @@ class ToleranceProblem(BudgetedProblem):
     def certain(self) -> dict[str, Budget]:
         """A normal part stays normal at any tolerance, so most stacks can be told at a glance."""
         stacks = (self.given.stacks[name] for name in self.requirements)
-        budgets = (budget(s) for s in stacks if s.is_normal or _is_a_worst_case_sum(s))
+        budgets = (budget(s) for s in stacks if s.is_normal or s.is_linear_at_worst_case)
         least = {name: curve.least for name, curve in self.curves.items()}
         return {each.requirement: each for each in budgets if self._clearly_fit(least, each)}
 
@@ -208,10 +208,6 @@ class ToleranceProblem(BudgetedProblem):
                 return
             tolerance = value if value > least else least
             yield DrawingValue(tolerance, ratio * tolerance**2, part.count * curve(tolerance))
-
-
-def _is_a_worst_case_sum(stack: Stack) -> bool:
-    return stack.is_linear and not stack.requirement.risk.is_statistical
 
 
 @lru_cache

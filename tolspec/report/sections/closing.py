@@ -61,8 +61,7 @@ def _share(share: float) -> str:
 def _yield_in_words(overall: Yield, result: Result, rated: int) -> Iterator[str]:
     what = "every requirement at once" if rated > 1 else "the requirement"
     low, high = _share(overall.low), _share(overall.high)
-    parts = (part for each in result.requirements.values() for part in each.stack.parts)
-    if any(part.kind is Kind.FIXED and part.half_width for part in parts):
+    if any(each.stack.fixed_parts for each in result.requirements.values()):
         floor = "More than 99.9999%" if 1 - 1e-6 < overall.low < 1 else f"At least {low}"
         yield f"{floor} of the assemblies meet {what}, wherever the fixed dimensions lie."
         if overall.method == "monte-carlo":

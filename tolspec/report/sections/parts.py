@@ -100,7 +100,7 @@ def _callout(each: Characteristic, lower: Characteristic | None) -> Cell:
     if not each.callout:
         return Cell(NOTHING)
     marking = each.dimension.origin.marking
-    text = f"{each.callout} {ST}" if each.is_statistical else each.callout
+    text = each.marked_callout
     details = [_limits(each.dimension)] if marking.fit else list(each.remarks)
     details += [f"or {each.arithmetic}, arithmetic"] if each.arithmetic else []
     if not marking.geometric or (marking.frame and marking.frame.is_lower):

@@ -10,7 +10,6 @@ from tolspec.model.figures import listing, number
 from tolspec.model.requirement import Requirement
 from tolspec.model.stack import Term
 from tolspec.numerics.digits import significant
-from tolspec.pipeline.callouts import ST
 from tolspec.pipeline.result import Finding, Result
 from tolspec.report.characteristics import Characteristic, made_parts
 from tolspec.report.glance import glance, ruler_of, worst_range
@@ -162,7 +161,7 @@ def list_rows(result: Result) -> Iterator[list[Value]]:
 
 
 def _callout(each: Characteristic) -> str:
-    text = f"{each.callout} {ST}" if each.is_statistical else each.callout
+    text = each.marked_callout
     text = f"{text} / {each.arithmetic}" if each.arithmetic else text
     places = each.dimension.origin.marking.places if each.dimension.origin.marking.geometric else 1
     return "; ".join((f"{places}X {text}" if places > 1 and text else text, *each.remarks))
