@@ -77,7 +77,7 @@ def results_of(whole, sizes):
     return results
 
 
-def build(whole, count=200_000, fixed=None):
+def build(whole, count=400_000, fixed=None):
     """Each requirement's results, each shim's picks, and each matching's surplus."""
     rng, parts = np.random.default_rng(7), whole["dimensions"]
     sizes = {

@@ -72,7 +72,7 @@ LINES = {
 }
 
 
-def close_share(share, count=200_000):
+def close_share(share, count=400_000):
     """Within five standard errors of this simulation and of one by tolspec."""
     return pytest.approx(share, abs=5 * (1.4 * max(share * (1 - share), 1e-5) / count) ** 0.5)
 
@@ -84,8 +84,8 @@ def test_the_distribution_the_usage_and_the_yield(name):
     is_good = True
     for key, values in built.items():
         own, sigma = found["requirements"][key], values.std()
-        assert own["mean"] == pytest.approx(values.mean(), abs=0.012 * sigma)
-        assert own["sigma"] == pytest.approx(sigma, rel=0.02)
+        assert own["mean"] == pytest.approx(values.mean(), abs=0.01 * sigma)
+        assert own["sigma"] == pytest.approx(sigma, rel=0.015)
         assert own["below"] == close_share(np.mean(values < own["min"] - 1e-12))
         assert own["above"] == close_share(np.mean(values > own["max"] + 1e-12))
         low, high = own["intervals"]["95"]
@@ -101,7 +101,7 @@ def test_the_distribution_the_usage_and_the_yield(name):
         assert found["matching"][matching]["surplus"] == pytest.approx(left, abs=0.004)
     low, high = found["yield_bounds"]
     assert low - 0.003 <= is_good.mean() <= high + 0.003
-    assert result(whole, "simulation.samples=500000")["yield"] == close_share(is_good.mean())
+    assert result(whole, "simulation.samples=1000000")["yield"] == close_share(is_good.mean())
 
 
 @pytest.mark.parametrize("name", [name for name in LINES if "share" not in name])
@@ -114,12 +114,12 @@ def test_the_worst_case_is_reached_and_never_passed(name):
         assert high - 1e-12 <= worst["high"] <= high + near
 
 
-@pytest.mark.parametrize("cavity", [{"tolerance": 0.02}, UNIFORM])
+@pytest.mark.parametrize("cavity", [{"tolerance": 0.25}, {"tolerance": 0.02}, UNIFORM])
 @pytest.mark.parametrize("shim", [SHIM, ADJUSTER])
 def test_a_fixed_part_is_taken_wherever_it_hurts_most(cavity, shim):
     whole = line(cavity, {"fixed": True}, shim)
-    found, count = result(whole)["requirements"], 40_000
-    runs = [plain_line.build(whole, count, {"ring": x})[0] for x in np.linspace(-0.1, 0.1, 41)]
+    found, count = result(whole)["requirements"], 60_000
+    runs = [plain_line.build(whole, count, {"ring": x})[0] for x in np.linspace(-0.1, 0.1, 81)]
     for key, own in found.items():
         below = max(np.mean(run[key] < own["min"]) for run in runs)
         above = max(np.mean(run[key] > own["max"]) for run in runs)
